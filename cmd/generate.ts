@@ -1,0 +1,39 @@
+import { integerArgument, parseArguments } from "../lib/cli/args.ts";
+import { runCommand, UsageError } from "../lib/cli/command.ts";
+import { writeStdout } from "../lib/cli/stdio.ts";
+import { generateWorkload, type Mix, MOST_REQUESTS, parseMix } from "../lib/feed/workload.ts";
+
+const HELP = `Usage: generate P [--mix NAME] [--seed S] > requests
+
+Writes P requests for the feed server, and a DONE.
+
+  --mix NAME  mixed (the default: 50% ADD, 25% REMOVE, 25% CONTAINS), reads (99% CONTAINS),
+              writes (99% ADD and REMOVE), or weights such as add=70,contains=29,feed=1
+  --seed S    the same seed gives the same bytes (default 1)
+
+Example: deno run cmd/generate.ts 1000000 > ops.txt`;
+
+function mixArgument(text: string): Mix {
+  try {
+    return parseMix(text);
+  } catch (error) {
+    throw new UsageError((error as Error).message);
+  }
+}
+
+/** Writes a workload to stdout, and gives the exit status. */
+export function main(args: string[]): Promise<number> {
+  return runCommand("generate", HELP, args, () => {
+    const { flags, positionals } = parseArguments(args, { mix: "value", seed: "value" });
+    if (positionals.length !== 1) throw new UsageError("give one number of requests, P");
+    const count = integerArgument("P", positionals[0], 0, MOST_REQUESTS);
+    const seed = integerArgument("--seed", flags.seed ?? "1", 0, Number.MAX_SAFE_INTEGER);
+    const encoder = new TextEncoder();
+    for (const piece of generateWorkload(count, mixArgument(flags.mix ?? "mixed"), seed)) {
+      writeStdout(encoder.encode(piece));
+    }
+    return 0;
+  });
+}
+
+if (import.meta.main) Deno.exit(await main(Deno.args));

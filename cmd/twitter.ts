@@ -1,0 +1,51 @@
+import { bytesArgument, integerArgument, parseArguments } from "../lib/cli/args.ts";
+import { runCommand, UsageError } from "../lib/cli/command.ts";
+import { readStdin, readStdinSync, writeStdout } from "../lib/cli/stdio.ts";
+import { serveParallel } from "../lib/feed/parallel.ts";
+import { serveSequential } from "../lib/feed/sequential.ts";
+import { DEFAULT_FEED_BYTES, LARGEST_FEED_BYTES } from "../lib/feed/store.ts";
+
+const HELP = `Usage: twitter [N [B]] [options] < requests
+
+Keeps one feed of posts, and answers each JSON request on stdin with a line on stdout.
+
+  N                  serve on N threads (1 to 256); without N, sequentially
+  B                  a thread takes at most B requests at a time (default: all of one read)
+  --max-memory SIZE  the most that posts may take, such as 512M (default 1G, at most 4G)
+  --stats            print what each thread did on stderr, as one line of JSON
+
+Example: deno run cmd/twitter.ts 4 50 < fixtures/ops.txt`;
+
+/** Runs the feed server on stdin and stdout, and gives the exit status. */
+export function main(args: string[]): Promise<number> {
+  return runCommand("twitter", HELP, args, async () => {
+    const { flags, positionals } = parseArguments(args, { stats: "switch", "max-memory": "value" });
+    if (positionals.length > 2) throw new UsageError(`unexpected argument "${positionals[2]}"`);
+    const [n, b] = positionals, limit = flags["max-memory"];
+    const threads = n === undefined ? 0 : integerArgument("N", n, 1, 256);
+    const block = b === undefined ? Infinity : integerArgument("B", b, 1);
+    const maxBytes = limit === undefined
+      ? DEFAULT_FEED_BYTES
+      : bytesArgument("--max-memory", limit, 64, LARGEST_FEED_BYTES);
+
+    const streams = { read: readStdin, readSync: readStdinSync, write: writeStdout };
+    const began = performance.now();
+    const outcome = threads === 0
+      ? serveSequential(streams, maxBytes)
+      : await serveParallel(streams, { threads, block, maxBytes });
+
+    const { badRequests, firstError, parallelMs } = outcome;
+    if (flags.stats) {
+      const elapsedMs = performance.now() - began;
+      console.error(
+        JSON.stringify({ threads: outcome.threads, badRequests, elapsedMs, parallelMs }),
+      );
+    }
+    if (badRequests === 0) return 0;
+    const counted = badRequests === 1 ? "1 bad request" : `${badRequests} bad requests`;
+    console.error(`twitter: ${counted}; the first: ${JSON.stringify(firstError)}`);
+    return 1;
+  });
+}
+
+if (import.meta.main) Deno.exit(await main(Deno.args));

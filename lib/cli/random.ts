@@ -1,0 +1,14 @@
+/** Numbers in [0, 1) that a seed repeats on every machine: Chris Doty-Humphrey's sfc32. */
+export function seededRandom(seed: number): () => number {
+  let a = 0x9e3779b9 | 0, b = seed | 0, c = (seed / 2 ** 32) | 0, counter = 1;
+  const next = (): number => {
+    const result = (a + b + counter) | 0;
+    counter = (counter + 1) | 0;
+    a = b ^ (b >>> 9);
+    b = (c + (c << 3)) | 0;
+    c = ((c << 21 | c >>> 11) + result) | 0;
+    return (result >>> 0) / 2 ** 32;
+  };
+  for (let i = 0; i < 12; i++) next();
+  return next;
+}

@@ -1,0 +1,184 @@
+import { Blocked } from "../sync/wait.ts";
+import { Crew, type CrewState } from "./crew.ts";
+import {
+  Pipeline,
+  type PipelineState,
+  STATION_ANSWERED,
+  STATION_CURSOR,
+  STATION_END,
+  STATION_LINES,
+} from "./pipeline.ts";
+import { CHARGE_PER_BYTE, SequentialServer } from "./sequential.ts";
+import type { Outcome, ServerOptions, Streams } from "./server.ts";
+import { type Span, Splitter } from "./splitter.ts";
+import { MARGIN } from "./text.ts";
+import { workerSource } from "./worker_source.ts";
+
+/** A read of this much is a backlog. Less is served on the spot, as a client is waiting for it. */
+export const BACKLOG_BYTES = 16 * 1024;
+
+/**
+ * Serves on `threads` threads, and writes exactly what the sequential server would. `source` makes
+ * the workers' script.
+ */
+export async function serveParallel(
+  streams: Streams,
+  options: ServerOptions,
+  source: () => string = workerSource,
+): Promise<Outcome> {
+  return await new Producer(streams, options, source).run();
+}
+
+/** The main thread: it reads and writes in order, and takes tasks like any other when it can. */
+class Producer {
+  readonly #streams: Streams;
+  readonly #source: () => string;
+  readonly #crewState: CrewState;
+  readonly #state: PipelineState;
+  readonly #crew: Crew;
+  readonly #pipeline: Pipeline;
+  readonly #inTurn: SequentialServer;
+  readonly #splitter = new Splitter();
+  /** Stations published and stations written out, ever. */
+  #published = 0;
+  #retired = 0;
+  /** The most that the feed can hold after any published request. */
+  #worstBytes = 0;
+  /** A span that was read, and is not yet published or served. */
+  #arrived: Span | undefined;
+  #reading = false;
+  #ended = false;
+  #readFailure: { error: unknown } | undefined;
+  #threadsStarted = false;
+  #watching = false;
+  readonly #finished = new AbortController();
+  #resume = (): void => {};
+
+  constructor(streams: Streams, { threads, block, maxBytes }: ServerOptions, source: () => string) {
+    this.#streams = streams;
+    this.#source = source;
+    this.#crewState = Crew.allocate(threads);
+    this.#state = Pipeline.allocate(threads, block, maxBytes);
+    this.#crew = new Crew(this.#crewState);
+    this.#pipeline = new Pipeline(this.#state, this.#crew, 0);
+    this.#inTurn = new SequentialServer(this.#pipeline.store, streams, block);
+  }
+
+  async run(): Promise<Outcome> {
+    try {
+      while (!this.#inTurn.done && !(this.#ended && this.#idle && !this.#arrived)) {
+        this.#crew.throwIfFailed();
+        if (!this.#step()) await this.#sleep();
+      }
+    } finally {
+      this.#finished.abort();
+      this.#pipeline.tasks.close();
+    }
+    if (this.#readFailure && !this.#inTurn.done) throw this.#readFailure.error;
+    const threads = this.#crew.stats, { outcome } = this.#inTurn;
+    threads[0].requests += outcome.threads[0].requests;
+    threads[0].blocks += outcome.threads[0].blocks;
+    return { ...outcome, threads, parallelMs: this.#crew.busyMs };
+  }
+
+  get #idle(): boolean {
+    return this.#published === this.#retired;
+  }
+
+  get #oldestIsAnswered(): boolean {
+    const { stations } = this.#pipeline;
+    const { header } = stations[this.#retired % stations.length];
+    return !this.#idle && Atomics.load(header, STATION_ANSWERED) >= 0;
+  }
+
+  /** Does the most urgent thing that can be done, if there is one. */
+  #step(): boolean {
+    const { tasks, stations } = this.#pipeline;
+    if (this.#oldestIsAnswered) return this.#retire();
+    if (this.#arrived && this.#admit(this.#arrived)) return true;
+    const hasRoom = this.#published - this.#retired < stations.length;
+    const mayRead = hasRoom && !this.#reading && !this.#ended && !this.#arrived;
+    if (mayRead && (this.#threadsStarted || this.#idle)) return this.#read();
+    // Feeding the other threads comes before competing with them.
+    if (this.#reading && this.#crew.anyWorking && tasks.length <= this.#crewState.size) {
+      return false;
+    }
+    const task = tasks.tryPop();
+    if (task !== undefined) this.#pipeline.run(task);
+    return task !== undefined;
+  }
+
+  #read(): true {
+    const { stations } = this.#pipeline;
+    const room = this.#splitter.prepare(stations[this.#published % stations.length].text);
+    const take = (count: number | null): void => {
+      this.#arrived = this.#splitter.finish(count);
+      this.#ended = count === null;
+    };
+    if (!this.#threadsStarted) take(this.#streams.readSync(room));
+    else {
+      // A blocking read would hold back the answers that workers finish, and hide their failures.
+      this.#reading = true;
+      this.#streams.read(room).then(take).catch((error) => {
+        this.#readFailure = { error };
+        this.#ended = true;
+      }).then(() => {
+        this.#reading = false;
+        this.#resume();
+      });
+    }
+    return true;
+  }
+
+  /** Publishes a span, or serves it in turn. False if its turn has not come. */
+  #admit(span: Span): boolean {
+    const { stations, store } = this.#pipeline, index = this.#published % stations.length;
+    const bytes = span.end - MARGIN;
+    if (this.#idle) this.#worstBytes = store.usedBytes;
+    const worstBytes = this.#worstBytes + CHARGE_PER_BYTE * bytes;
+    // Which ADD meets the limit depends on all before it, so near the limit there is one order.
+    const inTurn = worstBytes > store.maxBytes || span.text !== stations[index].text;
+    if (inTurn && !this.#idle) return false;
+    this.#arrived = undefined;
+    if (inTurn || (this.#idle && bytes < BACKLOG_BYTES)) this.#inTurn.serve(span);
+    else {
+      this.#worstBytes = worstBytes;
+      this.#published++;
+      this.#pipeline.publish(index, span.end);
+      if (!this.#threadsStarted && this.#crewState.size > 1) this.#startThreads();
+    }
+    return true;
+  }
+
+  #startThreads(): void {
+    const [crew, work, source] = [this.#crewState, this.#state, this.#source()];
+    this.#threadsStarted = true;
+    this.#crew.start({ crew, work, source, entry: "workPipeline", thread: 1 });
+  }
+
+  #retire(): true {
+    const index = this.#retired++ % this.#pipeline.stations.length;
+    const { header, text } = this.#pipeline.stations[index];
+    this.#streams.write(text.bytes.subarray(0, header[STATION_ANSWERED]));
+    this.#inTurn.lines += header[STATION_LINES];
+    if (header[STATION_CURSOR] < header[STATION_END]) {
+      this.#inTurn.serve({ text, end: header[STATION_END] }, header[STATION_CURSOR]);
+      if (!this.#inTurn.done) this.#pipeline.releaseLanes(index);
+    }
+    return true;
+  }
+
+  /** Sleeps until a read ends, the oldest station is answered, or a worker fails. */
+  #sleep(): Promise<void> {
+    if (!this.#watching) {
+      this.#watching = true;
+      const news = (): true | Blocked =>
+        this.#oldestIsAnswered || this.#crew.failed || Blocked.untilWoken;
+      this.#crew.progress.wait(news, { signal: this.#finished.signal }).then(() => {
+        this.#watching = false;
+        this.#resume();
+      }, () => {});
+    }
+    return new Promise((resolve) => this.#resume = resolve);
+  }
+}

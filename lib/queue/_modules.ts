@@ -1,0 +1,18 @@
+/** The modules that a worker needs for a Queue and the locks, in the order of `sourceOf`. */
+import * as check from "../sync/_check.ts";
+import * as permits from "../sync/_permits.ts";
+import * as handle from "../sync/handle.ts";
+import * as wait from "../sync/wait.ts";
+import type { Module } from "../thread/source.ts";
+import * as byteRing from "./_byte_ring.ts";
+import * as ring from "./_ring.ts";
+import * as slotRing from "./_slot_ring.ts";
+import * as codec from "./codec.ts";
+import * as errors from "./errors.ts";
+import * as options from "./options.ts";
+import * as queue from "./queue.ts";
+
+export const QUEUE_MODULES: readonly Module[] = [
+  ...[check, handle, wait, permits],
+  ...[ring, slotRing, byteRing, codec, errors, options, queue],
+];

@@ -1,0 +1,222 @@
+/**
+ * A bounded ring of fixed-size slots with no lock, after Dmitry Vyukov's many-producer,
+ * many-consumer queue, extended so that a run of slots costs the atomic operations of one.
+ *
+ * Layout, in int32 words: the tail and the head, on a cache line each, then the slots. A slot is a
+ * stamp followed by its value. Positions count in steps of 2 and wrap at 2^32; bit 0 of the tail
+ * means closed, so that a close and a push cannot both win. A position's low bits pick its slot,
+ * and the rest are its lap. A stamp is the lap that may use the slot next, plus two flags:
+ *
+ * - FULL: the value is there.
+ * - FOLLOWER: written plainly, and published by the atomic store of the first stamp of its run.
+ *   Nobody reaches a follower before someone has atomically loaded that first stamp.
+ *
+ * A thread checks stamps, claims their positions with one compare-and-swap, and then stamps them.
+ */
+import { LINE_WORDS, sharedWords } from "../sync/handle.ts";
+import type { Ring, Stored } from "./_ring.ts";
+
+export const RING_TAIL = 0;
+export const RING_HEAD = LINE_WORDS;
+export const RING_SLOTS = 2 * LINE_WORDS;
+export const POSITION_STEP = 2;
+export const CLOSED_BIT = 1;
+export const STAMP_FULL = 1;
+export const STAMP_FOLLOWER = 2;
+
+export interface SlotRingState {
+  readonly words: Int32Array;
+  readonly capacity: number;
+  /** A power of two, and at least 2, so that a lap leaves room for the flags. */
+  readonly slots: number;
+  readonly stride: number;
+  /** A number type, or the size in bytes. */
+  readonly value: "int32" | "float64" | number;
+}
+
+export class SlotRing implements Ring {
+  readonly #words: Int32Array;
+  readonly #floats: Float64Array | undefined;
+  readonly #bytes: Uint8Array | undefined;
+  readonly #size: number;
+  readonly #capacity: number;
+  readonly #stride: number;
+  readonly #lapSize: number;
+  /** The first position of this thread's last claim. */
+  #claimed = 0;
+
+  static allocate(capacity: number, value: SlotRingState["value"]): SlotRingState {
+    const slots = Math.max(2, 2 ** Math.ceil(Math.log2(capacity)));
+    const stride = value === "int32" ? 2 : value === "float64" ? 4 : 1 + Math.ceil(value / 4);
+    return { words: sharedWords(RING_SLOTS + slots * stride), capacity, slots, stride, value };
+  }
+
+  constructor({ words, capacity, slots, stride, value }: SlotRingState) {
+    this.#words = words;
+    this.#floats = value === "float64" ? new Float64Array(words.buffer) : undefined;
+    this.#bytes = typeof value === "number" ? new Uint8Array(words.buffer) : undefined;
+    this.#size = typeof value === "number" ? value : 0;
+    this.#capacity = capacity;
+    this.#stride = stride;
+    this.#lapSize = slots * POSITION_STEP;
+  }
+
+  get length(): number {
+    while (true) {
+      const tail = Atomics.load(this.#words, RING_TAIL);
+      const head = Atomics.load(this.#words, RING_HEAD);
+      if (Atomics.load(this.#words, RING_TAIL) === tail) return (tail - head) >>> 1;
+    }
+  }
+
+  get closed(): boolean {
+    return (Atomics.load(this.#words, RING_TAIL) & CLOSED_BIT) !== 0;
+  }
+
+  get roomIsComing(): boolean {
+    return this.length < this.#capacity;
+  }
+
+  close(): void {
+    Atomics.or(this.#words, RING_TAIL, CLOSED_BIT);
+  }
+
+  couldHold(items: ArrayLike<Stored>): boolean {
+    return items.length <= this.#capacity;
+  }
+
+  push(item: Stored): boolean {
+    if (this.#claim(RING_TAIL, 0, 1, 1) === 0) return false;
+    const slot = this.#slotOf(this.#claimed);
+    this.#write(slot, item);
+    Atomics.store(this.#words, slot, this.#claimed & -this.#lapSize | STAMP_FULL);
+    return true;
+  }
+
+  pushMany(items: ArrayLike<Stored>, from: number, least: number): number {
+    const count = this.#claim(RING_TAIL, 0, least, items.length - from);
+    if (count === 0) return 0;
+    const words = this.#words, first = this.#claimed, lapMask = -this.#lapSize;
+    for (let i = 1; i < count; i++) {
+      const position = (first + i * POSITION_STEP) | 0, slot = this.#slotOf(position);
+      this.#write(slot, items[from + i]);
+      words[slot] = position & lapMask | STAMP_FULL | STAMP_FOLLOWER;
+    }
+    this.#write(this.#slotOf(first), items[from]);
+    Atomics.store(words, this.#slotOf(first), first & lapMask | STAMP_FULL);
+    return count;
+  }
+
+  pop(): Stored | undefined {
+    if (this.#claim(RING_HEAD, STAMP_FULL, 1, 1) === 0) return undefined;
+    const item = this.#read(this.#slotOf(this.#claimed));
+    this.#free(this.#claimed);
+    return item;
+  }
+
+  popMany(max: number): Stored[] {
+    const count = this.#claim(RING_HEAD, STAMP_FULL, 1, Math.min(max, this.#capacity));
+    if (count === 0) return [];
+    const words = this.#words, first = this.#claimed, lapSize = this.#lapSize;
+    const items = new Array<Stored>(count);
+    items[0] = this.#read(this.#slotOf(first));
+    for (let i = 1; i < count; i++) {
+      const position = (first + i * POSITION_STEP) | 0, slot = this.#slotOf(position);
+      items[i] = this.#read(slot);
+      words[slot] = (position + lapSize) & -lapSize | STAMP_FOLLOWER;
+    }
+    this.#free(first);
+    return items;
+  }
+
+  evictFor(): boolean {
+    const words = this.#words;
+    const head = Atomics.load(words, RING_HEAD);
+    const tail = Atomics.load(words, RING_TAIL);
+    if (tail !== ((head + this.#capacity * POSITION_STEP) | 0) || !this.#isFull(head)) return false;
+    // If the head has not moved, the ring is still full.
+    if (Atomics.compareExchange(words, RING_HEAD, head, head + POSITION_STEP) !== head) {
+      return false;
+    }
+    this.#free(head);
+    return true;
+  }
+
+  peekAll(): Stored[] {
+    while (true) {
+      const head = Atomics.load(this.#words, RING_HEAD);
+      const items: Stored[] = [];
+      for (let at = head; items.length < this.#capacity && this.#isFull(at);) {
+        items.push(this.#read(this.#slotOf(at)));
+        at = (at + POSITION_STEP) | 0;
+      }
+      // What was popped meanwhile may have been overwritten as it was copied.
+      const popped = (Atomics.load(this.#words, RING_HEAD) - head) >>> 1;
+      if (popped === 0 || popped < items.length) return items.slice(popped);
+    }
+  }
+
+  /** Moves the tail over free slots, or the head over full ones, and says by how many. */
+  #claim(end: number, flag: number, least: number, most: number): number {
+    const words = this.#words, lapMask = -this.#lapSize;
+    // A plain read is enough for a guess that the compare-and-swap checks.
+    let first = words[end];
+    while ((first & CLOSED_BIT) === 0) {
+      let count = 0;
+      const stamp = Atomics.load(words, this.#slotOf(first));
+      if ((stamp & ~STAMP_FOLLOWER) === (first & lapMask | flag)) {
+        count = most === 1 ? 1 : this.#runLength(first, flag, most);
+        if (end === RING_TAIL && this.#capacity * POSITION_STEP !== this.#lapSize) {
+          const used = (first - Atomics.load(words, RING_HEAD)) >> 1;
+          count = Math.min(count, this.#capacity - used);
+        }
+      }
+      const found = count < least
+        ? Atomics.load(words, end)
+        : Atomics.compareExchange(words, end, first, (first + count * POSITION_STEP) | 0);
+      if (found === first) {
+        this.#claimed = first;
+        return count < least ? 0 : count;
+      }
+      first = found;
+    }
+    return 0;
+  }
+
+  #runLength(first: number, flag: number, most: number): number {
+    const words = this.#words, lapMask = -this.#lapSize;
+    let count = 1;
+    for (; count < most; count++) {
+      const position = (first + count * POSITION_STEP) | 0, slot = this.#slotOf(position);
+      const wanted = position & lapMask | flag;
+      if (words[slot] === (wanted | STAMP_FOLLOWER)) continue;
+      if ((Atomics.load(words, slot) & ~STAMP_FOLLOWER) !== wanted) break;
+    }
+    return count;
+  }
+
+  #isFull(position: number): boolean {
+    const stamp = Atomics.load(this.#words, this.#slotOf(position));
+    return (stamp & ~STAMP_FOLLOWER) === (position & -this.#lapSize | STAMP_FULL);
+  }
+
+  #free(position: number): void {
+    Atomics.store(this.#words, this.#slotOf(position), (position + this.#lapSize) & -this.#lapSize);
+  }
+
+  #slotOf(position: number): number {
+    return (RING_SLOTS + Math.imul((position & (this.#lapSize - 1)) >> 1, this.#stride)) | 0;
+  }
+
+  #write(slot: number, item: Stored): void {
+    if (this.#floats !== undefined) this.#floats[(slot >> 1) + 1] = item as number;
+    else if (this.#bytes !== undefined) this.#bytes.set(item as Uint8Array, 4 * (slot + 1));
+    else this.#words[slot + 1] = item as number;
+  }
+
+  #read(slot: number): Stored {
+    if (this.#floats !== undefined) return this.#floats[(slot >> 1) + 1];
+    if (this.#bytes === undefined) return this.#words[slot + 1];
+    return this.#bytes.slice(4 * (slot + 1), 4 * (slot + 1) + this.#size);
+  }
+}

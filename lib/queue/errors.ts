@@ -1,0 +1,19 @@
+/** A push to a closed queue. The item was not pushed. */
+export class QueueClosedError extends Error {
+  /** Always `"QueueClosedError"`. */
+  override name = "QueueClosedError";
+}
+
+/** A `pushMany` of more than the queue holds was cut short. `cause` says by what. */
+export class PartialPushError extends Error {
+  /** Always `"PartialPushError"`. */
+  override name = "PartialPushError";
+  /** How many of the items, from the first on, were pushed. */
+  readonly pushed: number;
+
+  /** Reports that `cause` came after `pushed` items. */
+  constructor(pushed: number, cause: unknown) {
+    super(`pushMany stopped after ${pushed} items: ${cause}`, { cause });
+    this.pushed = pushed;
+  }
+}

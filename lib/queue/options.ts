@@ -1,0 +1,85 @@
+import { checkChoice, checkInteger, checkOptions } from "../sync/_check.ts";
+import { LINE_WORDS, sharedWords } from "../sync/handle.ts";
+import { ByteRing, type ByteRingState } from "./_byte_ring.ts";
+import { SlotRing, type SlotRingState } from "./_slot_ring.ts";
+import { checkCodec, type Codec, type CodecName } from "./codec.ts";
+
+/** What a push does when the queue is full. */
+export type WhenFull = "wait" | "grow" | "drop" | "overwrite";
+
+/** Options of a {@linkcode Queue}. */
+export interface QueueOptions<T> {
+  /** The most items that it holds. The default is 1024. */
+  capacity?: number;
+  /** How items are stored. The default is `"json"`. */
+  codec?: CodecName | Codec<T>;
+  /**
+   * `"wait"` for room (the default); `"grow"` past `capacity` up to `maxBytes`, and then wait;
+   * `"drop"` the new item; or `"overwrite"` the oldest.
+   */
+  whenFull?: WhenFull;
+  /**
+   * The most bytes that items of varying size may take together, each rounded up to a multiple of 4
+   * and with 4 more. Memory is used only as it is needed. The default is 16 MiB; `"grow"` must
+   * state it.
+   */
+  maxBytes?: number;
+}
+
+export interface QueueState {
+  readonly ring: SlotRingState | ByteRingState;
+  /** The wait point for items, the one for room, and the int64 count of drops, a line apart. */
+  readonly words: Int32Array;
+  readonly codec: CodecName | "custom";
+  readonly itemSize: number | undefined;
+  readonly capacity: number;
+  readonly whenFull: WhenFull;
+}
+
+export const QUEUE_OPTIONS = ["capacity", "codec", "whenFull", "maxBytes"];
+export const ITEMS_WAKE = 0;
+export const ROOM_WAKE = LINE_WORDS;
+export const DROPS_WORD = 2 * LINE_WORDS;
+
+export function allocateQueue<T>(options: QueueOptions<T>): QueueState {
+  checkOptions(options, QUEUE_OPTIONS);
+  const capacity = checkInteger("capacity", options.capacity ?? 1024, 1, 2 ** 28);
+  const codec = checkCodec(options.codec ?? "json");
+  const whenFull = checkChoice<WhenFull>("whenFull", options.whenFull ?? "wait", [
+    "wait",
+    "grow",
+    "drop",
+    "overwrite",
+  ]);
+  const grows = whenFull === "grow";
+  const maxBytes = checkInteger("maxBytes", options.maxBytes ?? (grows ? undefined : 2 ** 24), 8);
+  const itemSize = typeof codec === "object" ? codec.size : undefined;
+  const fixed = codec === "int32" || codec === "float64" ? codec : itemSize;
+  if (itemSize !== undefined && capacity * (itemSize + 8) > 2 ** 31) {
+    throw new RangeError(`capacity ${capacity} of ${itemSize}-byte items is over 2 GiB`);
+  }
+  return {
+    ring: fixed === undefined || grows
+      ? ByteRing.allocate(grows ? Infinity : capacity, maxBytes)
+      : SlotRing.allocate(capacity, fixed),
+    words: sharedWords(DROPS_WORD + 2),
+    codec: typeof codec === "object" ? "custom" : codec,
+    itemSize,
+    capacity,
+    whenFull,
+  };
+}
+
+/** The codec of an existing queue, given what the caller of `from` passed. */
+export function codecOfState<T>(state: QueueState, given?: Codec<T>): CodecName | Codec<T> {
+  if (state.codec !== "custom") {
+    if (given === undefined) return state.codec;
+    throw new TypeError(`this queue has the built-in codec ${state.codec}, so from() takes none`);
+  }
+  if (given === undefined) throw new TypeError("this queue has its own codec: pass it to from()");
+  checkCodec(given);
+  if (given.size !== state.itemSize) {
+    throw new RangeError(`codec.size must be ${state.itemSize}, but is ${given.size}`);
+  }
+  return given;
+}

@@ -1,0 +1,65 @@
+import { type Guard, PermitGuard, Permits } from "./_permits.ts";
+import { adoptOrCreate, attachHandle, type Handle } from "./handle.ts";
+import { type SyncWaitOptions, timeoutOf, type WaitOptions } from "./wait.ts";
+
+/**
+ * A lock that one caller holds at a time. It is not reentrant, and as in Go it has no owner: any
+ * thread may unlock it.
+ *
+ * ```ts
+ * import assert from "node:assert/strict";
+ *
+ * const mutex = new Mutex();
+ * {
+ *   using _guard = await mutex.lock();
+ *   assert.equal(mutex.tryLock(), undefined);
+ * }
+ * assert.equal(mutex.locked, false);
+ * ```
+ */
+export class Mutex {
+  /** Send this to another thread, and call {@linkcode Mutex.from} there. */
+  readonly handle: Handle<"Mutex">;
+  readonly #permits: Permits;
+  readonly #release = (): void => this.unlock();
+
+  /** Makes an unlocked mutex. */
+  constructor();
+  constructor(adopted?: unknown) {
+    const state = adoptOrCreate(adopted, () => Permits.allocate(1));
+    this.handle = { kind: "Mutex", state };
+    this.#permits = new Permits(state);
+  }
+
+  /** The same mutex, in this thread. */
+  static from(handle: Handle<"Mutex">): Mutex {
+    return attachHandle(this, "Mutex", handle);
+  }
+
+  /** Whether someone holds the lock at this moment. */
+  get locked(): boolean {
+    return this.#permits.free === 0;
+  }
+
+  /** Waits for the lock. */
+  async lock(options?: WaitOptions): Promise<Guard> {
+    await this.#permits.take(1, options);
+    return new PermitGuard(this.#release, 1);
+  }
+
+  /** Blocks the thread until it has the lock. */
+  lockSync(options?: SyncWaitOptions): Guard {
+    this.#permits.takeSync(1, timeoutOf(options), "Mutex.lockSync()");
+    return new PermitGuard(this.#release, 1);
+  }
+
+  /** Takes the lock if it is free and no waiter has claimed it. */
+  tryLock(): Guard | undefined {
+    return this.#permits.tryTake(1) ? new PermitGuard(this.#release, 1) : undefined;
+  }
+
+  /** Unlocks without the guard. Throws if the mutex is not locked. */
+  unlock(): void {
+    if (!this.#permits.give(1, 0, 0)) throw new Error("Mutex.unlock(): the mutex is not locked");
+  }
+}

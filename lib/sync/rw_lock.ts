@@ -1,0 +1,88 @@
+import { type Guard, PermitGuard, Permits } from "./_permits.ts";
+import { adoptOrCreate, attachHandle, type Handle } from "./handle.ts";
+import { type SyncWaitOptions, timeoutOf, type WaitOptions } from "./wait.ts";
+
+/** A reader takes one permit and a writer takes them all, so 0 free means a writer. */
+export const RW_PERMITS = 2 ** 30 - 1;
+
+/**
+ * A lock for many readers or one writer. The longest waiter goes next, so neither side starves.
+ * It is not reentrant: a second read lock can wait behind a writer that waits for the first.
+ *
+ * ```ts
+ * import assert from "node:assert/strict";
+ *
+ * const lock = new RwLock();
+ * using _one = await lock.readLock();
+ * using _two = await lock.readLock();
+ * assert.equal(lock.tryWriteLock(), undefined);
+ * ```
+ */
+export class RwLock {
+  /** Send this to another thread, and call {@linkcode RwLock.from} there. */
+  readonly handle: Handle<"RwLock">;
+  readonly #permits: Permits;
+  readonly #release = (count: number): void => count === 1 ? this.readUnlock() : this.writeUnlock();
+
+  /** Makes a lock that nobody holds. */
+  constructor();
+  constructor(adopted?: unknown) {
+    const state = adoptOrCreate(adopted, () => Permits.allocate(RW_PERMITS));
+    this.handle = { kind: "RwLock", state };
+    this.#permits = new Permits(state);
+  }
+
+  /** The same lock, in this thread. */
+  static from(handle: Handle<"RwLock">): RwLock {
+    return attachHandle(this, "RwLock", handle);
+  }
+
+  /** Waits until it may read. */
+  async readLock(options?: WaitOptions): Promise<Guard> {
+    await this.#permits.take(1, options);
+    return new PermitGuard(this.#release, 1);
+  }
+
+  /** Blocks the thread until it may read. */
+  readLockSync(options?: SyncWaitOptions): Guard {
+    this.#permits.takeSync(1, timeoutOf(options), "RwLock.readLockSync()");
+    return new PermitGuard(this.#release, 1);
+  }
+
+  /** Takes a read lock unless a writer holds the lock or has claimed it. */
+  tryReadLock(): Guard | undefined {
+    return this.#permits.tryTake(1) ? new PermitGuard(this.#release, 1) : undefined;
+  }
+
+  /** Gives up one read lock without its guard. Throws if there is no reader. */
+  readUnlock(): void {
+    if (!this.#permits.give(1, 1, RW_PERMITS - 1)) {
+      throw new Error("RwLock.readUnlock(): the lock has no reader");
+    }
+  }
+
+  /** Waits until it alone holds the lock. */
+  async writeLock(options?: WaitOptions): Promise<Guard> {
+    await this.#permits.take(RW_PERMITS, options);
+    return new PermitGuard(this.#release, RW_PERMITS);
+  }
+
+  /** Blocks the thread until it alone holds the lock. */
+  writeLockSync(options?: SyncWaitOptions): Guard {
+    this.#permits.takeSync(RW_PERMITS, timeoutOf(options), "RwLock.writeLockSync()");
+    return new PermitGuard(this.#release, RW_PERMITS);
+  }
+
+  /** Takes the write lock if nobody holds the lock or has claimed it. */
+  tryWriteLock(): Guard | undefined {
+    const taken = this.#permits.tryTake(RW_PERMITS);
+    return taken ? new PermitGuard(this.#release, RW_PERMITS) : undefined;
+  }
+
+  /** Gives up the write lock without its guard. Throws if there is no writer. */
+  writeUnlock(): void {
+    if (!this.#permits.give(RW_PERMITS, 0, 0)) {
+      throw new Error("RwLock.writeUnlock(): the lock has no writer");
+    }
+  }
+}

@@ -1,0 +1,52 @@
+/** Starts threads from source text, which needs no permission. This module travels to workers. */
+
+/** A thread ended by an error. */
+export class ThreadError extends Error {
+  override name = "ThreadError";
+}
+
+/** A running thread. */
+export interface Thread<Result> {
+  /** What the entry function returned, or a {@linkcode ThreadError} if the thread failed. */
+  readonly result: Promise<Result>;
+  /** Ends the thread when it next returns to its event loop: Deno interrupts no running code. */
+  terminate(): void;
+}
+
+/**
+ * Runs the function named `entry`, which `source` declares, on a new thread.
+ *
+ * The caller is blocked while Deno builds the isolate, some tens of milliseconds. `result` settles
+ * through the caller's event loop, so a caller that blocks must be told in shared memory as well.
+ */
+export function spawnThread<Result>(source: string, entry: string, input: unknown): Thread<Result> {
+  const script = `${source}
+self.onmessage = async ({ data }) => {
+  try {
+    self.postMessage({ value: await ${entry}(data) });
+  } catch (error) {
+    self.postMessage({ failure: String(error), stack: error?.stack });
+  }
+};
+//# sourceURL=skein-thread.js`;
+  const worker = new Worker(`data:text/javascript,${encodeURIComponent(script)}`, {
+    type: "module",
+  });
+  const result = new Promise<Result>((resolve, reject) => {
+    worker.onmessage = ({ data }) => {
+      if ("failure" in data) reject(new ThreadError(data.failure, { cause: data.stack }));
+      else resolve(data.value);
+    };
+    worker.onerror = (event) => {
+      event.preventDefault();
+      reject(new ThreadError(event.message));
+    };
+  }).finally(() => worker.terminate());
+  try {
+    worker.postMessage(input);
+  } catch (error) {
+    worker.terminate();
+    throw error;
+  }
+  return { result, terminate: () => worker.terminate() };
+}
