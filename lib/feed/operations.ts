@@ -26,7 +26,7 @@ export const OP_BODY = 4;
 export const OP_BODY_LENGTH = 5;
 export const SHORTEST_OPERATION = '{"command":"REMOVE","id":0,"timestamp":0}'.length;
 /** Operations whose slots are read ahead together, so that their cache misses overlap. */
-export const LOOK_AHEAD = 64;
+export const LOOK_AHEAD = 256;
 
 export const SUCCESS_0 = packed('{"su');
 export const SUCCESS_1 = packed("cces");
@@ -47,8 +47,8 @@ export interface OperationsState {
 }
 
 export class Operations {
-  /** What reading ahead found. Keeping it stops the compiler from dropping the reads. */
-  touched = 0;
+  static readonly #hashes = new Int32Array(LOOK_AHEAD);
+  static readonly #removedHashes = new Int32Array(LOOK_AHEAD);
   readonly #words: Int32Array;
   readonly #firstLane: number;
   readonly #laneWords: number;
@@ -146,13 +146,14 @@ export class Operations {
   }
 
   #readAhead(from: number, to: number, store: Store): void {
-    const words = this.#words, cells = store.cells.words;
-    let touched = 0;
-    for (let at = from; at < to; at += OP_WORDS) touched ^= store.peek(words[at + OP_HASH]);
+    const words = this.#words, hashes = Operations.#hashes, removed = Operations.#removedHashes;
+    let count = 0, removals = 0;
     for (let at = from; at < to; at += OP_WORDS) {
-      if (words[at] === OP_REMOVE) touched ^= cells[store.peek(words[at + OP_HASH])];
+      hashes[count++] = removed[removals] = words[at + OP_HASH];
+      removals += +(words[at] === OP_REMOVE);
     }
-    this.touched = touched;
+    store.prefetch(hashes, count, false);
+    store.prefetch(removed, removals, true);
   }
 
   #applyRun(from: number, to: number, store: Store, source: DataView): void {

@@ -10,7 +10,8 @@ import {
 } from "./pipeline.ts";
 import { CHARGE_PER_BYTE, SequentialServer } from "./sequential.ts";
 import type { Outcome, ServerOptions, Streams } from "./server.ts";
-import { type Span, Splitter } from "./splitter.ts";
+import { type Span, spanText, Splitter } from "./splitter.ts";
+import { Store, type StoreState } from "./store.ts";
 import { MARGIN } from "./text.ts";
 import { workerSource } from "./worker_source.ts";
 
@@ -26,7 +27,26 @@ export async function serveParallel(
   options: ServerOptions,
   source: () => string = workerSource,
 ): Promise<Outcome> {
-  return await new Producer(streams, options, source).run();
+  const store = Store.allocate(options.maxBytes, options.threads);
+  const inTurn = new SequentialServer(new Store(store, 0), streams, options.block);
+  const splitter = new Splitter(), text = spanText();
+  // The pipeline is built only for a backlog, which keeps a short run as quick as a sequential one.
+  for (let count: number | null = 0; count !== null && !inTurn.done;) {
+    const span = splitter.finish(count = streams.readSync(splitter.prepare(text)));
+    if (count !== null && span.text === text && span.end - MARGIN >= BACKLOG_BYTES) {
+      return await new Producer(streams, options, source, { store, inTurn, splitter, span }).run();
+    }
+    inTurn.serve(span);
+  }
+  return inTurn.outcome;
+}
+
+/** What was served before the first backlog, which is `span`. */
+interface Beginning {
+  store: StoreState;
+  inTurn: SequentialServer;
+  splitter: Splitter;
+  span: Span;
 }
 
 /** The main thread: it reads and writes in order, and takes tasks like any other when it can. */
@@ -38,7 +58,7 @@ class Producer {
   readonly #crew: Crew;
   readonly #pipeline: Pipeline;
   readonly #inTurn: SequentialServer;
-  readonly #splitter = new Splitter();
+  readonly #splitter: Splitter;
   /** Stations published and stations written out, ever. */
   #published = 0;
   #retired = 0;
@@ -54,14 +74,21 @@ class Producer {
   readonly #finished = new AbortController();
   #resume = (): void => {};
 
-  constructor(streams: Streams, { threads, block, maxBytes }: ServerOptions, source: () => string) {
+  constructor(streams: Streams, options: ServerOptions, source: () => string, begun: Beginning) {
     this.#streams = streams;
     this.#source = source;
-    this.#crewState = Crew.allocate(threads);
-    this.#state = Pipeline.allocate(threads, block, maxBytes);
+    this.#crewState = Crew.allocate(options.threads);
+    this.#state = Pipeline.allocate(
+      options.threads,
+      options.block,
+      begun.store,
+      begun.span.text.bytes,
+    );
     this.#crew = new Crew(this.#crewState);
     this.#pipeline = new Pipeline(this.#state, this.#crew, 0);
-    this.#inTurn = new SequentialServer(this.#pipeline.store, streams, block);
+    this.#inTurn = begun.inTurn;
+    this.#splitter = begun.splitter;
+    this.#arrived = { text: this.#pipeline.stations[0].text, end: begun.span.end };
   }
 
   async run(): Promise<Outcome> {

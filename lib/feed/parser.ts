@@ -54,7 +54,8 @@ export class Parser {
     const fast = this.#fast;
     let at = this.position, count = 0, lines = 0;
     while (count < most && bytes[at] === OPEN_BRACE) {
-      const after = fast.parse(bytes, view, at, operations);
+      let after = fast.parseCompact(bytes, view, at, operations);
+      if (after < 0) after = fast.parse(bytes, view, at, operations);
       if (after < 0) break;
       count++;
       at = bytes[after] === CR ? after + 1 : after;

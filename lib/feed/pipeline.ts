@@ -56,13 +56,18 @@ export class Pipeline {
   readonly #thread: number;
   readonly #parser = new Parser();
 
-  static allocate(threads: number, block: number, maxBytes: number): PipelineState {
-    const store = Store.allocate(maxBytes, threads);
+  /** `first` becomes the text of the first station. */
+  static allocate(
+    threads: number,
+    block: number,
+    store: StoreState,
+    first: Uint8Array,
+  ): PipelineState {
     const lanes = threads === 1 ? 1 : Math.min(MOST_LANES, 2 ** Math.ceil(Math.log2(2 * threads)));
     const capacity = Math.ceil(SPAN_BYTES / SHORTEST_OPERATION);
-    const stations = Array.from({ length: threads + Math.min(threads + 4, 36) }, () => ({
+    const stations = Array.from({ length: threads + Math.min(threads + 4, 36) }, (_, i) => ({
       header: sharedWords(STATION_ARRIVALS + lanes),
-      bytes: new Uint8Array(new SharedArrayBuffer(SPAN_BYTES + 2 * MARGIN)),
+      bytes: i === 0 ? first : new Uint8Array(new SharedArrayBuffer(first.length)),
       operations: Operations.allocate(capacity, lanes, store.seed),
     }));
     stations[0].header.fill(1, STATION_ARRIVALS);

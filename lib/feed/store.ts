@@ -19,6 +19,8 @@ export const SHARD_SHIFT = 0;
 export const SHARD_KEYS = 1;
 export const SHARD_POSTS = 2;
 export const SMALLEST_SHARD_BITS = 4;
+/** An odd number of pages and of lines, or all shards would compete for a few cache and TLB sets. */
+export const SHARD_STAGGER = 101 * 1024 + 5 * LINE_WORDS;
 /** What a post is charged for its part of the table. */
 export const SLOT_CHARGE = 32;
 export const DEFAULT_FEED_BYTES = 2 ** 30;
@@ -80,8 +82,7 @@ export class Store {
       directory[shard * LINE_WORDS + SHARD_SHIFT] = 32 - SMALLEST_SHARD_BITS;
     }
     return {
-      // The extra lines keep small shards from all falling on the same cache sets.
-      table: sharedWords(SHARDS * (slots * SLOT_WORDS + 5 * LINE_WORDS)),
+      table: sharedWords(SHARDS * (slots * SLOT_WORDS + SHARD_STAGGER)),
       directory,
       cells: Cells.allocate(maxBytes, threads),
       seed: (Math.random() * 2 ** 32) | 0,
@@ -111,11 +112,25 @@ export class Store {
     return this.usedBytes + chargeFor(bodyLength) <= this.maxBytes;
   }
 
-  /** The post in the first slot that a search would try. Reading it brings the slot into cache. */
-  peek(hash: number): number {
-    const shard = hash & (SHARDS - 1);
-    const home = hash >>> this.#directory[shard * LINE_WORDS + SHARD_SHIFT];
-    return this.#table[(shard * this.#stride + home * SLOT_WORDS + SLOT_POST) | 0];
+  /**
+   * Brings into the cache what searches for `hashes` will read first, and with `andPosts` the posts
+   * found there. It overwrites `hashes`. The loops are apart and bare so that many misses overlap.
+   */
+  prefetch(hashes: Int32Array, count: number, andPosts: boolean): void {
+    const table = this.#table, directory = this.#directory, stride = this.#stride;
+    for (let i = 0; i < count; i++) {
+      const hash = hashes[i], shard = hash & (SHARDS - 1);
+      const home = hash >>> directory[shard * LINE_WORDS + SHARD_SHIFT];
+      hashes[i] = Math.imul(shard, stride) + Math.imul(home, SLOT_WORDS);
+    }
+    const cells = this.cells.words;
+    if (andPosts) {
+      for (let i = 0; i < count; i++) {
+        hashes[i] = cells[table[hashes[i] + SLOT_POST]];
+      }
+    } else {for (let i = 0; i < count; i++) {
+        hashes[i] = table[hashes[i]] ^ table[hashes[i] + LINE_WORDS];
+      }}
   }
 
   contains(hash: number, low: number, high: number): boolean {
@@ -232,12 +247,15 @@ export class Store {
     if (this.#scratch.length < size) this.#scratch = new Int32Array(size);
     const old = this.#scratch;
     old.set(table.subarray(base, base + size));
-    this.#directory[shard * LINE_WORDS + SHARD_SHIFT] -= moreBits;
+    const shift = this.#directory[shard * LINE_WORDS + SHARD_SHIFT] -= moreBits;
     table.fill(0, base, this.#endOf(shard));
+    const seed = this.seed, mask = -1 >>> shift;
     for (let from = 0; from < size; from += SLOT_WORDS) {
       if (old[from + SLOT_POST] === 0) continue;
       const low = old[from], high = old[from + SLOT_HIGH];
-      const slot = this.#find(hashKey(low, high, this.seed), low, high);
+      let index = hashKey(low, high, seed) >>> shift;
+      while (table[base + index * SLOT_WORDS + SLOT_POST] !== 0) index = (index + 1) & mask;
+      const slot = base + index * SLOT_WORDS;
       table[slot] = low;
       table[slot + SLOT_HIGH] = high;
       table[slot + SLOT_POST] = old[from + SLOT_POST];

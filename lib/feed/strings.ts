@@ -1,8 +1,30 @@
 /** JSON strings as bytes, for the fast path. */
-import { BACKSLASH, code, QUOTE, SPACE, writeCodePoint } from "./text.ts";
+import {
+  BACKSLASH,
+  code,
+  firstFlagged,
+  HIGH_BITS,
+  packed,
+  QUOTE,
+  SPACE,
+  writeCodePoint,
+} from "./text.ts";
 
 export const LETTER_U = code("u");
 export const SLASH = code("/");
+/** A bit for each lower-case letter that is an escape by itself, at the letter's low five bits. */
+export const ESCAPE_LETTERS = [..."nrtbf"].reduce((bits, letter) => bits | 1 << code(letter), 0);
+export const FOUR_ONES = packed("\x01\x01\x01\x01");
+export const FOUR_SPACES = packed("    ");
+export const FOUR_QUOTES = packed('""""');
+export const FOUR_BACKSLASHES = packed("\\\\\\\\");
+
+/** Flags quotes, backslashes, controls and what is not ASCII. Flags after the first may be wrong. */
+export function unplainBytes(word: number): number {
+  const quotes = (word ^ FOUR_QUOTES) - FOUR_ONES,
+    backslashes = (word ^ FOUR_BACKSLASHES) - FOUR_ONES;
+  return (word | word - FOUR_SPACES | quotes | backslashes) & HIGH_BITS;
+}
 
 /** The value of four hexadecimal digits, or a negative number. */
 export function readHex(bytes: Uint8Array, at: number): number {
@@ -32,18 +54,16 @@ export class StringScanner {
   unusual = false;
 
   /** The position of the closing quote, or -1 if the string is not valid. */
-  closingQuote(bytes: Uint8Array, from: number): number {
+  closingQuote(bytes: Uint8Array, view: DataView, from: number): number {
     for (let at = from;;) {
+      let flags: number;
+      while ((flags = unplainBytes(view.getInt32(at, true))) === 0) at += 4;
+      at += firstFlagged(flags);
       const byte = bytes[at];
       if (byte === QUOTE) return at;
-      if (byte >= SPACE && byte < 0x80 && byte !== BACKSLASH) at++;
-      else {
-        const length = byte === BACKSLASH
-          ? this.#escapeLength(bytes, at)
-          : sequenceLength(bytes, at);
-        if (length === 0) return -1;
-        at += length;
-      }
+      const length = byte === BACKSLASH ? this.#escapeLength(bytes, at) : sequenceLength(bytes, at);
+      if (length === 0) return -1;
+      at += length;
     }
   }
 
@@ -51,7 +71,7 @@ export class StringScanner {
     const letter = bytes[at + 1];
     if (letter === QUOTE || letter === BACKSLASH) return 2;
     if (letter !== LETTER_U && letter !== SLASH) {
-      return "nrtbf".includes(String.fromCharCode(letter)) ? 2 : 0;
+      return letter >> 5 === 3 && (ESCAPE_LETTERS >> letter & 1) === 1 ? 2 : 0;
     }
     this.unusual = true;
     return letter === SLASH ? 2 : readHex(bytes, at + 2) < 0 ? 0 : 6;

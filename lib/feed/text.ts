@@ -9,6 +9,11 @@ export function packed(text: string): number {
   return [...text].reduce((word, character, i) => word | code(character) << 8 * i, 0);
 }
 
+/** Eight ASCII characters as a double. It is never NaN or 0, so equal doubles mean equal bytes. */
+export function packedEight(text: string): number {
+  return new DataView(Uint8Array.from(text, code).buffer).getFloat64(0, true);
+}
+
 export const TAB = code("\t");
 export const LF = code("\n");
 export const CR = code("\r");
@@ -46,6 +51,14 @@ export class Text {
   constructor(readonly bytes: Uint8Array) {
     this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
   }
+}
+
+/** Four bytes are tested at once, and each one's result is a flag in its high bit. */
+export const HIGH_BITS = 0x80808080 | 0;
+
+/** The index of the lowest byte whose flag is set. */
+export function firstFlagged(flags: number): number {
+  return (31 - Math.clz32(flags & ~flags + 1)) >> 3;
 }
 
 /** Counts LF, CRLF and CR alike. */

@@ -15,10 +15,12 @@ import * as store from "./store.ts";
 import * as strings from "./strings.ts";
 import * as text from "./text.ts";
 
+export const FEED_MODULES: readonly Module[] = [
+  ...QUEUE_MODULES,
+  ...[spawn, text, cells, store, jsonScan, request, framer, strings, operations, fastPath],
+  ...[parser, crew, pipeline],
+];
+
 export function workerSource(...more: Module[]): string {
-  return sourceOf([
-    ...QUEUE_MODULES,
-    ...[spawn, text, cells, store, jsonScan, request, framer, strings, operations, fastPath],
-    ...[parser, crew, pipeline, ...more],
-  ]);
+  return sourceOf([...FEED_MODULES, ...more]);
 }

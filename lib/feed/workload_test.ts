@@ -1,0 +1,35 @@
+import assert from "node:assert/strict";
+import { test } from "../testing/harness.ts";
+import { serve } from "./_test_server.ts";
+import { generateWorkload, parseMix } from "./workload.ts";
+
+const make = (mix: string, seed = 1) => [...generateWorkload(10_000, parseMix(mix), seed)].join("");
+
+test("a workload has the stated mix, unique ids and no repeated operation", () => {
+  const mixes = {
+    mixed: [5000, 2500, 2500, 0],
+    reads: [75, 25, 9900, 0],
+    writes: [6600, 3300, 100, 0],
+    "add=70,contains=29,feed=1": [7000, 0, 2900, 100],
+  };
+  for (const [mix, counts] of Object.entries(mixes)) {
+    const requests = make(mix).trim().split("\n").map((line) => JSON.parse(line));
+    assert.deepEqual(requests.pop(), { command: "DONE" });
+    const count = (name: string) => requests.filter(({ command }) => command === name).length;
+    assert.deepEqual(["ADD", "REMOVE", "CONTAINS", "FEED"].map(count), counts);
+    assert.equal(new Set(requests.map(({ id }) => id)).size, 10_000);
+    assert.equal(new Set(requests.map((r) => `${r.command} ${r.timestamp ?? r.id}`)).size, 10_000);
+  }
+});
+
+test("a seed fixes the bytes, which hold hits and misses", async () => {
+  assert.equal(make("mixed", 7), make("mixed", 7));
+  assert.notEqual(make("mixed", 7), make("mixed", 8));
+  const misses = (await serve(make("mixed"))).output.match(/false/g)!.length;
+  assert.ok(misses > 2000 && misses < 3500, `${misses}`);
+});
+
+test("a wrong mix is refused by name", () => {
+  assert.throws(() => parseMix("add=1,post=2"), /"post=2"/);
+  assert.throws(() => parseMix("add=0"), /a weight above 0/);
+});

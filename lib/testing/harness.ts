@@ -1,0 +1,73 @@
+/** What the tests share: deadlines, permissions, seeded properties and child processes. */
+import * as fc from "fast-check";
+
+type Body = (context: Deno.TestContext) => unknown;
+
+const DEADLINE_MS = 60_000;
+
+/** The root of the checkout. */
+export const ROOT: string = `${import.meta.dirname}/../..`;
+
+/** A test that fails, instead of hanging, after `deadlineMs`. */
+export function test(name: string, body: Body, deadlineMs = DEADLINE_MS, ignore = false): void {
+  Deno.test(name, { ignore }, async (context) => {
+    const { promise, reject } = Promise.withResolvers<never>();
+    const timer = setTimeout(() => reject(new Error(`no end after ${deadlineMs} ms`)), deadlineMs);
+    try {
+      await Promise.race([body(context), promise]);
+    } finally {
+      clearTimeout(timer);
+    }
+  });
+}
+
+/** A test that uses files or processes. Bare `deno test` shows it as ignored. */
+export function systemTest(name: string, body: Body, deadlineMs = DEADLINE_MS): void {
+  const granted = (["read", "write", "run", "env", "sys"] as const).every((name) =>
+    Deno.permissions.querySync({ name }).state === "granted"
+  );
+  test(name, body, deadlineMs, !granted);
+}
+
+/** Checks a property on a fixed seed, which a failure prints. */
+export async function holds<Values>(
+  property: Parameters<typeof fc.assert<Values>>[0],
+  runs = 100,
+): Promise<void> {
+  await fc.assert(property, { seed: 20261221, numRuns: runs });
+}
+
+export interface Finished {
+  code: number;
+  stdout: string;
+  stderr: string;
+}
+
+/** Starts Deno with all three streams piped. */
+export function startDeno(args: string[], options: Deno.CommandOptions = {}): Deno.ChildProcess {
+  return startProgram(Deno.execPath(), args, options);
+}
+
+export function startProgram(
+  program: string,
+  args: string[],
+  options: Deno.CommandOptions = {},
+): Deno.ChildProcess {
+  const env = { NO_COLOR: "1", ...options.env };
+  const pipes = { stdin: "piped", stdout: "piped", stderr: "piped" } as const;
+  return new Deno.Command(program, { args, ...pipes, ...options, env }).spawn();
+}
+
+/** Writes `input`, which the process need not read to its end, and collects the output. */
+export async function finish(child: Deno.ChildProcess, input: BlobPart = ""): Promise<Finished> {
+  const written = new Blob([input]).stream().pipeTo(child.stdin).catch(() => {});
+  const [{ code, stdout, stderr }] = await Promise.all([child.output(), written]);
+  const decoder = new TextDecoder();
+  return { code, stdout: decoder.decode(stdout), stderr: decoder.decode(stderr) };
+}
+
+/** A temporary folder that a `using` block removes. */
+export function scratchFolder(): { path: string } & Disposable {
+  const path = Deno.makeTempDirSync({ prefix: "skein-test-" });
+  return { path, [Symbol.dispose]: () => Deno.removeSync(path, { recursive: true }) };
+}
