@@ -69,7 +69,6 @@ class Producer {
   #reading = false;
   #ended = false;
   #readFailure: { error: unknown } | undefined;
-  #threadsStarted = false;
   #watching = false;
   readonly #finished = new AbortController();
   #resume = (): void => {};
@@ -94,7 +93,7 @@ class Producer {
   async run(): Promise<Outcome> {
     try {
       while (!this.#inTurn.done && !(this.#ended && this.#idle && !this.#arrived)) {
-        this.#crew.throwIfFailed();
+        if (this.#crew.failure) throw this.#crew.failure;
         if (!this.#step()) await this.#sleep();
       }
     } finally {
@@ -125,7 +124,7 @@ class Producer {
     if (this.#arrived && this.#admit(this.#arrived)) return true;
     const hasRoom = this.#published - this.#retired < stations.length;
     const mayRead = hasRoom && !this.#reading && !this.#ended && !this.#arrived;
-    if (mayRead && (this.#threadsStarted || this.#idle)) return this.#read();
+    if (mayRead && (this.#crew.started > 1 || this.#idle)) return this.#read();
     // Feeding the other threads comes before competing with them.
     if (this.#reading && this.#crew.anyWorking && tasks.length <= this.#crewState.size) {
       return false;
@@ -142,7 +141,7 @@ class Producer {
       this.#arrived = this.#splitter.finish(count);
       this.#ended = count === null;
     };
-    if (!this.#threadsStarted) take(this.#streams.readSync(room));
+    if (this.#crew.started === 1) take(this.#streams.readSync(room));
     else {
       // A blocking read would hold back the answers that workers finish, and hide their failures.
       this.#reading = true;
@@ -172,15 +171,9 @@ class Producer {
       this.#worstBytes = worstBytes;
       this.#published++;
       this.#pipeline.publish(index, span.end);
-      if (!this.#threadsStarted && this.#crewState.size > 1) this.#startThreads();
+      this.#crew.grow(this.#source, "workPipeline", this.#state);
     }
     return true;
-  }
-
-  #startThreads(): void {
-    const [crew, work, source] = [this.#crewState, this.#state, this.#source()];
-    this.#threadsStarted = true;
-    this.#crew.start({ crew, work, source, entry: "workPipeline", thread: 1 });
   }
 
   #retire(): true {
@@ -200,7 +193,7 @@ class Producer {
     if (!this.#watching) {
       this.#watching = true;
       const news = (): true | Blocked =>
-        this.#oldestIsAnswered || this.#crew.failed || Blocked.untilWoken;
+        this.#oldestIsAnswered || this.#crew.failure !== undefined || Blocked.untilWoken;
       this.#crew.progress.wait(news, { signal: this.#finished.signal }).then(() => {
         this.#watching = false;
         this.#resume();

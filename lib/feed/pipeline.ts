@@ -160,8 +160,6 @@ export class Pipeline {
 
 /** The entry of a worker thread. */
 export function workPipeline(order: CrewOrder<PipelineState>): void {
-  Crew.join(order, (crew) => {
-    const pipeline = new Pipeline(order.work, crew, order.thread);
-    for (let task; (task = pipeline.tasks.popSync()) !== undefined;) pipeline.run(task);
-  });
+  const pipeline = new Pipeline(order.work, Crew.join(order), order.thread);
+  for (let task; (task = pipeline.tasks.popSync()) !== undefined;) pipeline.run(task);
 }

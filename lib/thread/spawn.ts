@@ -1,4 +1,13 @@
-/** Starts threads from source text, which needs no permission. This module travels to workers. */
+/** Starts threads from source text, which needs no permission. */
+
+/** The real script comes by message, which spares it Deno's analysis of every module it loads. */
+export const BOOTSTRAP = `self.onmessage = async ({ data }) => {
+  try {
+    self.postMessage({ value: await new Function(data.script)()(data.input) });
+  } catch (error) {
+    self.postMessage({ failure: String(error), stack: error?.stack });
+  }
+};`;
 
 /** A thread ended by an error. */
 export class ThreadError extends Error {
@@ -20,16 +29,7 @@ export interface Thread<Result> {
  * through the caller's event loop, so a caller that blocks must be told in shared memory as well.
  */
 export function spawnThread<Result>(source: string, entry: string, input: unknown): Thread<Result> {
-  const script = `${source}
-self.onmessage = async ({ data }) => {
-  try {
-    self.postMessage({ value: await ${entry}(data) });
-  } catch (error) {
-    self.postMessage({ failure: String(error), stack: error?.stack });
-  }
-};
-//# sourceURL=skein-thread.js`;
-  const worker = new Worker(`data:text/javascript,${encodeURIComponent(script)}`, {
+  const worker = new Worker(`data:text/javascript,${encodeURIComponent(BOOTSTRAP)}`, {
     type: "module",
   });
   const result = new Promise<Result>((resolve, reject) => {
@@ -43,7 +43,8 @@ self.onmessage = async ({ data }) => {
     };
   }).finally(() => worker.terminate());
   try {
-    worker.postMessage(input);
+    const script = `"use strict";${source}\nreturn ${entry};\n//# sourceURL=skein-thread.js`;
+    worker.postMessage({ script, input });
   } catch (error) {
     worker.terminate();
     throw error;
