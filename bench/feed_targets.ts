@@ -2,7 +2,7 @@
  * Times whole runs of the feed server side by side, and prints each ratio beside its target.
  * Needs GNU time for peak memory. Usage: deno task bench:feed [ROUNDS]
  */
-import { seededRandom } from "../lib/cli/random.ts";
+import { seededRandom, shuffled } from "../lib/cli/random.ts";
 import { writeAll } from "../lib/cli/stdio.ts";
 import { generateWorkload, MIXES } from "../lib/feed/workload.ts";
 
@@ -66,11 +66,11 @@ function deno(program: string, args = ""): string {
   return `/usr/bin/time -f '%M %U %S' '${Deno.execPath()}' run '${program}' ${args}`;
 }
 
-/** Runs the scripts in turn, round after round, and gives each one's median run. */
+/** Runs the scripts in shuffled rounds, and gives each one's median run. */
 async function race(scripts: string[], rounds = ROUNDS): Promise<Run[]> {
   const runs = scripts.map((): Run[] => []);
   for (let round = 0; round <= rounds; round++) {
-    for (const [i, script] of scripts.entries()) runs[i].push(await run(script));
+    for (const i of shuffled([...scripts.keys()], random)) runs[i].push(await run(scripts[i]));
   }
   return runs.map((each) => each.slice(1).sort((a, b) => a.seconds - b.seconds)[rounds >> 1]);
 }

@@ -12,3 +12,13 @@ export function seededRandom(seed: number): () => number {
   for (let i = 0; i < 12; i++) next();
   return next;
 }
+
+/** A copy of `items` in random order. */
+export function shuffled<T>(items: readonly T[], random: () => number): T[] {
+  const copy = [...items];
+  for (let i = copy.length - 1; i > 0; i--) {
+    const other = Math.floor(random() * (i + 1));
+    [copy[i], copy[other]] = [copy[other], copy[i]];
+  }
+  return copy;
+}

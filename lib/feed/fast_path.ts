@@ -125,7 +125,7 @@ export class FastPath {
     if (view.getFloat64(at + 5, true) !== COMPACT_TIME_END) return DECLINED;
     at = this.#number(bytes, view, at + 13);
     if (at < 0 || bytes[at] !== CLOSE_BRACE || at - start >= REQUEST_LIMIT) return DECLINED;
-    if (strings.unusual) bodyEnd = normaliseString(bytes, body, bodyEnd);
+    if (strings.unusual) bodyEnd = normaliseString(bytes, view, body, bodyEnd);
     operations.record(op, this.#timestamp[0], id, idEnd, body, bodyEnd);
     return at + 1;
   }
@@ -174,7 +174,7 @@ export class FastPath {
     } while (bytes[at] === COMMA);
     if (bytes[at] !== CLOSE_BRACE || op === 0 || id === 0 || !timed) return DECLINED;
     if ((op === OP_ADD && body === 0) || at - start >= REQUEST_LIMIT) return DECLINED;
-    if (strings.unusual) bodyEnd = normaliseString(bytes, body, bodyEnd);
+    if (strings.unusual) bodyEnd = normaliseString(bytes, view, body, bodyEnd);
     operations.record(op, this.#timestamp[0], id, idEnd, body, bodyEnd);
     return at + 1;
   }

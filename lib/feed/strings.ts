@@ -82,10 +82,20 @@ export class StringScanner {
  * Rewrites a valid string's content in place as `JSON.stringify` would write it, which is never
  * longer, and gives its new end.
  */
-export function normaliseString(bytes: Uint8Array, start: number, end: number): number {
+export function normaliseString(
+  bytes: Uint8Array,
+  view: DataView,
+  start: number,
+  end: number,
+): number {
   let to = start;
   for (let at = start; at < end;) {
-    if (bytes[at] !== BACKSLASH) bytes[to++] = bytes[at++];
+    const word = view.getInt32(at, true), others = word ^ FOUR_BACKSLASHES;
+    if ((others - FOUR_ONES & ~others & HIGH_BITS) === 0 && at + 4 <= end) {
+      view.setInt32(to, word, true);
+      at += 4;
+      to += 4;
+    } else if (bytes[at] !== BACKSLASH) bytes[to++] = bytes[at++];
     else if (bytes[at + 1] !== LETTER_U) {
       if (bytes[at + 1] !== SLASH) bytes[to++] = BACKSLASH;
       bytes[to++] = bytes[at + 1];
