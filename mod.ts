@@ -8,10 +8,28 @@ export type { Guard } from "./lib/sync/_permits.ts";
 export { type SyncWaitOptions, TimeoutError, type WaitOptions } from "./lib/sync/wait.ts";
 export { Mutex } from "./lib/sync/mutex.ts";
 export { RwLock } from "./lib/sync/rw_lock.ts";
+export { Condition } from "./lib/sync/condition.ts";
+export { Semaphore, type SemaphoreOptions } from "./lib/sync/semaphore.ts";
+export { WaitGroup } from "./lib/sync/wait_group.ts";
+export { Barrier, type BarrierOptions } from "./lib/sync/barrier.ts";
+export { Once } from "./lib/sync/once.ts";
 
 export type { Codec, CodecName } from "./lib/queue/codec.ts";
 export { PartialPushError, QueueClosedError } from "./lib/queue/errors.ts";
 export type { QueueOptions, WhenFull } from "./lib/queue/options.ts";
 export { Queue } from "./lib/queue/queue.ts";
+export { ThrottleQueue, type ThrottleQueueOptions } from "./lib/queue/throttle_queue.ts";
+
+export { Limiter } from "./lib/limit/limiter.ts";
+export {
+  CombinedLimiter,
+  FixedWindow,
+  LeakyBucket,
+  type LeakyBucketOptions,
+  SlidingWindow,
+  TokenBucket,
+  type TokenBucketOptions,
+  type WindowOptions,
+} from "./lib/limit/limiters.ts";
 
 export { Feed, type FeedOptions, type Post } from "./lib/feed/feed.ts";

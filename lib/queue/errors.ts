@@ -4,7 +4,7 @@ export class QueueClosedError extends Error {
   override name = "QueueClosedError";
 }
 
-/** A `pushMany` of more than the queue holds was cut short. `cause` says by what. */
+/** A `pushMany` that went in pieces was cut short. `cause` says by what. */
 export class PartialPushError extends Error {
   /** Always `"PartialPushError"`. */
   override name = "PartialPushError";

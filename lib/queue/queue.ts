@@ -128,8 +128,8 @@ export class Queue<T = unknown> implements AsyncIterable<T> {
 
   /**
    * Adds items in order, and says how many were not dropped. As many as the queue can hold go in
-   * together or not at all. More go in pieces, and an interruption between two pieces throws a
-   * {@linkcode PartialPushError}.
+   * together or not at all. More go in pieces, as do any with `"drop"` or `"overwrite"`, and an
+   * interruption between two pieces throws a {@linkcode PartialPushError}.
    */
   async pushMany(items: ArrayLike<T>, options?: WaitOptions): Promise<number> {
     const progress = { done: 0 };

@@ -1,4 +1,6 @@
 /** What the tests share: deadlines, permissions, seeded properties and child processes. */
+import FakeTimers from "@sinonjs/fake-timers";
+import { setImmediate } from "node:timers";
 import * as fc from "fast-check";
 
 type Body = (context: Deno.TestContext) => unknown;
@@ -70,4 +72,26 @@ export async function finish(child: Deno.ChildProcess, input: BlobPart = ""): Pr
 export function scratchFolder(): { path: string } & Disposable {
   const path = Deno.makeTempDirSync({ prefix: "skein-test-" });
   return { path, [Symbol.dispose]: () => Deno.removeSync(path, { recursive: true }) };
+}
+
+/** Fakes timers and `performance.now()` until the end of a `using` block. */
+export function fakeTime(): ReturnType<typeof FakeTimers.createClock> & Disposable {
+  const clock = FakeTimers.createClock(), { unrefTimer } = Deno;
+  const real = { setTimeout, clearTimeout };
+  const fake = (timer: unknown): void => clock.clearTimeout(timer as number);
+  Object.assign(globalThis, { setTimeout: clock.setTimeout, clearTimeout: fake });
+  Object.assign(Deno, { unrefTimer(): void {} });
+  performance.now = () => clock.now;
+  return Object.assign(clock, {
+    [Symbol.dispose](): void {
+      Object.assign(globalThis, real);
+      Object.assign(Deno, { unrefTimer });
+      Reflect.deleteProperty(performance, "now");
+    },
+  });
+}
+
+/** Lets everything run that waits only for promises or for a wake-up that has been sent. */
+export async function settle(): Promise<void> {
+  for (let turn = 0; turn < 3; turn++) await new Promise((resolve) => setImmediate(resolve));
 }

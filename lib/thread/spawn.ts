@@ -9,6 +9,10 @@ export const BOOTSTRAP = `self.onmessage = async ({ data }) => {
   }
 };`;
 
+export function bootWorker(): Worker {
+  return new Worker(`data:text/javascript,${encodeURIComponent(BOOTSTRAP)}`, { type: "module" });
+}
+
 /** A thread ended by an error. */
 export class ThreadError extends Error {
   override name = "ThreadError";
@@ -29,9 +33,7 @@ export interface Thread<Result> {
  * through the caller's event loop, so a caller that blocks must be told in shared memory as well.
  */
 export function spawnThread<Result>(source: string, entry: string, input: unknown): Thread<Result> {
-  const worker = new Worker(`data:text/javascript,${encodeURIComponent(BOOTSTRAP)}`, {
-    type: "module",
-  });
+  const worker = bootWorker();
   const result = new Promise<Result>((resolve, reject) => {
     worker.onmessage = ({ data }) => {
       if ("failure" in data) reject(new ThreadError(data.failure, { cause: data.stack }));

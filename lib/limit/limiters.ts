@@ -1,0 +1,176 @@
+import {
+  checkInteger,
+  checkOptions,
+  checkPositive,
+  LARGEST_INT32,
+  refuseValue,
+} from "../sync/_check.ts";
+import { adoptOrCreate, attachHandle, type Handle } from "../sync/handle.ts";
+import { allocateBudget, type BudgetState, Limiter } from "./limiter.ts";
+
+/** Options of a {@linkcode TokenBucket}. */
+export interface TokenBucketOptions {
+  /** The most tokens that it holds, which is the largest burst. */
+  capacity: number;
+  /** Tokens added each second. It may be a fraction. */
+  perSecond: number;
+}
+
+/** Options of a {@linkcode LeakyBucket}. */
+export interface LeakyBucketOptions {
+  /** The most permits that one call may take. The default is any number. */
+  capacity?: number;
+  /** Permits that drain each second. It may be a fraction. */
+  perSecond: number;
+}
+
+/** Options of a {@linkcode FixedWindow} or a {@linkcode SlidingWindow}. */
+export interface WindowOptions {
+  /** The most permits in a window. */
+  limit: number;
+  /** The length of a window. */
+  windowMs: number;
+}
+
+export const LONGEST_LOG = 2 ** 26;
+
+export function bucketState(rule: "token" | "leaky", options: LeakyBucketOptions): BudgetState[] {
+  return adoptOrCreate(options, () => {
+    checkOptions(options, ["capacity", "perSecond"]);
+    const { capacity = rule === "leaky" ? LARGEST_INT32 : undefined, perSecond } = options;
+    const most = checkInteger("capacity", capacity, 1, Number.MAX_SAFE_INTEGER);
+    return [allocateBudget({ rule, most, spanMs: 1000 / checkPositive("perSecond", perSecond) })];
+  });
+}
+
+export function windowState(rule: "fixed" | "sliding", options: WindowOptions): BudgetState[] {
+  return adoptOrCreate(options, () => {
+    checkOptions(options, ["limit", "windowMs"]);
+    const largest = rule === "sliding" ? LONGEST_LOG : Number.MAX_SAFE_INTEGER;
+    const most = checkInteger("limit", options.limit, 1, largest);
+    return [allocateBudget({ rule, most, spanMs: checkPositive("windowMs", options.windowMs) })];
+  });
+}
+
+/**
+ * Allows a burst of `capacity`, and `perSecond` on average: Go's `rate.Limiter`.
+ *
+ * ```ts
+ * import assert from "node:assert/strict";
+ *
+ * const bucket = new TokenBucket({ capacity: 10, perSecond: 0.1 });
+ * assert.deepEqual([bucket.tryAcquire(10), bucket.tryAcquire()], [true, false]);
+ * ```
+ */
+export class TokenBucket extends Limiter {
+  /** Makes a full bucket. */
+  constructor(options: TokenBucketOptions) {
+    super("TokenBucket", bucketState("token", options));
+  }
+
+  /** The same limiter, in this thread. */
+  static from(handle: Handle<string>): TokenBucket {
+    return attachHandle(this, "TokenBucket", handle);
+  }
+}
+
+/**
+ * Spaces calls evenly, with no burst: after `n` permits, the next call waits `n / perSecond` seconds.
+ *
+ * ```ts
+ * import assert from "node:assert/strict";
+ *
+ * const pace = new LeakyBucket({ perSecond: 0.1 });
+ * assert.deepEqual([pace.tryAcquire(), pace.tryAcquire()], [true, false]);
+ * ```
+ */
+export class LeakyBucket extends Limiter {
+  /** Makes an empty bucket, so the first call goes at once. */
+  constructor(options: LeakyBucketOptions) {
+    super("LeakyBucket", bucketState("leaky", options));
+  }
+
+  /** The same limiter, in this thread. */
+  static from(handle: Handle<string>): LeakyBucket {
+    return attachHandle(this, "LeakyBucket", handle);
+  }
+}
+
+/**
+ * Allows `limit` permits in each window. Twice that can pass close to where two windows meet.
+ *
+ * ```ts
+ * import assert from "node:assert/strict";
+ *
+ * const quota = new FixedWindow({ limit: 100, windowMs: 60_000 });
+ * await quota.acquire(100);
+ * assert.ok(quota.waitTimeMs() > 0);
+ * ```
+ */
+export class FixedWindow extends Limiter {
+  /** Begins the first window. */
+  constructor(options: WindowOptions) {
+    super("FixedWindow", windowState("fixed", options));
+  }
+
+  /** The same limiter, in this thread. */
+  static from(handle: Handle<string>): FixedWindow {
+    return attachHandle(this, "FixedWindow", handle);
+  }
+}
+
+/**
+ * Allows `limit` permits in any stretch of `windowMs`, exactly. It takes 8 bytes for each of them.
+ *
+ * ```ts
+ * import assert from "node:assert/strict";
+ *
+ * const quota = new SlidingWindow({ limit: 3, windowMs: 60_000 });
+ * assert.deepEqual([quota.tryAcquire(2), quota.tryAcquire(2)], [true, false]);
+ * ```
+ */
+export class SlidingWindow extends Limiter {
+  /** Makes a limiter with all its permits there. */
+  constructor(options: WindowOptions) {
+    super("SlidingWindow", windowState("sliding", options));
+  }
+
+  /** The same limiter, in this thread. */
+  static from(handle: Handle<string>): SlidingWindow {
+    return attachHandle(this, "SlidingWindow", handle);
+  }
+}
+
+/**
+ * Takes from all of several limiters at once, or from none. They can still be used by themselves. A
+ * call that it allows counts in each of them too, and one that it denies counts only here.
+ *
+ * ```ts
+ * import assert from "node:assert/strict";
+ *
+ * const hourly = new FixedWindow({ limit: 2, windowMs: 3_600_000 });
+ * const both = new CombinedLimiter([hourly, new LeakyBucket({ perSecond: 0.1 })]);
+ * assert.deepEqual([both.tryAcquire(), both.tryAcquire(), hourly.tryAcquire()], [true, false, true]);
+ * ```
+ */
+export class CombinedLimiter extends Limiter {
+  /** Combines `limiters`. One that is there twice is charged once. */
+  constructor(limiters: readonly Limiter[]) {
+    super(
+      "CombinedLimiter",
+      adoptOrCreate(limiters, () => {
+        const valid = Array.isArray(limiters) && limiters.length > 0 &&
+          limiters.every((each) => each instanceof Limiter);
+        if (!valid) refuseValue("limiters", "an array of one or more limiters", limiters, "");
+        const parts = limiters.flatMap((each) => each.handle.state as BudgetState[]);
+        const own = allocateBudget({ rule: "none", most: Infinity, spanMs: 0 });
+        return [own, ...new Map(parts.map((part) => [part.id, part])).values()];
+      }),
+    );
+  }
+
+  /** The same combination, in this thread. */
+  static from(handle: Handle<string>): CombinedLimiter {
+    return attachHandle(this, "CombinedLimiter", handle);
+  }
+}

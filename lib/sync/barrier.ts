@@ -1,0 +1,95 @@
+import { checkInteger, checkOptions } from "./_check.ts";
+import { Rounds, type Tally } from "./_rounds.ts";
+import { adoptOrCreate, attachHandle, type Handle } from "./handle.ts";
+import { signalOf, type SyncWaitOptions, timeoutOf, type WaitOptions } from "./wait.ts";
+
+/** Options of a {@linkcode Barrier}. */
+export interface BarrierOptions {
+  /** How many callers must arrive before any goes on. */
+  parties: number;
+}
+
+/**
+ * A meeting point that lets callers go on when all have arrived, round after round. A wait that is
+ * aborted or times out takes its arrival back.
+ *
+ * ```ts
+ * import assert from "node:assert/strict";
+ *
+ * const barrier = new Barrier({ parties: 2 });
+ * assert.deepEqual(await Promise.all([barrier.wait(), barrier.wait()]), [false, true]);
+ * ```
+ */
+export class Barrier {
+  /** Send this to another thread, and call {@linkcode Barrier.from} there. */
+  readonly handle: Handle<"Barrier">;
+  readonly #rounds: Rounds;
+  readonly #parties: number;
+
+  /** Makes a barrier at which nobody waits. */
+  constructor(options: BarrierOptions) {
+    const state = adoptOrCreate(options, () => {
+      checkOptions(options, ["parties"]);
+      return { parties: checkInteger("parties", options.parties, 1), words: Rounds.allocate() };
+    });
+    this.handle = { kind: "Barrier", state };
+    this.#rounds = new Rounds(state.words);
+    this.#parties = state.parties;
+  }
+
+  /** The same barrier, in this thread. */
+  static from(handle: Handle<"Barrier">): Barrier {
+    return attachHandle(this, "Barrier", handle);
+  }
+
+  /** How many have arrived in this round. */
+  get waiting(): number {
+    return this.#rounds.tally.count;
+  }
+
+  /** Arrives, and waits for the others. True for one caller in each round, the last to arrive. */
+  async wait(options?: WaitOptions): Promise<boolean> {
+    signalOf(options);
+    const rounds = this.#rounds, found = rounds.update((tally) => this.#arrival(tally));
+    if (this.#lacksOne(found)) return true;
+    try {
+      await rounds.point.wait(rounds.endOf(found.round), options);
+    } catch (error) {
+      if (this.#withdraw(found.round)) throw error;
+    }
+    return false;
+  }
+
+  /** As {@linkcode Barrier.wait}, but blocks the thread. */
+  waitSync(options?: SyncWaitOptions): boolean {
+    const timeoutMs = timeoutOf(options), rounds = this.#rounds;
+    const found = rounds.update((tally) => this.#arrival(tally));
+    if (this.#lacksOne(found)) return true;
+    try {
+      rounds.point.waitSync(rounds.endOf(found.round), timeoutMs, "Barrier.waitSync()");
+    } catch (error) {
+      if (this.#withdraw(found.round)) throw error;
+    }
+    return false;
+  }
+
+  /** Arrives only if all the others are waiting, and says whether it did. */
+  tryWait(): boolean {
+    return this.#lacksOne(this.#rounds.update((t) => this.#lacksOne(t) ? this.#arrival(t) : t));
+  }
+
+  #lacksOne({ count }: Tally): boolean {
+    return count === this.#parties - 1;
+  }
+
+  #arrival(tally: Tally): Tally {
+    const { count, round } = tally;
+    return this.#lacksOne(tally) ? { count: 0, round: round + 1 } : { count: count + 1, round };
+  }
+
+  /** False if the round has ended meanwhile, so that the others have counted on this caller. */
+  #withdraw(round: number): boolean {
+    const found = this.#rounds.update((t) => t.round === round ? { count: t.count - 1, round } : t);
+    return found.round === round;
+  }
+}

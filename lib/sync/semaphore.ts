@@ -1,0 +1,81 @@
+import { checkInteger, checkOptions } from "./_check.ts";
+import { type Guard, PermitGuard, Permits } from "./_permits.ts";
+import { adoptOrCreate, attachHandle, type Handle } from "./handle.ts";
+import { type SyncWaitOptions, timeoutOf, type WaitOptions } from "./wait.ts";
+
+/** Options of a {@linkcode Semaphore}. */
+export interface SemaphoreOptions {
+  /** How many permits there are. All are free at first. */
+  permits: number;
+}
+
+/**
+ * A fixed number of permits. A caller may take several at once, and the longest waiter goes next,
+ * so small requests cannot starve a large one.
+ *
+ * ```ts
+ * import assert from "node:assert/strict";
+ *
+ * const semaphore = new Semaphore({ permits: 3 });
+ * using _two = await semaphore.acquire(2);
+ * assert.equal(semaphore.available, 1);
+ * ```
+ */
+export class Semaphore {
+  /** Send this to another thread, and call {@linkcode Semaphore.from} there. */
+  readonly handle: Handle<"Semaphore">;
+  readonly #permits: Permits;
+  readonly #total: number;
+  readonly #release = (count: number): void => this.release(count);
+
+  /** Makes a semaphore with all its permits free. */
+  constructor(options: SemaphoreOptions) {
+    const state = adoptOrCreate(options, () => {
+      checkOptions(options, ["permits"]);
+      const total = checkInteger("permits", options.permits, 1);
+      return { total, words: Permits.allocate(total) };
+    });
+    this.handle = { kind: "Semaphore", state };
+    this.#permits = new Permits(state.words);
+    this.#total = state.total;
+  }
+
+  /** The same semaphore, in this thread. */
+  static from(handle: Handle<"Semaphore">): Semaphore {
+    return attachHandle(this, "Semaphore", handle);
+  }
+
+  /** The permits that are free at this moment. */
+  get available(): number {
+    return this.#permits.free;
+  }
+
+  /** Waits for `count` permits. */
+  async acquire(count = 1, options?: WaitOptions): Promise<Guard> {
+    await this.#permits.take(this.#check(count), options);
+    return new PermitGuard(this.#release, count);
+  }
+
+  /** Blocks the thread until it has `count` permits. */
+  acquireSync(count = 1, options?: SyncWaitOptions): Guard {
+    this.#permits.takeSync(this.#check(count), timeoutOf(options), "Semaphore.acquireSync()");
+    return new PermitGuard(this.#release, count);
+  }
+
+  /** Takes `count` permits if they are free and no waiter has claimed them. */
+  tryAcquire(count = 1): Guard | undefined {
+    const taken = this.#permits.tryTake(this.#check(count));
+    return taken ? new PermitGuard(this.#release, count) : undefined;
+  }
+
+  /** Gives permits back without their guard. Throws if fewer than `count` are held. */
+  release(count = 1): void {
+    if (!this.#permits.give(count, 0, this.#total - this.#check(count))) {
+      throw new Error(`Semaphore.release(${count}): fewer permits than that are held`);
+    }
+  }
+
+  #check(count: number): number {
+    return checkInteger("count", count, 1, this.#total);
+  }
+}

@@ -1,0 +1,70 @@
+import { checkInteger, LARGEST_INT32 } from "./_check.ts";
+import { Rounds } from "./_rounds.ts";
+import { adoptOrCreate, attachHandle, type Handle } from "./handle.ts";
+import { signalOf, type SyncWaitOptions, timeoutOf, type WaitOptions } from "./wait.ts";
+
+/**
+ * Counts unfinished work, and lets callers wait until there is none. It can be used again.
+ *
+ * ```ts
+ * const group = new WaitGroup();
+ * group.add(1);
+ * setTimeout(() => group.done());
+ * await group.wait();
+ * ```
+ */
+export class WaitGroup {
+  /** Send this to another thread, and call {@linkcode WaitGroup.from} there. */
+  readonly handle: Handle<"WaitGroup">;
+  readonly #rounds: Rounds;
+
+  /** Makes a group whose count is 0. */
+  constructor();
+  constructor(adopted?: unknown) {
+    const state = adoptOrCreate(adopted, Rounds.allocate);
+    this.handle = { kind: "WaitGroup", state };
+    this.#rounds = new Rounds(state);
+  }
+
+  /** The same group, in this thread. */
+  static from(handle: Handle<"WaitGroup">): WaitGroup {
+    return attachHandle(this, "WaitGroup", handle);
+  }
+
+  /** The count at this moment. */
+  get count(): number {
+    return this.#rounds.tally.count;
+  }
+
+  /** Changes the count. Throws, and changes nothing, if that would take it below 0. */
+  add(delta = 1): void {
+    checkInteger("delta", delta, -LARGEST_INT32);
+    this.#rounds.update(({ count, round }) => ({
+      count: checkInteger("the count of a WaitGroup", count + delta, 0),
+      round: count + delta === 0 ? round + 1 : round,
+    }));
+  }
+
+  /** Takes 1 from the count. */
+  done(): void {
+    this.add(-1);
+  }
+
+  /** Waits until the count has been 0. */
+  async wait(options?: WaitOptions): Promise<void> {
+    signalOf(options);
+    const rounds = this.#rounds, { count, round } = rounds.tally;
+    if (count > 0) await rounds.point.wait(rounds.endOf(round), options);
+  }
+
+  /** Blocks the thread until the count has been 0. */
+  waitSync(options?: SyncWaitOptions): void {
+    const timeoutMs = timeoutOf(options), rounds = this.#rounds, { count, round } = rounds.tally;
+    if (count > 0) rounds.point.waitSync(rounds.endOf(round), timeoutMs, "WaitGroup.waitSync()");
+  }
+
+  /** Whether the count is 0. */
+  tryWait(): boolean {
+    return this.count === 0;
+  }
+}
