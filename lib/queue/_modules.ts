@@ -6,6 +6,7 @@ import * as wait from "../sync/wait.ts";
 import type { Module } from "../thread/source.ts";
 import * as byteRing from "./_byte_ring.ts";
 import * as ring from "./_ring.ts";
+import * as slip from "./_slip.ts";
 import * as slotRing from "./_slot_ring.ts";
 import * as codec from "./codec.ts";
 import * as errors from "./errors.ts";
@@ -14,5 +15,5 @@ import * as queue from "./queue.ts";
 
 export const QUEUE_MODULES: readonly Module[] = [
   ...[check, handle, wait, permits],
-  ...[ring, slotRing, byteRing, codec, errors, options, queue],
+  ...[ring, slip, slotRing, byteRing, codec, errors, options, queue],
 ];

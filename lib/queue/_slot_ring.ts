@@ -38,6 +38,7 @@ export class SlotRing implements Ring {
   readonly #words: Int32Array;
   readonly #floats: Float64Array | undefined;
   readonly #bytes: Uint8Array | undefined;
+  readonly #int32: boolean;
   readonly #size: number;
   readonly #capacity: number;
   readonly #stride: number;
@@ -56,6 +57,7 @@ export class SlotRing implements Ring {
     this.#floats = value === "float64" ? new Float64Array(words.buffer) : undefined;
     this.#bytes = typeof value === "number" ? new Uint8Array(words.buffer) : undefined;
     this.#size = typeof value === "number" ? value : 0;
+    this.#int32 = value === "int32";
     this.#capacity = capacity;
     this.#stride = stride;
     this.#lapSize = slots * POSITION_STEP;
@@ -97,10 +99,15 @@ export class SlotRing implements Ring {
     const count = this.#claim(RING_TAIL, 0, least, items.length - from);
     if (count === 0) return 0;
     const words = this.#words, first = this.#claimed, lapMask = -this.#lapSize;
-    for (let i = 1; i < count; i++) {
-      const position = (first + i * POSITION_STEP) | 0, slot = this.#slotOf(position);
-      this.#write(slot, items[from + i]);
-      words[slot] = position & lapMask | STAMP_FULL | STAMP_FOLLOWER;
+    const stride = this.#stride, int32 = this.#int32;
+    for (let i = 1; i < count;) {
+      const position = (first + i * POSITION_STEP) | 0, end = this.#endOfLap(first, i, count);
+      const stamp = position & lapMask | STAMP_FULL | STAMP_FOLLOWER;
+      for (let slot = this.#slotOf(position); i < end; i++, slot += stride) {
+        if (int32) words[slot + 1] = items[from + i] as number;
+        else this.#write(slot, items[from + i]);
+        words[slot] = stamp;
+      }
     }
     this.#write(this.#slotOf(first), items[from]);
     Atomics.store(words, this.#slotOf(first), first & lapMask | STAMP_FULL);
@@ -120,10 +127,14 @@ export class SlotRing implements Ring {
     const words = this.#words, first = this.#claimed, lapSize = this.#lapSize;
     const items = new Array<Stored>(count);
     items[0] = this.#read(this.#slotOf(first));
-    for (let i = 1; i < count; i++) {
-      const position = (first + i * POSITION_STEP) | 0, slot = this.#slotOf(position);
-      items[i] = this.#read(slot);
-      words[slot] = (position + lapSize) & -lapSize | STAMP_FOLLOWER;
+    const stride = this.#stride, int32 = this.#int32;
+    for (let i = 1; i < count;) {
+      const position = (first + i * POSITION_STEP) | 0, end = this.#endOfLap(first, i, count);
+      const stamp = (position + lapSize) & -lapSize | STAMP_FOLLOWER;
+      for (let slot = this.#slotOf(position); i < end; i++, slot += stride) {
+        items[i] = int32 ? words[slot + 1] : this.#read(slot);
+        words[slot] = stamp;
+      }
     }
     this.#free(first);
     return items;
@@ -185,14 +196,23 @@ export class SlotRing implements Ring {
 
   #runLength(first: number, flag: number, most: number): number {
     const words = this.#words, lapMask = -this.#lapSize;
-    let count = 1;
-    for (; count < most; count++) {
-      const position = (first + count * POSITION_STEP) | 0, slot = this.#slotOf(position);
+    const stride = this.#stride;
+    for (let count = 1; count < most;) {
+      const position = (first + count * POSITION_STEP) | 0,
+        end = this.#endOfLap(first, count, most);
       const wanted = position & lapMask | flag;
-      if (words[slot] === (wanted | STAMP_FOLLOWER)) continue;
-      if ((Atomics.load(words, slot) & ~STAMP_FOLLOWER) !== wanted) break;
+      for (let slot = this.#slotOf(position); count < end; count++, slot += stride) {
+        if (words[slot] === (wanted | STAMP_FOLLOWER)) continue;
+        if ((Atomics.load(words, slot) & ~STAMP_FOLLOWER) !== wanted) return count;
+      }
     }
-    return count;
+    return most;
+  }
+
+  /** In a run of `count` from `first`, the end of the slots that follow slot `index` in memory. */
+  #endOfLap(first: number, index: number, count: number): number {
+    const offset = (first + index * POSITION_STEP) & (this.#lapSize - 1);
+    return Math.min(count, index + ((this.#lapSize - offset) >> 1));
   }
 
   #isFull(position: number): boolean {

@@ -64,6 +64,13 @@ export function storeFloat64(item: unknown): number {
   return typeof item === "number" ? item : refuseValue("a float64 item", "a number", item, "");
 }
 
+export function checkNumbers(items: ArrayLike<unknown>, codec: string): ArrayLike<number> {
+  if (items instanceof Int32Array) return items;
+  if (codec === "int32") { for (let i = 0; i < items.length; i++) storeInt32(items[i]); }
+  else for (let i = 0; i < items.length; i++) storeFloat64(items[i]);
+  return items as ArrayLike<number>;
+}
+
 export function storeBytes(item: unknown, what = "a bytes item"): Uint8Array {
   return item instanceof Uint8Array ? item : refuseValue(what, "a Uint8Array", item, "");
 }

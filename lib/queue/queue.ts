@@ -9,8 +9,9 @@ import {
 } from "../sync/wait.ts";
 import { ByteRing, recordBytes } from "./_byte_ring.ts";
 import type { Ring, Stored } from "./_ring.ts";
+import { Slip } from "./_slip.ts";
 import { SlotRing } from "./_slot_ring.ts";
-import { type Codec, type Converter, converterOf, storeFloat64, storeInt32 } from "./codec.ts";
+import { checkNumbers, type Codec, type Converter, converterOf } from "./codec.ts";
 import { PartialPushError, QueueClosedError } from "./errors.ts";
 import {
   allocateQueue,
@@ -62,6 +63,8 @@ export class Queue<T = unknown> implements AsyncIterable<T> {
   readonly #items: WaitPoint;
   readonly #room: WaitPoint;
   readonly #takeOne = (): T | undefined | Blocked => this.takeOne();
+  readonly #slipForItems = new Slip(() => this.length);
+  readonly #slipForRoom = new Slip(() => this.capacity - this.length);
 
   /** Makes an empty queue. */
   constructor(options?: QueueOptions<T>);
@@ -172,6 +175,7 @@ export class Queue<T = unknown> implements AsyncIterable<T> {
   popSync(options?: SyncWaitOptions): T | undefined {
     const timeoutMs = timeoutOf(options), item = this.takeOne();
     if (!(item instanceof Blocked)) return item;
+    this.#slipForItems.pause();
     return this.#items.waitSync(this.#takeOne, timeoutMs, "Queue.popSync()");
   }
 
@@ -275,13 +279,7 @@ export class Queue<T = unknown> implements AsyncIterable<T> {
       refuseValue("items", "an array", items, "");
     }
     if (!this.#numeric) return Array.from(items, (item) => this.#store(item));
-    if (items instanceof Int32Array) return items;
-    if (this.#state.codec === "int32") {
-      for (let i = 0; i < items.length; i++) {
-        storeInt32(items[i]);
-      }
-    } else for (let i = 0; i < items.length; i++) storeFloat64(items[i]);
-    return items as ArrayLike<number>;
+    return checkNumbers(items, this.#state.codec);
   }
 
   #loadAll(stored: Stored[]): T[] {
@@ -299,6 +297,7 @@ export class Queue<T = unknown> implements AsyncIterable<T> {
   }
 
   #putSync(stored: Stored, timeoutMs: number): boolean {
+    this.#slipForRoom.pause();
     return this.#room.waitSync(() => this.#put(stored), timeoutMs, "Queue.pushSync()");
   }
 
