@@ -1,4 +1,4 @@
-import { bytesArgument, integerArgument, parseArguments } from "../lib/cli/args.ts";
+import { bytesArgument, choiceArgument, integerArgument, parseArguments } from "../lib/cli/args.ts";
 import { runCommand, UsageError } from "../lib/cli/command.ts";
 import { readStdin, readStdinSync, writeStdout } from "../lib/cli/stdio.ts";
 import { serveParallel } from "../lib/feed/parallel.ts";
@@ -11,6 +11,8 @@ Keeps one feed of posts, and answers each JSON request on stdin with a line on s
 
   N                  serve on N threads (1 to 256); without N, sequentially
   B                  a thread takes at most B requests at a time (default: all of one read)
+  --sync NAME        ordered (the default) answers exactly as the sequential run does;
+                     rwlock locks the whole feed for each request, and answers out of order
   --max-memory SIZE  the most that posts may take, such as 512M (default 1G, at most 4G)
   --stats            print what each thread did on stderr, as one line of JSON
 
@@ -19,7 +21,11 @@ Example: deno run cmd/twitter.ts 4 50 < fixtures/ops.txt`;
 /** Runs the feed server on stdin and stdout, and gives the exit status. */
 export function main(args: string[]): Promise<number> {
   return runCommand("twitter", HELP, args, async () => {
-    const { flags, positionals } = parseArguments(args, { stats: "switch", "max-memory": "value" });
+    const { flags, positionals } = parseArguments(args, {
+      stats: "switch",
+      sync: "value",
+      "max-memory": "value",
+    });
     if (positionals.length > 2) throw new UsageError(`unexpected argument "${positionals[2]}"`);
     const [n, b] = positionals, limit = flags["max-memory"];
     const threads = n === undefined ? 0 : integerArgument("N", n, 1, 256);
@@ -28,11 +34,17 @@ export function main(args: string[]): Promise<number> {
       ? DEFAULT_FEED_BYTES
       : bytesArgument("--max-memory", limit, 64, LARGEST_FEED_BYTES);
 
+    const sync = choiceArgument("--sync", flags.sync ?? "ordered", ["ordered", "rwlock"]);
+    if (sync === "rwlock" && threads === 0) throw new UsageError("--sync rwlock needs N");
+    const serve = sync === "ordered"
+      ? serveParallel
+      : (await import("../lib/feed/rwlock_server.ts")).serveWithRwLock;
+
     const streams = { read: readStdin, readSync: readStdinSync, write: writeStdout };
     const began = performance.now();
     const outcome = threads === 0
       ? serveSequential(streams, maxBytes)
-      : await serveParallel(streams, { threads, block, maxBytes });
+      : await serve(streams, { threads, block, maxBytes });
 
     const { badRequests, firstError, parallelMs } = outcome;
     if (flags.stats) {

@@ -1,7 +1,10 @@
 import assert from "node:assert/strict";
 import { ROOT, systemTest } from "./testing/harness.ts";
 
-const LAYERS = [["sync"], ["thread"], ["cli"], ["queue"], ["limit", "flow"], ["feed", "ingest"], [
+const LAYERS = [["sync"], ["thread"], ["cli"], ["csv"], ["queue"], ["limit", "flow"], [
+  "feed",
+  "ingest",
+], [
   "study",
 ]];
 const layerOf = (folder: string) => LAYERS.findIndex((layer) => layer.includes(folder));

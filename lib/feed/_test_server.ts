@@ -16,12 +16,13 @@ export interface Serving {
   maxBytes?: number;
   /** The sizes of the reads, used round and round. */
   cuts?: number[];
-  source?: () => string;
+  server?: typeof serveParallel;
 }
 
 export async function serve(
   input: string | Uint8Array,
-  { threads = 0, block = Infinity, maxBytes = 2 ** 26, cuts = [Infinity], source }: Serving = {},
+  { threads = 0, block = Infinity, maxBytes = 2 ** 26, cuts = [Infinity], server = serveParallel }:
+    Serving = {},
 ): Promise<Outcome & { output: string }> {
   const bytes = typeof input === "string" ? new TextEncoder().encode(input) : input;
   const decoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
@@ -39,7 +40,7 @@ export async function serve(
   };
   const outcome = threads === 0
     ? serveSequential(streams, maxBytes)
-    : await serveParallel(streams, { threads, block, maxBytes }, source);
+    : await server(streams, { threads, block, maxBytes });
   return { ...outcome, output };
 }
 

@@ -8,7 +8,7 @@ import {
   STATION_END,
   STATION_LINES,
 } from "./pipeline.ts";
-import { CHARGE_PER_BYTE, SequentialServer } from "./sequential.ts";
+import { CHARGE_PER_BYTE, SpanServer } from "./span_server.ts";
 import type { Outcome, ServerOptions, Streams } from "./server.ts";
 import { type Span, spanText, Splitter } from "./splitter.ts";
 import { Store, type StoreState } from "./store.ts";
@@ -28,7 +28,7 @@ export async function serveParallel(
   source: () => string = workerSource,
 ): Promise<Outcome> {
   const store = Store.allocate(options.maxBytes, options.threads);
-  const inTurn = new SequentialServer(new Store(store, 0), streams, options.block);
+  const inTurn = new SpanServer(new Store(store, 0), streams, options.block);
   const splitter = new Splitter(), text = spanText();
   // The pipeline is built only for a backlog, which keeps a short run as quick as a sequential one.
   for (let count: number | null = 0; count !== null && !inTurn.done;) {
@@ -44,7 +44,7 @@ export async function serveParallel(
 /** What was served before the first backlog, which is `span`. */
 interface Beginning {
   store: StoreState;
-  inTurn: SequentialServer;
+  inTurn: SpanServer;
   splitter: Splitter;
   span: Span;
 }
@@ -57,7 +57,7 @@ class Producer {
   readonly #state: PipelineState;
   readonly #crew: Crew;
   readonly #pipeline: Pipeline;
-  readonly #inTurn: SequentialServer;
+  readonly #inTurn: SpanServer;
   readonly #splitter: Splitter;
   /** Stations published and stations written out, ever. */
   #published = 0;

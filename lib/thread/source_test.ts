@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { workerSource } from "../feed/worker_source.ts";
+import { consumerSource } from "../feed/rwlock_server.ts";
 import { finish, scratchFolder, startDeno, systemTest, test } from "../testing/harness.ts";
 import { sourceOf } from "./source.ts";
 
@@ -14,7 +14,7 @@ async function undeclaredNames(source: string) {
 }
 
 systemTest("every name that a worker's script uses is declared in it", async () => {
-  assert.deepEqual(await undeclaredNames(workerSource()), []);
+  assert.deepEqual(await undeclaredNames(consumerSource()), []);
   const hidden = 1;
   assert.deepEqual(await undeclaredNames(sourceOf([{ f: () => hidden }])), [
     "hidden is not defined",
