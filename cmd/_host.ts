@@ -1,0 +1,35 @@
+/** How this copy of Skein starts its own commands: from source, from a bundle, or as a binary. */
+import { fileURLToPath } from "node:url";
+import { unlessMissing } from "../lib/cli/files.ts";
+import type { Host } from "../lib/study/runner.ts";
+
+/** Timed as users type them, with no permission flag. */
+const NEED_NO_PERMISSION = ["twitter", "generate"];
+const TIMED_FOLDERS = ["cli", "csv", "feed", "flow", "ingest", "queue", "sync", "thread"];
+
+export function thisHost(): Host {
+  const deno = Deno.execPath();
+  if (Deno.build.standalone) {
+    return { launch: (command) => [deno, command], programFiles: () => [deno] };
+  }
+  const run = (
+    command: string,
+  ): string[] => [deno, "run", ...NEED_NO_PERMISSION.includes(command) ? [] : ["-A"]];
+  const self = fileURLToPath(import.meta.url),
+    [, root, extension] = /^(.*)[\\/]cmd[\\/]_host(\.[jt]s)$/.exec(self) ?? [];
+  if (root === undefined) {
+    return { launch: (command) => [...run(command), self, command], programFiles: () => [self] };
+  }
+  return {
+    launch: (command) => [...run(command), `${root}/cmd/${command}${extension}`],
+    checkout: unlessMissing(() => Deno.statSync(`${root}/bench`)) && root,
+    programFiles: () =>
+      TIMED_FOLDERS.flatMap((folder) =>
+        unlessMissing(() =>
+          [...Deno.readDirSync(`${root}/lib/${folder}`)].map(({ name }) =>
+            `${root}/lib/${folder}/${name}`
+          )
+        ) ?? []
+      ).filter((path) => !path.endsWith("_test.ts")).sort(),
+  };
+}

@@ -1,0 +1,54 @@
+import { integerArgument, parseArguments } from "../lib/cli/args.ts";
+import { runCommand, UsageError } from "../lib/cli/command.ts";
+import { FEED_GRID, feedPlan } from "../lib/study/feed_plan.ts";
+import { countsArgument, finishStudy, STUDY_FLAGS, STUDY_HELP } from "./_study.ts";
+
+const QUICK_RUNS = 2;
+const HELP = `Usage: graph [options]
+
+Makes inputs, times the feed server, and writes graphs and a report.
+
+  --quick            ${QUICK_RUNS} runs of each setting, and small side studies
+  --out DIR          where to write (default results)
+  --sizes LIST       numbers of requests (default ${FEED_GRID.sizes})
+  --threads LIST     thread counts (default ${FEED_GRID.threads})
+  --runs N           timed runs of each setting (default ${FEED_GRID.runs})
+${STUDY_HELP}
+
+Example: deno task graph --quick --out my-results`;
+
+/** Runs one of Skein's own studies, and gives the exit status. */
+export function main(args: string[]): Promise<number> {
+  return runCommand("graph", HELP, args, () => {
+    const { flags, positionals } = parseArguments(args, {
+      ...STUDY_FLAGS,
+      quick: "switch",
+      sizes: "value",
+    });
+    if (positionals.length > 0) throw new UsageError(`unexpected argument "${positionals[0]}"`);
+    const { quick = false } = flags;
+    const sizes = flags.sizes === undefined
+      ? undefined
+      : countsArgument("--sizes", flags.sizes, 200_000_000);
+    const threads = flags.threads === undefined
+      ? undefined
+      : countsArgument("--threads", flags.threads, 256);
+    const runs = flags.runs === undefined
+      ? quick ? QUICK_RUNS : undefined
+      : integerArgument("--runs", flags.runs, 1);
+    return finishStudy(
+      flags,
+      flags.out ?? "results",
+      Boolean(sizes ?? threads ?? runs),
+      () =>
+        feedPlan({
+          sizes: sizes ?? FEED_GRID.sizes,
+          threads: threads ?? FEED_GRID.threads,
+          runs: runs ?? FEED_GRID.runs,
+          quick,
+        }),
+    );
+  });
+}
+
+if (import.meta.main) Deno.exit(await main(Deno.args));

@@ -1,0 +1,32 @@
+/** Files as commands handle them. */
+
+/** Writes under a temporary name and renames, so that a reader never sees half a file. */
+export function writeWhole(path: string, text: string): void {
+  const temporary = `${path}.${crypto.randomUUID().slice(0, 8)}.tmp`;
+  try {
+    Deno.writeTextFileSync(temporary, text);
+    Deno.renameSync(temporary, path);
+  } catch (error) {
+    unlessMissing(() => Deno.removeSync(temporary));
+    throw error;
+  }
+}
+
+/** Gives `undefined` where `action` finds no such file. */
+export function unlessMissing<T>(action: () => T): T | undefined {
+  try {
+    return action();
+  } catch (error) {
+    if (error instanceof Deno.errors.NotFound || error instanceof Deno.errors.NotADirectory) {
+      return undefined;
+    }
+    throw error;
+  }
+}
+
+/** Yields a file's bytes in pieces, each of which lasts only until the next. */
+export function* piecesOf(path: string): Generator<Uint8Array> {
+  using file = Deno.openSync(path);
+  const buffer = new Uint8Array(2 ** 20);
+  for (let count; (count = file.readSync(buffer)) !== null;) yield buffer.subarray(0, count);
+}

@@ -1,0 +1,60 @@
+/** The output of `deno bench --json`, which has means and no single samples. */
+import type { Block } from "./document.ts";
+import { barSpec } from "./specs.ts";
+import type { Row } from "./table.ts";
+
+export interface BenchOutput {
+  benches: { group: string | null; name: string; results: { ok?: { avg: number } }[] }[];
+}
+
+function meanSeconds({ name, results }: BenchOutput["benches"][number]): number {
+  const nanoseconds = results?.[0]?.ok?.avg;
+  if (!(nanoseconds! > 0)) throw new Error(`the benchmark "${name}" failed, so it has no time`);
+  return nanoseconds! / 1e9;
+}
+
+/** The benchmarks that are named like `size=1000 threads=2`. */
+export function benchmarkRows({ benches }: BenchOutput): Row[] {
+  return benches.flatMap((bench) => {
+    const pairs = [...bench.name.matchAll(/(\w+)=([^\s,]+)/g)].map((
+      [, name, value],
+    ) => [name, value]);
+    const { threads, ...labels } = Object.fromEntries(pairs);
+    return /^\d+$/.test(threads)
+      ? { labels, threads: Number(threads), runs: [{ seconds: meanSeconds(bench) }] }
+      : [];
+  });
+}
+
+/** A bar for each benchmark. A name that ends in `[N items]` says how many items one run handles. */
+export function benchmarkBlocks({ benches }: BenchOutput): Block[] {
+  const panels = [...Map.groupBy(benches, ({ group }) => group ?? "")].map(([title, group]) => {
+    const rates = group.map((bench) => {
+      const [, name, items = 1] = /^(.*?)(?: \[(\d+) items\])?$/s.exec(bench.name)!;
+      return { name, rate: Number(items) / meanSeconds(bench) };
+    });
+    const top = Math.max(...rates.map(({ rate }) => rate));
+    const [unit, words] = top >= 1e6
+      ? [1e6, "Millions a second"]
+      : top >= 1e3
+      ? [1e3, "Thousands a second"]
+      : [1, "A second"];
+    const bars = rates.map(({ name, rate }) => (
+      {
+        name,
+        value: rate / unit,
+        text: `${Number((rate / unit).toPrecision(3))}`,
+        peer: /^(npm:|postMessage)|for scale/.test(name),
+      }
+    ));
+    return { title, axis: words, bars };
+  });
+  const spec = barSpec("Throughput in deno bench", "Longer is faster. Peers are grey.", panels);
+  return [
+    {
+      text:
+        "These are means from one run of deno bench, which keeps no single samples, so they have no interval.",
+    },
+    { chart: "library", caption: "Throughput in deno bench", spec },
+  ];
+}

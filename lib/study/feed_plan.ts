@@ -1,0 +1,99 @@
+/** The feed server's study: the main grid, and a smaller study for each of four questions. */
+import type { Job, Plan, Setting, Study } from "./plan.ts";
+
+/** The grid of the feed study. */
+export interface FeedGrid {
+  /** Numbers of requests. */
+  sizes: number[];
+  /** Thread counts. The sequential run is always added. */
+  threads: number[];
+  /** Timed runs of each setting of the main study. */
+  runs: number;
+  /** Makes the side studies small. */
+  quick: boolean;
+}
+
+export const FEED_GRID: FeedGrid = {
+  sizes: [50_000, 100_000, 500_000, 1_000_000],
+  threads: [1, 2, 4, 6, 8],
+  runs: 20,
+  quick: false,
+};
+const SIDE_RUNS = 8;
+
+/** The plan that `graph` carries out. */
+export function feedPlan({ sizes, threads, runs, quick }: FeedGrid): Plan {
+  const inputs: Record<string, Job> = {};
+  const evenBlock = (size: number, count: number): number => Math.max(1, Math.ceil(size / count));
+
+  function job(
+    size: number,
+    count: number,
+    { mix = "mixed", block = evenBlock(size, count), sync = "" } = {},
+  ): Job {
+    const stdin = `${mix}-${size}.txt`;
+    inputs[stdin] = { own: true, argv: ["generate", `${size}`, "--mix", mix] };
+    const args = count === 0 ? [] : [`${count}`, `${block}`, ...sync ? ["--sync", sync] : []];
+    return { own: true, argv: ["twitter", ...args], stdin };
+  }
+
+  function line(
+    labels: Record<string, string>,
+    counts: number[],
+    make: (count: number) => Job,
+  ): Setting[] {
+    return [0, ...counts].map((count) => ({ labels, threads: count, job: make(count) }));
+  }
+
+  const [smallest, largest] = [Math.min(...sizes), Math.max(...sizes)];
+  const fewest = Math.min(Math.max(...threads), ...threads.filter((count) => count > 1));
+  const ends = quick ? [fewest] : [...new Set([fewest, Math.max(...threads)])];
+  const size = quick ? smallest : largest, mixSize = quick ? size : 3 * size;
+  const widest = evenBlock(size, fewest);
+  const blocks = [
+    ...(quick ? [1] : [1, 10, 100, 1000, 10_000]).filter((block) => block < widest),
+    widest,
+  ];
+  const scale = [
+    ...new Set([0, ...quick ? sizes : [smallest, largest, 3 * largest, 10 * largest]]),
+  ];
+  const side = (name: string, settings: Setting[]): Study => (
+    { name, runs: Math.min(runs, SIDE_RUNS), check: name === "sync" ? "ids" : "bytes", settings }
+  );
+
+  const main = sizes.flatMap((size) =>
+    line({ size: `${size}` }, threads, (count) => job(size, count)).map((setting) => {
+      return {
+        ...setting,
+        details: { block: `${setting.threads && evenBlock(size, setting.threads)}` },
+      };
+    })
+  );
+  const studies: Study[] = [
+    { name: "main", runs, check: "bytes", settings: main },
+    side(
+      "block",
+      blocks.flatMap((block) =>
+        line({ size: `${size}`, block: `${block}` }, ends, (count) => job(size, count, { block }))
+      ),
+    ),
+    side(
+      "mix",
+      ["reads", "mixed", "writes"].flatMap((mix) =>
+        line({ size: `${mixSize}`, mix }, ends, (count) => job(mixSize, count, { mix }))
+      ),
+    ),
+    // Both designs get the flag, since parsing any flag adds to the start-up time.
+    side(
+      "sync",
+      ["ordered", "rwlock"].flatMap((sync) =>
+        line({ size: `${size}`, sync }, ends, (count) => job(size, count, { sync }))
+      ),
+    ),
+    side(
+      "scale",
+      scale.flatMap((size) => line({ size: `${size}` }, ends, (count) => job(size, count))),
+    ),
+  ];
+  return { kind: "feed", studies, warmup: 1, timeoutMs: 600_000, inputs, quick };
+}

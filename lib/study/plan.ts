@@ -1,0 +1,99 @@
+/** What a study times. A plan is plain data, so it can be stored, compared and sent to a cluster. */
+import { createHash } from "node:crypto";
+
+/** One thing to time. */
+export interface Job {
+  /** The program and its arguments. */
+  argv: string[];
+  /** Whether `argv` starts with one of Skein's own commands, in place of a program. */
+  own?: boolean;
+  /** Added to the environment. */
+  env?: Record<string, string>;
+  /** The file to read as stdin. */
+  stdin?: string;
+  /** A command to run, untimed, before every run. */
+  prepare?: string[];
+  /** Files to delete before every run. */
+  fresh?: string[];
+  /** Whether to watch its peak memory. */
+  memory?: boolean;
+}
+
+/** How a setting's result is compared with its baseline's. */
+export type Check = "bytes" | "ids" | "table";
+
+/** One point of a study. */
+export interface Setting {
+  /** The values of the parameters. Settings with the same labels share a baseline. */
+  labels: Record<string, string>;
+  /** 0 is the baseline. Where there is none, the lowest count serves. */
+  threads: number;
+  /** Further columns, which follow from the others. */
+  details?: Record<string, string>;
+  /** What to run. Settings with equal jobs share their samples. */
+  job: Job;
+}
+
+/** Settings that are shown together. */
+export interface Study {
+  /** `"main"`, or the name of its files. */
+  name: string;
+  /** Timed runs of each setting. */
+  runs: number;
+  /** How results are checked, if they are. */
+  check?: Check;
+  /** The points. */
+  settings: Setting[];
+}
+
+/** Everything that decides what is measured. */
+export interface Plan {
+  /** Which report is written. */
+  kind: "feed" | "ingest" | "sweep";
+  /** The first is the main one. */
+  studies: Study[];
+  /** Untimed runs of each job, of which a check is the first. */
+  warmup: number;
+  /** The longest that one run may take. */
+  timeoutMs?: number;
+  /** Where the jobs run. The default is the scratch folder that holds the `inputs`. */
+  cwd?: string;
+  /** Files to make first: each one's name, and the job that prints it. */
+  inputs: Record<string, Job>;
+  /** Whether this is a shortened study. */
+  quick?: boolean;
+}
+
+export function digestOf(pieces: Iterable<Uint8Array | string>): string {
+  const hash = createHash("sha256");
+  for (const piece of pieces) hash.update(piece);
+  return hash.digest("hex").slice(0, 16);
+}
+
+export function keyOf(job: Job): string {
+  return digestOf([JSON.stringify(job)]);
+}
+
+/** Each distinct job by its key, with the most runs that a study wants of it. */
+export function jobsOf(plan: Plan): Map<string, { job: Job; runs: number }> {
+  const jobs = new Map<string, { job: Job; runs: number }>();
+  for (const { runs, settings } of plan.studies) {
+    for (const { job } of settings) {
+      jobs.set(keyOf(job), { job, runs: Math.max(runs, jobs.get(keyOf(job))?.runs ?? 0) });
+    }
+  }
+  return jobs;
+}
+
+/** 1, 2 and so on, up to the most runs of any study. */
+export function roundsOf(plan: Plan): number[] {
+  return Array.from({ length: Math.max(...plan.studies.map(({ runs }) => runs)) }, (_, i) => i + 1);
+}
+
+/** Splits settings or rows by their labels, each group with its baseline first. */
+export function groupsOf<T extends { labels: Record<string, string>; threads: number }>(
+  items: T[],
+): T[][] {
+  const groups = Map.groupBy(items, ({ labels }) => JSON.stringify(labels));
+  return [...groups.values()].map((group) => group.sort((a, b) => a.threads - b.threads));
+}

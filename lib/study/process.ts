@@ -1,0 +1,114 @@
+/** Runs and times one process. */
+import { spawn } from "node:child_process";
+import { closeSync, openSync } from "node:fs";
+import { unlessMissing } from "../cli/files.ts";
+import { quoteWords } from "../cli/shell.ts";
+
+const MEMORY_POLL_MS = 20;
+const STDERR_LINES = 20;
+
+export interface Invocation {
+  argv: string[];
+  cwd: string;
+  env?: Record<string, string>;
+  /** Paths. With none, stdin is empty and stdout is discarded. */
+  stdin?: string;
+  stdout?: string;
+  stderr: string;
+  timeoutMs?: number;
+  memory?: boolean;
+  signal?: AbortSignal;
+}
+
+export interface Measurement {
+  seconds: number;
+  peakBytes?: number;
+}
+
+/** The trimmed stdout of a command, or `undefined` if it is missing or fails. */
+export function askProgram(argv: string[], cwd?: string): string | undefined {
+  const output = unlessMissing(() =>
+    new Deno.Command(argv[0], { args: argv.slice(1), cwd }).outputSync()
+  );
+  return output?.success ? new TextDecoder().decode(output.stdout).trim() : undefined;
+}
+
+export function tailOf(path: string): string {
+  using file = unlessMissing(() => Deno.openSync(path));
+  if (file === undefined) return "";
+  const buffer = new Uint8Array(8192);
+  file.seekSync(Math.max(0, file.statSync().size - buffer.length), Deno.SeekMode.Start);
+  const text = new TextDecoder().decode(buffer.subarray(0, file.readSync(buffer) ?? 0));
+  return text.trimEnd().split("\n").slice(-STDERR_LINES).join("\n");
+}
+
+/** A process group would be simpler, but making one triples the cost of starting a process. */
+function killWithDescendants(pid: number): void {
+  const pairs = (askProgram(["ps", "-A", "-o", "pid=,ppid="]) ?? "").split("\n").map((line) =>
+    line.trim().split(/\s+/).map(Number)
+  );
+  const doomed = [pid];
+  for (const parent of doomed) {
+    doomed.push(...pairs.filter((pair) => pair[1] === parent).map((pair) => pair[0]));
+  }
+  for (const each of doomed) unlessMissing(() => Deno.kill(each, "SIGKILL"));
+}
+
+/** Linux's own high-water mark. It is gone once the process has ended. */
+function peakBytesOf(pid: number): number | undefined {
+  try {
+    return Number(/VmHWM:\s*(\d+)/.exec(Deno.readTextFileSync(`/proc/${pid}/status`))?.[1]) *
+        1024 || undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Gives the wall-clock time of the whole process, or throws with the end of its stderr. */
+export async function timeProcess(run: Invocation): Promise<Measurement> {
+  const { argv, signal } = run;
+  signal?.throwIfAborted();
+  using cleanup = new DisposableStack();
+  const open = (path: string | undefined, mode: string): number | "ignore" =>
+    path === undefined ? "ignore" : cleanup.adopt(openSync(path, mode), closeSync);
+  const stdio = [open(run.stdin, "r"), open(run.stdout, "w"), open(run.stderr, "w")];
+  const options = { cwd: run.cwd, env: { ...Deno.env.toObject(), ...run.env }, stdio };
+  let failure: string | undefined, peakBytes: number | undefined;
+
+  const began = performance.now(), child = spawn(argv[0], argv.slice(1), options);
+  const stop = (): void => void (child.pid && killWithDescendants(child.pid));
+  signal?.addEventListener("abort", stop);
+  cleanup.defer(() => signal?.removeEventListener("abort", stop));
+  if (run.timeoutMs !== undefined) {
+    const overrun = (): void => {
+      failure = `took more than ${run.timeoutMs! / 1000} s`;
+      stop();
+    };
+    cleanup.adopt(setTimeout(overrun, run.timeoutMs), clearTimeout);
+  }
+  if (run.memory) {
+    cleanup.adopt(
+      setInterval(() => peakBytes = peakBytesOf(child.pid!) ?? peakBytes, MEMORY_POLL_MS),
+      clearInterval,
+    );
+  }
+  const ended = await new Promise<number>((resolve) => {
+    child.on("error", (error: Error & { code?: string }) => {
+      failure = `could not start: ${error.code === "ENOENT" ? "no such program" : error.message}`;
+      resolve(0);
+    });
+    child.on("exit", (code, killer) => {
+      resolve(performance.now());
+      if (code !== 0) failure ??= killer ? `was killed by ${killer}` : `ended with status ${code}`;
+    });
+  });
+
+  signal?.throwIfAborted();
+  // Ctrl-C reaches the child too, and its death can be seen first.
+  if (child.signalCode === "SIGINT") throw new DOMException("interrupted", "AbortError");
+  if (failure === undefined) {
+    return { seconds: Math.round((ended - began) * 1000) / 1e6, peakBytes };
+  }
+  const stderr = tailOf(run.stderr);
+  throw new Error(`${quoteWords(argv)} ${failure}${stderr && `; its stderr ends:\n${stderr}`}`);
+}

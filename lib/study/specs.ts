@@ -1,0 +1,186 @@
+/** Vega-Lite specs. Users' text enters them only as data and titles, never in an expression. */
+
+export type Spec = Record<string, unknown>;
+
+export interface Point {
+  series: string;
+  x: number;
+  y: number;
+  low?: number;
+  high?: number;
+}
+
+export interface LineChart {
+  title: string;
+  subtitle?: string;
+  x: string;
+  y: string;
+  legend: string;
+  points: Point[];
+  logX?: boolean;
+  logY?: boolean;
+  /** Marks a speedup of 1. */
+  parity?: boolean;
+  cores?: number;
+}
+
+export interface Bar {
+  name: string;
+  value: number;
+  text: string;
+  low?: number;
+  high?: number;
+  /** Drawn in grey. */
+  peer?: boolean;
+}
+
+/** Okabe and Ito's colours, which the colour-blind can tell apart. Shapes repeat the distinction. */
+const COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#000000"];
+const SHAPES = ["circle", "square", "triangle-up", "diamond", "cross", "triangle-down"];
+const GREY = "#666666";
+
+function framed(title: string, subtitle: string | undefined, body: Spec): Spec {
+  return {
+    $schema: "https://vega.github.io/schema/vega-lite/v6.json",
+    title: {
+      text: title,
+      subtitle,
+      anchor: "start",
+      fontSize: 16,
+      subtitleColor: GREY,
+      offset: 14,
+    },
+    ...body,
+    background: "white",
+    padding: 14,
+    config: {
+      font: "Helvetica, Arial, sans-serif",
+      view: { stroke: null },
+      axis: { labelFontSize: 11, titleFontSize: 12, gridColor: "#e8e8e8", labelLimit: 280 },
+      legend: { labelFontSize: 11, titleFontSize: 12, labelLimit: 240 },
+    },
+  };
+}
+
+function reference(channel: "x" | "y", value: number, text: string): Spec[] {
+  const common = {
+    data: { values: [{ [channel]: value }] },
+    encoding: { [channel]: { field: channel, type: "quantitative" } },
+  };
+  const place = channel === "x" ? { y: 0, dy: -6 } : { x: "width", align: "right", dy: -7 };
+  return [
+    { ...common, mark: { type: "rule", color: GREY, strokeDash: [5, 4] } },
+    { ...common, mark: { type: "text", color: GREY, text, ...place } },
+  ];
+}
+
+export function lineSpec(chart: LineChart): Spec {
+  const { points, cores } = chart, domain = [...new Set(points.map(({ series }) => series))];
+  const ticks = [...new Set(points.map(({ x }) => x))].sort((a, b) => a - b);
+  const legend = domain.length > 1 ? { title: chart.legend } : null;
+  const series = (range: string[]): Spec => ({
+    field: "series",
+    type: "nominal",
+    scale: { domain, range },
+    legend,
+  });
+  const scale = (log?: boolean): Spec => ({
+    type: log ? "log" : "linear",
+    zero: false,
+    nice: false,
+    padding: 18,
+  });
+  const x = {
+    field: "x",
+    type: "quantitative",
+    title: chart.x,
+    scale: scale(chart.logX),
+    axis: { values: ticks, format: ",d" },
+  };
+  const y = (field: string): Spec => ({
+    field,
+    type: "quantitative",
+    title: chart.y,
+    scale: scale(chart.logY),
+  });
+  const color = series(COLOURS), ranged = points.some(({ low }) => low !== undefined);
+  const interval = { x, y: y("low"), y2: { field: "high" }, color };
+  return framed(chart.title, chart.subtitle, {
+    width: 560,
+    height: 330,
+    data: { values: points },
+    layer: [
+      ...ranged
+        ? [{
+          mark: { type: "area", opacity: 0.16 },
+          encoding: { ...interval, color: { ...color, legend: undefined } },
+        }, { mark: "rule", encoding: interval }]
+        : [],
+      { mark: { type: "line", strokeWidth: 2 }, encoding: { x, y: y("y"), color } },
+      {
+        mark: { type: "point", filled: true, size: 64, opacity: 1 },
+        encoding: { x, y: y("y"), color, shape: series(SHAPES) },
+      },
+      ...chart.parity ? reference("y", 1, "speedup 1") : [],
+      // Far to the right of the data, the mark would squeeze the lines into a corner.
+      ...cores && cores <= 2 * ticks.at(-1)!
+        ? reference("x", cores, cores === 1 ? "1 core" : `${cores} cores`)
+        : [],
+    ],
+  });
+}
+
+/** Panels of horizontal bars, one under another, each with its own axis. */
+export function barSpec(
+  title: string,
+  subtitle: string,
+  panels: { title: string; axis: string; bars: Bar[] }[],
+): Spec {
+  return framed(title, subtitle, {
+    spacing: 22,
+    vconcat: panels.map(({ title, axis, bars }) => {
+      const y = {
+        field: "name",
+        type: "nominal",
+        sort: null,
+        title: null,
+        axis: { ticks: false, labelPadding: 8 },
+      };
+      const x = (field: string): Spec => ({
+        field,
+        type: "quantitative",
+        title: axis,
+        stack: null,
+        axis: { tickCount: 6 },
+      });
+      const color = {
+        field: "peer",
+        type: "nominal",
+        scale: { domain: [false, true], range: [COLOURS[0], "#a6a6a6"] },
+        legend: null,
+      };
+      return {
+        title: { text: title, anchor: "start", frame: "group", fontSize: 13 },
+        width: 400,
+        height: { step: 24 },
+        data: {
+          values: bars.map((bar) => ({
+            ...bar,
+            peer: bar.peer ?? false,
+            end: bar.high ?? bar.value,
+          })),
+        },
+        layer: [
+          { mark: "bar", encoding: { y, x: x("value"), color } },
+          ...bars.some(({ low }) => low !== undefined)
+            ? [{ mark: "rule", encoding: { y, x: x("low"), x2: { field: "high" } } }]
+            : [],
+          {
+            mark: { type: "text", align: "left", dx: 5 },
+            encoding: { y, x: x("end"), text: { field: "text" } },
+          },
+        ],
+      };
+    }),
+  });
+}

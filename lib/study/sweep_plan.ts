@@ -1,0 +1,106 @@
+/** The plan for a user's own command. */
+import { UsageError } from "../cli/command.ts";
+import { quoteWord, splitWords } from "../cli/shell.ts";
+import type { Job, Plan } from "./plan.ts";
+
+/** A sweep. In its commands, `stdin` and `env`, `{threads}` and `{NAME}` stand for values. */
+export interface Sweep {
+  /** The program and its arguments. */
+  command: string[];
+  /** Thread counts. */
+  threads: number[];
+  /** The values of each parameter. Every combination is timed. */
+  parameters?: Record<string, string[]>;
+  /** The sequential program, as one line. For it, `{threads}` is 1. */
+  baseline?: string;
+  /** A command, as one line, to run untimed before every run. */
+  prepare?: string;
+  /** The file to read as stdin. */
+  stdin?: string;
+  /** Added to the environment. */
+  env?: Record<string, string>;
+  /** Timed runs of each setting. */
+  runs: number;
+  /** Untimed runs of each setting. */
+  warmup: number;
+  /** The longest that one run may take. */
+  timeoutMs?: number;
+  /** Runs the commands through `sh -c`, with each value quoted. */
+  shell?: boolean;
+  /** Requires each setting's stdout to equal its baseline's. */
+  check?: boolean;
+  /** Where the commands run. */
+  cwd: string;
+}
+
+const OWN_COLUMNS = [
+  "threads",
+  "round",
+  "seconds",
+  "node",
+  "peak_bytes",
+  "mean_seconds",
+  "speedup",
+  "low",
+  "high",
+];
+
+/** The plan that `sweep` carries out. */
+export function sweepPlan(sweep: Sweep): Plan {
+  const { command, parameters = {}, baseline, prepare, stdin, env = {} } = sweep;
+  const timed = [...command, stdin, prepare, ...Object.values(env)].join("\n");
+  for (const name of Object.keys(parameters)) {
+    if (!/^[A-Za-z]\w*$/.test(name) || OWN_COLUMNS.includes(name.toLowerCase())) {
+      throw new UsageError(
+        `"${name}" cannot name a parameter: use letters, digits and _, and none of ${
+          OWN_COLUMNS.join(", ")
+        }`,
+      );
+    }
+  }
+  for (const [name, values] of Object.entries({ ...parameters, threads: sweep.threads })) {
+    if (values.length > 1 && !timed.includes(`{${name}}`)) {
+      throw new UsageError(
+        `{${name}} is not in the command, --env or --stdin, so its values would change nothing`,
+      );
+    }
+  }
+
+  function job(line: string | string[], labels: Record<string, string>, threads: number): Job {
+    const values = new Map(Object.entries({ ...labels, threads: `${threads}` }));
+    const fill = (text: string, quote = (value: string): string => value): string =>
+      text.replace(
+        /\{(\w+)\}/g,
+        (whole, name) => values.has(name) ? quote(values.get(name)!) : whole,
+      );
+    const argvOf = (name: string, line: string | string[]): string[] => {
+      if (sweep.shell) return ["sh", "-c", fill([line].flat().join(" "), quoteWord)];
+      return (typeof line === "string" ? splitWords(name, line) : line).map((word) => fill(word));
+    };
+    return {
+      argv: argvOf("--baseline", line),
+      env: Object.fromEntries(Object.entries(env).map(([name, value]) => [name, fill(value)])),
+      stdin: stdin && fill(stdin),
+      prepare: prepare === undefined ? undefined : argvOf("--prepare", prepare),
+    };
+  }
+
+  const combinations = Object.entries(parameters).reduce<Record<string, string>[]>(
+    (made, [name, values]) =>
+      made.flatMap((labels) => values.map((value) => ({ ...labels, [name]: value }))),
+    [{}],
+  );
+  const settings = combinations.flatMap((labels) => [
+    ...baseline === undefined ? [] : [{ labels, threads: 0, job: job(baseline, labels, 1) }],
+    ...sweep.threads.map((threads) => ({ labels, threads, job: job(command, labels, threads) })),
+  ]);
+  const { runs, warmup, timeoutMs, cwd } = sweep, check = sweep.check ? "bytes" : undefined;
+  return {
+    kind: "sweep",
+    studies: [{ name: "main", runs, check, settings }],
+    warmup,
+    timeoutMs,
+    cwd,
+    inputs: {},
+  };
+}

@@ -1,0 +1,41 @@
+/** Figures and verdicts in words. */
+import { type Ratio, verdictOf } from "./statistics.ts";
+
+export function formatSeconds(seconds: number): string {
+  return seconds < 1 ? `${Number((seconds * 1000).toPrecision(3))} ms` : `${seconds.toFixed(2)} s`;
+}
+
+export function formatPercent(share: number): string {
+  return `${(100 * share).toFixed(Math.abs(share) < 0.1 ? 1 : 0)}%`;
+}
+
+export function formatInterval({ low, high }: Ratio): string {
+  return low === undefined ? "" : `${low.toFixed(2)} to ${high!.toFixed(2)}`;
+}
+
+/** Groups the digits of a whole number, and leaves any other label as it is. */
+export function formatLabel(label: string): string {
+  return /^[1-9]\d{3,14}$/.test(label) ? Number(label).toLocaleString("en") : label;
+}
+
+export function nameOf(
+  { labels }: { labels: Record<string, string> },
+  only = Object.keys(labels),
+): string {
+  return only.map((name) => formatLabel(labels[name])).join(" / ") || "the program";
+}
+
+export function threadsOf(count: number): string {
+  return count === 0 ? "the baseline" : count === 1 ? "1 thread" : `${count} threads`;
+}
+
+/** Such as "faster (1.52×, interval 1.47 to 1.58)". */
+export function judge(ratio: Ratio): string {
+  const figure = `${ratio.speedup.toFixed(2)}×`;
+  if (ratio.low === undefined) return `${figure}, with no interval`;
+  return `${verdictOf(ratio)} (${figure}, interval ${formatInterval(ratio)})`;
+}
+
+export function listOf(items: (string | number)[]): string {
+  return new Intl.ListFormat("en-GB").format(items.map(String));
+}
