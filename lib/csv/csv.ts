@@ -1,6 +1,17 @@
 /** The one module that knows the CSV library. */
-// @ts-types="@types/papaparse"
-import Papa from "papaparse";
+import papaparse from "papaparse";
+
+/** The part of the library that is used. It ships no types. */
+const Papa = papaparse as {
+  Parser: new (options: { delimiter: string; newline: string }) => {
+    parse(
+      text: string,
+      offset: 0,
+      ignoreLastRow: false,
+    ): { data: string[][]; errors: { row: number }[] };
+  };
+  unparse(rows: unknown[][], options: { newline: string }): string;
+};
 
 export const DELIMITERS: readonly string[] = [",", ";", "\t", "|"];
 

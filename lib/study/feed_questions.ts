@@ -59,7 +59,7 @@ function speedupBars(label: string, title: string, results: Result[]): Block {
 
 export function blockQuestion(results: Result[]): Block[] {
   return [
-    heading("1. What does the block size do?", 3),
+    heading("What does the block size do?", 3),
     {
       text:
         "A thread takes at most B requests at a time. Small blocks mean more trips to the task queue; a block larger than one read, 256 KiB, is cut to that.",
@@ -87,7 +87,7 @@ export function blockQuestion(results: Result[]): Block[] {
 
 export function mixQuestion(results: Result[]): Block[] {
   return [
-    heading("2. Does the mix matter?", 3),
+    heading("Does the mix matter?", 3),
     {
       text:
         "The reads mix is 99% CONTAINS, and writes is 99% ADD and REMOVE. Each has its own sequential baseline.",
@@ -106,7 +106,7 @@ export function mixQuestion(results: Result[]): Block[] {
 
 export function syncQuestion(results: Result[]): Block[] {
   return [
-    heading("3. What would other synchronisation change?", 3),
+    heading("What would other synchronisation change?", 3),
     {
       text:
         "The rwlock design is the textbook one: consumers take blocks from a queue, lock the whole feed for each request, and answer out of order. It is checked by the ids of its answers.",
@@ -140,7 +140,7 @@ export function scaleQuestion(results: Result[]): Block[] {
   ];
   const title = "Start-up beside the work";
   return [
-    heading("4. Where do threads start to pay?", 3),
+    heading("Where do threads start to pay?", 3),
     speedupOver(
       "size",
       "Speedup by size of the input",

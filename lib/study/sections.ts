@@ -195,7 +195,9 @@ export function warnings(list: string[]): Block[] {
 
 export function method(record: StudyRecord): Block[] {
   const { studies: [main, ...others], warmup } = record.settings;
-  const sides = others.length > 0 ? ` (${others[0].runs} in the smaller studies)` : "";
+  const sides = others.some(({ runs }) => runs !== main.runs)
+    ? ` (${others[0].runs} in the smaller studies)`
+    : "";
   return [
     heading("Method"),
     {

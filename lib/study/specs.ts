@@ -77,7 +77,7 @@ function reference(channel: "x" | "y", value: number, text: string): Spec[] {
 export function lineSpec(chart: LineChart): Spec {
   const { points, cores } = chart, domain = [...new Set(points.map(({ series }) => series))];
   const ticks = [...new Set(points.map(({ x }) => x))].sort((a, b) => a - b);
-  const legend = domain.length > 1 ? { title: chart.legend } : null;
+  const legend = domain.length > 1 ? { title: chart.legend, symbolOpacity: 1 } : null;
   const series = (range: string[]): Spec => ({
     field: "series",
     type: "nominal",
@@ -86,7 +86,7 @@ export function lineSpec(chart: LineChart): Spec {
   });
   const scale = (log?: boolean): Spec => ({
     type: log ? "log" : "linear",
-    zero: false,
+    zero: log ? undefined : false,
     nice: false,
     padding: 18,
   });
@@ -113,7 +113,7 @@ export function lineSpec(chart: LineChart): Spec {
       ...ranged
         ? [{
           mark: { type: "area", opacity: 0.16 },
-          encoding: { ...interval, color: { ...color, legend: undefined } },
+          encoding: interval,
         }, { mark: "rule", encoding: interval }]
         : [],
       { mark: { type: "line", strokeWidth: 2 }, encoding: { x, y: y("y"), color } },

@@ -1,6 +1,7 @@
 /** What the tests share: deadlines, permissions, seeded properties and child processes. */
 import FakeTimers from "@sinonjs/fake-timers";
 import { setImmediate } from "node:timers";
+import { unlessMissing } from "../cli/files.ts";
 import * as fc from "fast-check";
 
 type Body = (context: Deno.TestContext) => unknown;
@@ -23,12 +24,25 @@ export function test(name: string, body: Body, deadlineMs = DEADLINE_MS, ignore 
   });
 }
 
-/** A test that uses files or processes. Bare `deno test` shows it as ignored. */
-export function systemTest(name: string, body: Body, deadlineMs = DEADLINE_MS): void {
+/**
+ * A test that uses files or processes. Bare `deno test` shows it as ignored, and so does a machine
+ * that lacks what it `needs`.
+ */
+export function systemTest(
+  name: string,
+  body: Body,
+  deadlineMs = DEADLINE_MS,
+  needs = (): boolean => true,
+): void {
   const granted = (["read", "write", "run", "env", "sys"] as const).every((name) =>
     Deno.permissions.querySync({ name }).state === "granted"
   );
-  test(name, body, deadlineMs, !granted);
+  test(name, body, deadlineMs, !granted || !needs());
+}
+
+/** Waits for something that another process does. The test's deadline bounds it. */
+export async function until(happened: () => unknown): Promise<void> {
+  while (!await happened()) await new Promise((resolve) => setTimeout(resolve, 10));
 }
 
 /** Checks a property on a fixed seed, which a failure prints. */
@@ -94,4 +108,18 @@ export function fakeTime(): ReturnType<typeof FakeTimers.createClock> & Disposab
 /** Lets everything run that waits only for promises or for a wake-up that has been sent. */
 export async function settle(): Promise<void> {
   for (let turn = 0; turn < 3; turn++) await new Promise((resolve) => setImmediate(resolve));
+}
+
+/** Starts one of Skein's commands with every permission. */
+export function startCommand(
+  name: string,
+  args: string[],
+  options?: Deno.CommandOptions,
+): Deno.ChildProcess {
+  return startDeno(["run", "--quiet", "-A", `${ROOT}/cmd/${name}.ts`, ...args], options);
+}
+
+/** The lines of a file, or none if it is not there. */
+export function linesOf(path: string): string[] {
+  return (unlessMissing(() => Deno.readTextFileSync(path)) ?? "").split("\n").filter(Boolean);
 }

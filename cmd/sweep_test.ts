@@ -1,0 +1,128 @@
+import assert from "node:assert/strict";
+import {
+  finish,
+  linesOf,
+  scratchFolder,
+  startCommand,
+  systemTest,
+  until,
+} from "../lib/testing/harness.ts";
+
+/** A folder with `./prog`, which logs its arguments, and stops at the call whose number is in `stop`. */
+function project() {
+  const folder = scratchFolder(), cwd = folder.path;
+  const script = `#!/bin/sh
+echo "$#|$1|$2|$WORKERS|$(cat)" >> calls
+if [ "$(wc -l < calls)" = "$(cat stop 2>/dev/null)" ]; then echo $$ > stopped; exec sleep 600; fi
+`;
+  Deno.writeTextFileSync(`${cwd}/prog`, script, { mode: 0o755 });
+  const start = (...args: string[]) => startCommand("sweep", ["--out", "out", ...args], { cwd });
+  return {
+    ...folder,
+    start,
+    sweep: (...args: string[]) => finish(start(...args)),
+    lines: (name: string) => linesOf(`${cwd}/${name}`),
+  };
+}
+
+systemTest("sweep passes values as single arguments, with stdin, env and prepare", async () => {
+  using here = project();
+  const odd = `=a "b" $(c);'d`;
+  for (const name of [odd, "plain"]) {
+    Deno.writeTextFileSync(`${here.path}/${name}.txt`, `in ${name}`);
+  }
+  const { code, stderr } = await here.sweep(
+    ...[
+      "--threads",
+      "1,2",
+      "--param",
+      `size=${odd},plain`,
+      "--baseline",
+      "./prog {size}",
+      "--runs",
+      "2",
+    ],
+    ...["--stdin", "{size}.txt", "--env", "WORKERS={threads}", "--prepare", "touch 'made {size}'"],
+    ...["--", "./prog", "{size}", "{threads}"],
+  );
+  assert.equal(code, 0, stderr);
+  const wanted = [odd, "plain"].flatMap((
+    v,
+  ) => [`1|${v}||1|in ${v}`, `2|${v}|1|1|in ${v}`, `2|${v}|2|2|in ${v}`]);
+  assert.deepEqual(here.lines("calls").sort(), [...wanted, ...wanted, ...wanted].sort());
+  assert.ok(Deno.statSync(`${here.path}/made ${odd}`).isFile);
+  assert.deepEqual([here.lines("out/timings.csv")[0], here.lines("out/timings.csv").length], [
+    "size,threads,round,seconds",
+    13,
+  ]);
+  const plotted = await finish(startCommand("plot", ["out", "--out", "again"], { cwd: here.path }));
+  assert.equal(plotted.code, 0, plotted.stderr);
+  assert.deepEqual(here.lines("again/speedup.csv"), here.lines("out/speedup.csv"));
+});
+
+for (const signal of ["SIGKILL", "SIGINT"] as const) {
+  systemTest(`a study ended by ${signal} resumes with no sample lost or doubled`, async () => {
+    using here = project();
+    Deno.writeTextFileSync(`${here.path}/stop`, "8");
+    const args = ["--threads", "1,2,4", "--runs", "4", "--", "./prog", "{threads}"],
+      child = here.start(...args);
+    await until(() => here.lines("stopped").length);
+    assert.match((await here.sweep("--resume")).stderr, /another study is running/);
+    child.kill(signal);
+    if (signal === "SIGKILL") Deno.kill(Number(here.lines("stopped")[0]));
+    assert.equal((await finish(child)).code, signal === "SIGINT" ? 1 : 137);
+    const before = here.lines("out/samples.jsonl");
+    assert.equal(before.length, 4);
+    Deno.writeTextFileSync(`${here.path}/out/samples.jsonl`, '{"job":"torn', { append: true });
+
+    assert.match((await here.sweep("--resume", ...args.with(1, "1,2"))).stderr, /another grid/);
+    assert.equal((await here.sweep("--resume", ...args)).code, 0);
+    assert.deepEqual(here.lines("out/samples.jsonl").slice(0, 4), before);
+    const settings = here.lines("out/timings.csv").slice(1).map((line) =>
+      line.replace(/,[^,]*$/, "")
+    );
+    assert.deepEqual(
+      settings,
+      [1, 2, 4].flatMap((threads) => [1, 2, 3, 4].map((round) => `${threads},${round}`)),
+    );
+  });
+}
+
+systemTest(
+  "samples of another program or machine are refused, and kept aside by a new study",
+  async () => {
+    using here = project();
+    const args = ["--threads", "1", "--runs", "1", "--", "./prog"],
+      record = `${here.path}/out/machine.json`;
+    await here.sweep(...args);
+    const samples = here.lines("out/samples.jsonl");
+    Deno.writeTextFileSync(
+      record,
+      Deno.readTextFileSync(record).replace(/"cores": \d+/, '"cores": 999'),
+    );
+    assert.match((await here.sweep("--resume")).stderr, /another machine: .* 999 logical cores/);
+    Deno.writeTextFileSync(`${here.path}/prog`, "\n", { append: true });
+    assert.match((await here.sweep("--resume")).stderr, /another program: \.\/prog has changed/);
+    assert.equal((await here.sweep(...args)).code, 0);
+    assert.deepEqual(here.lines("out/previous/samples.jsonl"), samples);
+  },
+);
+
+systemTest("a failed, endless or wrong run stops the study, and is never a sample", async () => {
+  const failures: [string[], RegExp][] = [
+    [
+      ["--shell", "--", "echo oh {threads} >&2; exit 3"],
+      /ended with status 3; its stderr ends:\noh 1/,
+    ],
+    [["--timeout", "0.2", "--shell", "--", "sleep 60{threads}; true"], /took more than 0.2 s/],
+    [["--check", "--", "echo", "{threads}"], /result of echo 2 differs from that of echo 1/],
+    [["--", "./absent", "{threads}"], /could not start: no such program/],
+    [["--", "./prog", "{thread}"], /\{threads\} is not in the command/],
+  ];
+  for (const [args, message] of failures) {
+    using here = project();
+    const { code, stderr } = await here.sweep("--threads", "1,2", ...args);
+    assert.match(stderr, message);
+    assert.ok(code > 0 && here.lines("out/samples.jsonl").length === 0);
+  }
+});
