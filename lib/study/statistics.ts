@@ -45,6 +45,7 @@ const secondsOf = (runs: Run[]): number[] => runs.map(({ seconds }) => seconds);
 export function compareRuns(base: Run[], runs: Run[], paired = true): Ratio {
   const [over, under] = [secondsOf(base), secondsOf(runs)], speedup = mean(over) / mean(under);
   if (over.length < 2 || under.length < 2) return { speedup };
+  if (base === runs) return { speedup, low: 1, high: 1 };
   const together = paired && base.length === runs.length &&
     base.every(({ round }, i) => round !== undefined && round === runs[i].round);
   const random = seededRandom(1);
