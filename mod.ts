@@ -32,4 +32,36 @@ export {
   type WindowOptions,
 } from "./lib/limit/limiters.ts";
 
+export type { Source } from "./lib/flow/_intake.ts";
+export type { BatchLimits } from "./lib/flow/_window.ts";
+export { batch, type BatchControl } from "./lib/flow/batch.ts";
+export { Batcher, type BatcherOptions, type Item, type Processor } from "./lib/flow/batcher.ts";
+export { Accumulator, type AccumulatorOptions } from "./lib/flow/accumulator.ts";
+export { RequestBatcher, type RequestBatcherOptions } from "./lib/flow/request_batcher.ts";
+export { ClosedError, type Counts, ProcessorError, SourceError } from "./lib/flow/errors.ts";
+export { ThreadError } from "./lib/thread/spawn.ts";
+export {
+  type MapOptions,
+  type TaskOptions,
+  withTransfer,
+  WorkerPool,
+  type WorkerPoolOptions,
+} from "./lib/flow/worker_pool.ts";
+export type { PipelineEvent } from "./lib/flow/_conveyor.ts";
+export {
+  Pipeline,
+  type PipelineOptions,
+  type ProducerOptions,
+  type StageOptions,
+  type Work,
+} from "./lib/flow/pipeline.ts";
+export { EventBus, type EventBusOptions, type SubscribeOptions } from "./lib/flow/event_bus.ts";
+export type { BusEvent, Subscription } from "./lib/flow/subscription.ts";
+export {
+  type AcquireOptions,
+  type Lease,
+  ResourcePool,
+  type ResourcePoolOptions,
+} from "./lib/flow/resource_pool.ts";
+
 export { Feed, type FeedOptions, type Post } from "./lib/feed/feed.ts";

@@ -1,7 +1,7 @@
 /** Items from worker threads to this one, through a Queue and through its peers. */
 import { channel, move, spawn } from "multithreading";
 import { type Handle, Queue } from "../mod.ts";
-import { FEW_RUNS, perItems } from "./_items.ts";
+import { benchItems } from "./_items.ts";
 
 export interface Job {
   role: "producer" | "consumer";
@@ -20,18 +20,6 @@ function order(thread: number, job: Job): Promise<void> {
   return new Promise((resolve) => worker.onmessage = ({ data }) => data === "done" && resolve());
 }
 
-function bench(
-  group: string,
-  name: string,
-  count: number,
-  run: (count: number) => Promise<unknown>,
-): void {
-  Deno.bench(
-    { group, name: perItems(name, count), ...FEW_RUNS },
-    async () => void await run(count),
-  );
-}
-
 function throughQueue(shape: Job["shape"]): (count: number) => Promise<void> {
   const queue = new Queue({ capacity: 4096, codec: shape === "object" ? "json" : "int32" });
   return (count) => {
@@ -45,10 +33,10 @@ function throughQueue(shape: Job["shape"]): (count: number) => Promise<void> {
   };
 }
 
-bench("int32 between threads", "Queue, one at a time", 1_000_000, throughQueue("number"));
-bench("int32 between threads", "Queue, 256 at a time", 2 ** 23, throughQueue("batch"));
+benchItems("int32 between threads", "Queue, one at a time", 1_000_000, throughQueue("number"));
+benchItems("int32 between threads", "Queue, 256 at a time", 2 ** 23, throughQueue("batch"));
 const crowded = new Queue({ capacity: 4096, codec: "int32" }).handle;
-bench(
+benchItems(
   "int32 between threads",
   "Queue, 4 producers and 4 consumers",
   1_000_000,
@@ -58,13 +46,13 @@ bench(
       return order(thread, { role, shape: "number", handle: crowded, count: count / 4 });
     })),
 );
-bench(
+benchItems(
   "int32 between threads",
   "postMessage",
   30_000,
   (count) => order(0, { role: "producer", shape: "number", count }),
 );
-bench("int32 between threads", "npm:multithreading channel", 1000, async (count) => {
+benchItems("int32 between threads", "npm:multithreading channel", 1000, async (count) => {
   const [sender, receiver] = channel<number>(4096);
   const producer = spawn(move(sender, count), async (sender, count) => {
     for (let i = 0; i < count; i++) await sender.send(i);
@@ -73,8 +61,8 @@ bench("int32 between threads", "npm:multithreading channel", 1000, async (count)
   await producer.join();
 });
 
-bench("small objects between threads", "Queue, json codec", 100_000, throughQueue("object"));
-bench(
+benchItems("small objects between threads", "Queue, json codec", 100_000, throughQueue("object"));
+benchItems(
   "small objects between threads",
   "postMessage",
   30_000,

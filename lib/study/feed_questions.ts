@@ -53,7 +53,7 @@ function speedupBars(label: string, title: string, results: Result[]): Block {
   return {
     chart: label,
     caption: title,
-    spec: barSpec(title, `${sizeOf(results[0])}, with 95% intervals`, panels),
+    spec: barSpec(title, `${sizeOf(results[0])}, with 95% intervals`, panels, true),
   };
 }
 

@@ -62,12 +62,14 @@ function framed(title: string, subtitle: string | undefined, body: Spec): Spec {
   };
 }
 
-function reference(channel: "x" | "y", value: number, text: string): Spec[] {
+function reference(channel: "x" | "y", value: number, text: string, left = false): Spec[] {
   const common = {
     data: { values: [{ [channel]: value }] },
     encoding: { [channel]: { field: channel, type: "quantitative" } },
   };
-  const place = channel === "x" ? { y: 0, dy: -6 } : { x: "width", align: "right", dy: -7 };
+  const place = channel === "x"
+    ? { y: 0, dy: -6 }
+    : { x: left ? 4 : "width", align: left ? "left" : "right", dy: -7 };
   return [
     { ...common, mark: { type: "rule", color: GREY, strokeDash: [5, 4] } },
     { ...common, mark: { type: "text", color: GREY, text, ...place } },
@@ -121,7 +123,7 @@ export function lineSpec(chart: LineChart): Spec {
         mark: { type: "point", filled: true, size: 64, opacity: 1 },
         encoding: { x, y: y("y"), color, shape: series(SHAPES) },
       },
-      ...chart.parity ? reference("y", 1, "speedup 1") : [],
+      ...chart.parity ? reference("y", 1, "speedup 1", chart.logX) : [],
       // Far to the right of the data, the mark would squeeze the lines into a corner.
       ...cores && cores <= 2 * ticks.at(-1)!
         ? reference("x", cores, cores === 1 ? "1 core" : `${cores} cores`)
@@ -130,21 +132,23 @@ export function lineSpec(chart: LineChart): Spec {
   });
 }
 
-/** Panels of horizontal bars, one under another, each with its own axis. */
+/** Panels of horizontal bars, one under another, each on its own scale unless `shared`. */
 export function barSpec(
   title: string,
   subtitle: string,
   panels: { title: string; axis: string; bars: Bar[] }[],
+  shared = false,
 ): Spec {
   return framed(title, subtitle, {
     spacing: 22,
+    resolve: { scale: { x: shared ? "shared" : "independent" } },
     vconcat: panels.map(({ title, axis, bars }) => {
       const y = {
         field: "name",
         type: "nominal",
         sort: null,
         title: null,
-        axis: { ticks: false, labelPadding: 8 },
+        axis: { ticks: false, labelLimit: 400, labelPadding: 8 },
       };
       const x = (field: string): Spec => ({
         field,

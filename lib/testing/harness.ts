@@ -105,9 +105,9 @@ export function fakeTime(): ReturnType<typeof FakeTimers.createClock> & Disposab
   });
 }
 
-/** Lets everything run that waits only for promises or for a wake-up that has been sent. */
-export async function settle(): Promise<void> {
-  for (let turn = 0; turn < 3; turn++) await new Promise((resolve) => setImmediate(resolve));
+/** Lets every promise job run that is ready. */
+export function settle(): Promise<void> {
+  return new Promise((resolve) => setImmediate(resolve));
 }
 
 /** Starts one of Skein's commands with every permission. */

@@ -13,8 +13,9 @@ export function bootWorker(): Worker {
   return new Worker(`data:text/javascript,${encodeURIComponent(BOOTSTRAP)}`, { type: "module" });
 }
 
-/** A thread ended by an error. */
+/** A thread crashed, closed itself, or could not load its module. */
 export class ThreadError extends Error {
+  /** Always `"ThreadError"`. */
   override name = "ThreadError";
 }
 

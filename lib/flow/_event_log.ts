@@ -1,0 +1,98 @@
+/**
+ * The shared history of an EventBus: records in a ring of bytes, under one lock.
+ *
+ * The ledger holds the oldest sequence number and the next one, whether the bus is closed, where the
+ * next record goes, the cursors of the subscribers that hold publishers back (0 is a free place), and
+ * where each event in the history starts. Positions only grow, and are taken modulo the ring's size.
+ */
+import { Ledger, type LedgerState } from "../sync/_ledger.ts";
+import { sharedWords } from "../sync/handle.ts";
+
+export const LOG_FIRST = 0;
+export const LOG_NEXT = 1;
+export const LOG_CLOSED = 2;
+export const LOG_END = 3;
+export const LOG_CURSORS = 4;
+/** The wait points for events and for room. */
+export const EVENTS_WAKE = 0;
+export const LOG_ROOM_WAKE = 1;
+
+export interface EventLogState {
+  readonly ledger: LedgerState;
+  readonly bytes: Uint8Array;
+  readonly wake: Int32Array;
+  readonly history: number;
+  readonly cursors: number;
+}
+
+/** Every method but `locked` needs the lock. */
+export class EventLog {
+  readonly cells: Float64Array;
+  readonly #ledger: Ledger;
+
+  static allocate(history: number, maxBytes: number, cursors: number): EventLogState {
+    const ledger = Ledger.allocate(LOG_CURSORS + cursors + history);
+    ledger.cells[LOG_FIRST] = ledger.cells[LOG_NEXT] = 1;
+    return {
+      ledger,
+      bytes: new Uint8Array(new SharedArrayBuffer(maxBytes)),
+      wake: sharedWords(2),
+      history,
+      cursors,
+    };
+  }
+
+  constructor(readonly state: EventLogState) {
+    this.#ledger = new Ledger(state.ledger);
+    this.cells = this.#ledger.cells;
+  }
+
+  locked<T>(use: () => T): T {
+    return this.#ledger.with(use);
+  }
+
+  /** Gives the new event's sequence number, or 0 if a subscriber still needs what it would replace. */
+  append(record: Uint8Array): number {
+    const { cells, state: { bytes, history, cursors } } = this,
+      next = cells[LOG_NEXT],
+      end = cells[LOG_END];
+    let first = Math.max(cells[LOG_FIRST], next + 1 - history);
+    while (end + record.length - this.#startOf(first) > bytes.length) first++;
+    for (let at = LOG_CURSORS; at < LOG_CURSORS + cursors; at++) {
+      if (cells[at] !== 0 && cells[at] < first) return 0;
+    }
+    const offset = end % bytes.length, beforeWrap = bytes.length - offset;
+    bytes.set(record.subarray(0, beforeWrap), offset);
+    bytes.set(record.subarray(beforeWrap));
+    cells[LOG_CURSORS + cursors + next % history] = end;
+    cells[LOG_END] = end + record.length;
+    cells[LOG_FIRST] = first;
+    return cells[LOG_NEXT]++;
+  }
+
+  /** A copy of an event that is in the history. */
+  read(sequence: number): Uint8Array {
+    const { bytes } = this.state, start = this.#startOf(sequence), offset = start % bytes.length;
+    const record = new Uint8Array(this.#startOf(sequence + 1) - start),
+      head = bytes.subarray(offset, offset + record.length);
+    record.set(head);
+    record.set(bytes.subarray(0, record.length - head.length), head.length);
+    return record;
+  }
+
+  /** Gives the cell of a new cursor. */
+  addCursor(sequence: number): number {
+    const { cursors } = this.state,
+      free = this.cells.subarray(LOG_CURSORS, LOG_CURSORS + cursors).indexOf(0);
+    if (free < 0) throw new RangeError(`the bus has its maxSubscribers of ${cursors} already`);
+    this.cells[LOG_CURSORS + free] = sequence;
+    return LOG_CURSORS + free;
+  }
+
+  #startOf(sequence: number): number {
+    const { cells, state: { cursors, history } } = this;
+    return sequence === cells[LOG_NEXT]
+      ? cells[LOG_END]
+      : cells[LOG_CURSORS + cursors + sequence % history];
+  }
+}

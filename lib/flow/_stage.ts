@@ -1,0 +1,68 @@
+import { Deque } from "./_deque.ts";
+
+/** An item on its way. */
+export interface Parcel {
+  readonly id: number;
+  value: unknown;
+  /** `gone` has been counted already, and only keeps its place in the order. */
+  state: "waiting" | "running" | "finished" | "gone";
+}
+
+export interface StageSettings {
+  readonly name: string;
+  readonly work: (value: unknown) => unknown;
+  readonly concurrency: number;
+  readonly buffer: number;
+  readonly ordered: boolean;
+  readonly drops: boolean;
+}
+
+/** A buffer, the calls under way, and their results until the next stage takes them. */
+export class Stage {
+  readonly waiting = new Deque<Parcel>();
+  /** In order of starting if the stage is ordered, and otherwise in order of finishing. */
+  readonly #results = new Deque<Parcel>();
+  running = 0;
+  stopped = false;
+
+  constructor(readonly settings: StageSettings) {}
+
+  get hasRoom(): boolean {
+    return this.waiting.length < this.settings.buffer;
+  }
+
+  get empty(): boolean {
+    return this.waiting.length + this.running + this.#results.length === 0;
+  }
+
+  /** The result that is next to go on, if it is there. */
+  get next(): Parcel | undefined {
+    while (this.#results.first?.state === "gone") this.#results.shift();
+    return this.#results.first?.state === "finished" ? this.#results.first : undefined;
+  }
+
+  takeNext(): Parcel {
+    return this.#results.shift()!;
+  }
+
+  /** Takes an item to work on, unless enough calls are under way or enough results are held up. */
+  start(): Parcel | undefined {
+    const { concurrency, ordered } = this.settings;
+    // Twice the calls, so that one slow item does not idle the rest of an ordered stage at once.
+    const held = this.#results.length + (ordered ? 0 : this.running);
+    if (this.waiting.length === 0 || this.running >= concurrency || held >= 2 * concurrency) {
+      return undefined;
+    }
+    const parcel = this.waiting.shift()!;
+    parcel.state = "running";
+    this.running++;
+    if (ordered) this.#results.push(parcel);
+    return parcel;
+  }
+
+  finish(parcel: Parcel, state: "finished" | "gone"): void {
+    parcel.state = state;
+    this.running--;
+    if (!this.settings.ordered && state === "finished") this.#results.push(parcel);
+  }
+}

@@ -1,0 +1,138 @@
+import { checkBound, checkDuration, checkFunction, checkOptions } from "../sync/_check.ts";
+import { Deque } from "./_deque.ts";
+import { BatchWindow } from "./_window.ts";
+import { ClosedError, guarded, ProcessorError } from "./errors.ts";
+
+/** Options of an {@linkcode Accumulator}. */
+export interface AccumulatorOptions {
+  /** A batch goes when it has this many items. The default is no limit. */
+  maxSize?: number;
+  /** A batch goes this long after its first item; 0 is the end of this turn. The default is never. */
+  timeoutMs?: number;
+  /** The most batches that are handled at once. The default is 1, which keeps them in order. */
+  maxInFlight?: number;
+  /** Told of each batch whose function threw. The default is `console.error`. */
+  onError?: (error: ProcessorError) => void;
+}
+
+const AT_ONCE: Promise<void> = Promise.resolve();
+
+/**
+ * Collects items that are pushed to it, and hands them to a function in batches.
+ *
+ * ```ts
+ * import assert from "node:assert/strict";
+ *
+ * const saved: string[][] = [];
+ * const log = new Accumulator<string>((lines) => saved.push(lines), { maxSize: 2, timeoutMs: 100 });
+ * for (const line of ["a", "b", "c"]) await log.add(line);
+ * await log.close();
+ * assert.deepEqual(saved, [["a", "b"], ["c"]]);
+ * ```
+ */
+export class Accumulator<T> implements AsyncDisposable {
+  readonly #handle: (items: T[]) => unknown;
+  readonly #report: (error: ProcessorError) => void;
+  readonly #window: BatchWindow<T>;
+  readonly #maxSize: number;
+  readonly #maxInFlight: number;
+  readonly #waiting = new Deque<() => void>();
+  /** The ends of the batches that have been released and not yet handled. */
+  readonly #unfinished = new Set<Promise<void>>();
+  readonly #endOfTurn: boolean;
+  #room = AT_ONCE;
+  #inFlight = 0;
+  #released = 0;
+  #closed = false;
+
+  /** Makes an accumulator that calls `handle` with each batch. */
+  constructor(handle: (items: T[]) => unknown, options: AccumulatorOptions) {
+    checkOptions(options, ["maxSize", "timeoutMs", "maxInFlight", "onError"]);
+    const size = checkBound("maxSize", options.maxSize ?? Infinity, 1);
+    const timeoutMs = checkDuration("timeoutMs", options.timeoutMs ?? Infinity);
+    const maxTimeMs = timeoutMs || Infinity,
+      limits = { minItems: size, maxItems: size, minTimeMs: 0, maxTimeMs, greedy: false };
+    this.#handle = checkFunction("handle", handle);
+    this.#report = guarded("onError", options.onError);
+    this.#maxInFlight = checkBound("maxInFlight", options.maxInFlight ?? 1, 1);
+    this.#maxSize = size;
+    this.#endOfTurn = timeoutMs === 0;
+    this.#window = new BatchWindow(
+      limits,
+      () => this.#window.due ? this.#release() : this.#window.arm(),
+    );
+  }
+
+  /** The items of the batch that is being filled. */
+  get size(): number {
+    return this.#window.items.length;
+  }
+
+  /**
+   * Accepts an item at once. The promise is for back-pressure: it resolves when no earlier batch is
+   * waiting for its turn. After `close` this throws a {@linkcode ClosedError}.
+   */
+  add(item: T): Promise<void> {
+    if (this.#closed) throw new ClosedError("cannot add after close()");
+    const size = this.#window.items.push(item);
+    if (size === this.#maxSize) this.#release();
+    else if (size === 1) this.#startClock();
+    return this.#room;
+  }
+
+  /** Releases what there is, and waits until every item added so far has been handled or reported. */
+  async flush(): Promise<void> {
+    this.#release();
+    await Promise.all(this.#unfinished);
+  }
+
+  /** Refuses further items, and flushes. */
+  close(): Promise<void> {
+    this.#closed = true;
+    return this.flush();
+  }
+
+  /** Closes. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  #startClock(): void {
+    // After every promise job that is ready, and yet without a timer's millisecond.
+    if (this.#endOfTurn) AT_ONCE.then(() => globalThis.process.nextTick(() => this.#release()));
+    else {
+      this.#window.firstAt = performance.now();
+      this.#window.arm();
+    }
+  }
+
+  #release(): void {
+    const items = this.#window.take();
+    if (items.length === 0) return;
+    const firstId = this.#released;
+    this.#released += items.length;
+    const ended = this.#run(items, firstId).then(() => void this.#unfinished.delete(ended));
+    this.#unfinished.add(ended);
+  }
+
+  async #run(items: T[], firstId: number): Promise<void> {
+    const { length } = items;
+    if (this.#inFlight < this.#maxInFlight) this.#inFlight++;
+    else await (this.#room = new Promise((resolve) => this.#waiting.push(resolve)));
+    try {
+      await this.#handle(items);
+    } catch (error) {
+      this.#report(
+        new ProcessorError(
+          "the batch function",
+          error,
+          Array.from({ length }, (_, i) => firstId + i),
+          items,
+        ),
+      );
+    }
+    // The place goes straight to the next in line, so that no later batch overtakes it.
+    if (this.#waiting.length > 0) this.#waiting.shift()!();
+    else this.#inFlight--;
+  }
+}

@@ -1,0 +1,85 @@
+import { checkOptions } from "../sync/_check.ts";
+import { checkSource, Intake, type Source } from "./_intake.ts";
+import { type BatchLimits, BatchWindow, type Limits, resolveLimits } from "./_window.ts";
+
+/** How {@linkcode batch} ends early. */
+export interface BatchControl {
+  /** Yields what has been taken from the source, and then throws the signal's reason. */
+  signal?: AbortSignal;
+  /** Leaves the source open when the loop is left, as for a queue that others read too. */
+  keepOpen?: boolean;
+}
+
+export type LimitsOption = BatchLimits | (() => BatchLimits);
+
+export function limitsReader(limits: LimitsOption): () => Limits {
+  if (typeof limits === "function") return () => resolveLimits(limits());
+  const fixed = resolveLimits(limits);
+  return () => fixed;
+}
+
+/**
+ * Groups a source's items into arrays. A batch is due once both minimums are met; either maximum,
+ * or the end of the source, releases it sooner. A function for `limits` is asked before each batch.
+ * If the source throws, the items before that are yielded first.
+ *
+ * ```ts
+ * import assert from "node:assert/strict";
+ *
+ * const batches = await Array.fromAsync(batch([1, 2, 3, 4, 5], { minItems: 2, maxTimeMs: 50 }));
+ * assert.deepEqual(batches, [[1, 2], [3, 4], [5]]);
+ * ```
+ */
+export function batch<T>(
+  source: Source<T>,
+  limits: BatchLimits | (() => BatchLimits) = {},
+  control: BatchControl = {},
+): AsyncGenerator<T[], void, undefined> {
+  checkOptions(control, ["signal", "keepOpen"]);
+  return batches(checkSource(source), limitsReader(limits), control);
+}
+
+/** `onLate` gets an item that an uninterruptible read brings after the end. */
+export async function* batches<T>(
+  source: Source<T>,
+  nextLimits: () => Limits,
+  { signal, keepOpen }: BatchControl,
+  onLate?: (items: T[]) => void,
+): AsyncGenerator<T[], void, undefined> {
+  let resume = (): void => {};
+  const wake = (): void => resume(), intake = Intake.of(source, wake);
+  const window = new BatchWindow<T>(resolveLimits({}), wake);
+  const moveIn = (): void => {
+    if (intake.items.length > 0) intake.items = window.addFrom(intake.items, intake.arrivedAt);
+  };
+  signal?.addEventListener("abort", wake);
+  try {
+    while (intake.items.length > 0 || !(intake.ended || signal?.aborted)) {
+      window.limits = nextLimits();
+      const filling = window.limits.greedy && intake.reader.instant &&
+        window.limits.maxTimeMs === Infinity;
+      for (
+        moveIn();
+        (filling ? window.room > 0 : !window.due) && !intake.ended && !signal?.aborted;
+        moveIn()
+      ) {
+        intake.request(window.room);
+        if (!intake.pending) continue;
+        window.arm();
+        await new Promise<void>((resolve) => resume = resolve);
+      }
+      // So that a queue's items are never held here while the consumer may leave.
+      if (intake.pending) await intake.interrupt();
+      moveIn();
+      if (window.items.length > 0) yield window.take();
+    }
+    if (!intake.ended) signal?.throwIfAborted();
+  } finally {
+    signal?.removeEventListener("abort", wake);
+    window.take();
+    if (!keepOpen) await intake.close();
+    resume = () => onLate?.(intake.items.splice(0));
+    resume();
+  }
+  if (intake.failure) throw intake.failure.error;
+}

@@ -1,0 +1,192 @@
+import { Utf8 } from "../queue/codec.ts";
+import {
+  checkChoice,
+  checkFunction,
+  checkInteger,
+  checkOptions,
+  refuseValue,
+} from "../sync/_check.ts";
+import { adoptOrCreate, attachHandle, type Handle } from "../sync/handle.ts";
+import {
+  Blocked,
+  type SyncWaitOptions,
+  timeoutOf,
+  type WaitOptions,
+  WaitPoint,
+} from "../sync/wait.ts";
+import {
+  EventLog,
+  EVENTS_WAKE,
+  LOG_CLOSED,
+  LOG_FIRST,
+  LOG_NEXT,
+  LOG_ROOM_WAKE,
+} from "./_event_log.ts";
+import { ClosedError } from "./errors.ts";
+import { type BusEvent, Subscriber, type Subscription } from "./subscription.ts";
+
+/** Options of an {@linkcode EventBus}. */
+export interface EventBusOptions {
+  /** The most events that it keeps, for replay and for slow subscribers. The default is 1024. */
+  history?: number;
+  /** The most bytes of JSON that they may take together. The default is 4 MiB. */
+  maxBytes?: number;
+  /** The most subscriptions that hold publishers back. The default is 64. */
+  maxSubscribers?: number;
+}
+
+/** Options of a subscription. */
+export interface SubscribeOptions<Event> {
+  /** Picks the events that it wants. It runs in the subscriber's thread. */
+  filter?: (event: Event) => boolean;
+  /** The first sequence number to deliver. The default is that of the next event. */
+  from?: number;
+  /**
+   * What happens when it falls a whole history behind: publishers `"wait"` (the default), or it must
+   * `"skip"` events, and is told how many.
+   */
+  whenSlow?: "wait" | "skip";
+}
+
+/**
+ * Events by topic, from any thread to any thread, in one order that all subscribers see. `Topics`
+ * maps each topic's name to the type of its data, which travels as JSON.
+ *
+ * ```ts
+ * import assert from "node:assert/strict";
+ *
+ * const bus = new EventBus<{ price: number; news: string }>();
+ * await bus.publish("price", 7);
+ * using prices = bus.subscribe("price", { from: 1, filter: (event) => event.data > 5 });
+ * assert.deepEqual(await prices.next(), { topic: "price", data: 7, sequence: 1, missed: 0 });
+ * ```
+ */
+export class EventBus<Topics = Record<string, unknown>> {
+  /** Send this to another thread, and call {@linkcode EventBus.from} there. */
+  readonly handle: Handle<"EventBus">;
+  readonly #log: EventLog;
+  readonly #events: WaitPoint;
+  readonly #room: WaitPoint;
+
+  /** Makes a bus with no events. */
+  constructor(options: EventBusOptions = {}) {
+    const state = adoptOrCreate(options, () => {
+      checkOptions(options, ["history", "maxBytes", "maxSubscribers"]);
+      return EventLog.allocate(
+        checkInteger("history", options.history ?? 1024, 1, 2 ** 26),
+        checkInteger("maxBytes", options.maxBytes ?? 2 ** 22, 1),
+        checkInteger("maxSubscribers", options.maxSubscribers ?? 64, 0, 2 ** 16),
+      );
+    });
+    this.handle = { kind: "EventBus", state };
+    this.#log = new EventLog(state);
+    this.#events = new WaitPoint(state.wake, EVENTS_WAKE);
+    this.#room = new WaitPoint(state.wake, LOG_ROOM_WAKE);
+  }
+
+  /** The same bus, in this thread. */
+  static from<Topics = Record<string, unknown>>(handle: Handle<"EventBus">): EventBus<Topics> {
+    return attachHandle(this<Topics>, "EventBus", handle);
+  }
+
+  /** The sequence number of the oldest event that can be replayed. */
+  get firstSequence(): number {
+    return this.#log.locked(() => this.#log.cells[LOG_FIRST]);
+  }
+
+  /** The sequence number of the latest event, or 0. */
+  get lastSequence(): number {
+    return this.#log.locked(() => this.#log.cells[LOG_NEXT] - 1);
+  }
+
+  /** Publishes, waiting for slow subscribers if it must, and gives the sequence number. */
+  async publish<Name extends keyof Topics & string>(
+    topic: Name,
+    data: Topics[Name],
+    options?: WaitOptions,
+  ): Promise<number> {
+    return await this.#room.wait(this.#appender(topic, data), options);
+  }
+
+  /** As {@linkcode EventBus.publish}, but blocks the thread. */
+  publishSync<Name extends keyof Topics & string>(
+    topic: Name,
+    data: Topics[Name],
+    options?: SyncWaitOptions,
+  ): number {
+    return this.#room.waitSync(
+      this.#appender(topic, data),
+      timeoutOf(options),
+      "EventBus.publishSync()",
+    );
+  }
+
+  /** As {@linkcode EventBus.publish}, but gives `undefined` where that would wait. */
+  tryPublish<Name extends keyof Topics & string>(
+    topic: Name,
+    data: Topics[Name],
+  ): number | undefined {
+    const result = this.#appender(topic, data)();
+    return result instanceof Blocked ? undefined : result;
+  }
+
+  /**
+   * Subscribes to one topic or several. Replay runs into the live events with no gap and no repeat.
+   * A `from` that has left the history throws a `RangeError`, unless `whenSlow` is `"skip"`.
+   */
+  subscribe<Name extends keyof Topics & string>(
+    topics: Name | readonly Name[],
+    options: SubscribeOptions<BusEvent<Topics, Name>> = {},
+  ): Subscription<BusEvent<Topics, Name>> {
+    checkOptions(options, ["filter", "from", "whenSlow"]);
+    const names = new Set([topics].flat().map(checkTopic)),
+      filter = checkFunction("filter", options.filter ?? (() => true));
+    const holdsBack =
+      checkChoice("whenSlow", options.whenSlow ?? "wait", ["wait", "skip"]) === "wait";
+    const { cells } = this.#log;
+    return this.#log.locked(() => {
+      const from = Math.max(
+        1,
+        checkInteger("from", options.from ?? cells[LOG_NEXT], 0, Number.MAX_SAFE_INTEGER),
+      );
+      if (holdsBack && from < cells[LOG_FIRST]) {
+        throw new RangeError(`from is ${from}, but the history begins at ${cells[LOG_FIRST]}`);
+      }
+      return new Subscriber(
+        this.#log,
+        from,
+        holdsBack,
+        (event) => names.has(event.topic) && filter(event as never),
+      );
+    }) as Subscription<unknown> as Subscription<BusEvent<Topics, Name>>;
+  }
+
+  /** Refuses further events, and wakes every waiter. Subscribers still get what is left. */
+  close(): void {
+    this.#log.locked(() => this.#log.cells[LOG_CLOSED] = 1);
+    this.#events.wake();
+    this.#room.wake();
+  }
+
+  #appender(topic: string, data: unknown): () => number | Blocked {
+    const log = this.#log, record = Utf8.encode(JSON.stringify({ topic: checkTopic(topic), data }));
+    if (record.length > log.state.bytes.length) {
+      throw new RangeError(
+        `an event of ${record.length} bytes can never fit a bus whose maxBytes is ${log.state.bytes.length}`,
+      );
+    }
+    return () => {
+      const sequence = log.locked(() => {
+        if (log.cells[LOG_CLOSED]) throw new ClosedError("cannot publish on a closed bus");
+        return log.append(record);
+      });
+      if (sequence === 0) return Blocked.untilWoken;
+      this.#events.wake();
+      return sequence;
+    };
+  }
+}
+
+export function checkTopic(topic: unknown): string {
+  return typeof topic === "string" ? topic : refuseValue("topic", "a string", topic, "");
+}

@@ -1,0 +1,80 @@
+import { checkFunction, checkOptions } from "../sync/_check.ts";
+import { Accumulator } from "./accumulator.ts";
+
+/** Options of a {@linkcode RequestBatcher}. */
+export interface RequestBatcherOptions {
+  /** The most requests in a batch. The default is no limit. */
+  maxSize?: number;
+  /** How long the first request waits for others. The default, 0, is to the end of this turn. */
+  timeoutMs?: number;
+  /** The most batches that are loaded at once. The default is no limit. */
+  maxInFlight?: number;
+}
+
+interface Request<In, Out> {
+  input: In;
+  resolve(result: Out): void;
+  reject(error: unknown): void;
+}
+
+/**
+ * Answers many callers with one call. The function gives a result or an `Error` for each input, in
+ * the same order. If it throws, every caller of that batch gets the error.
+ *
+ * ```ts
+ * import assert from "node:assert/strict";
+ *
+ * const names = new RequestBatcher((ids: number[]) => ids.map((id) => `user ${id}`));
+ * assert.deepEqual(await Promise.all([names.request(1), names.request(2)]), ["user 1", "user 2"]);
+ * ```
+ */
+export class RequestBatcher<In, Out> implements AsyncDisposable {
+  readonly #requests: Accumulator<Request<In, Out>>;
+
+  /** Makes a batcher that calls `load`. */
+  constructor(
+    load: (inputs: In[]) => readonly (Out | Error)[] | Promise<readonly (Out | Error)[]>,
+    options: RequestBatcherOptions = {},
+  ) {
+    checkFunction("load", load);
+    checkOptions(options, ["maxSize", "timeoutMs", "maxInFlight"]);
+    const { maxSize, timeoutMs = 0, maxInFlight = Infinity } = options;
+    this.#requests = new Accumulator(async (requests) => {
+      try {
+        const results = await load(requests.map(({ input }) => input));
+        if (results?.length !== requests.length) {
+          throw new TypeError(
+            `load must give ${requests.length} results, but gave ${results?.length ?? "no array"}`,
+          );
+        }
+        for (let i = 0; i < requests.length; i++) {
+          const result = results[i];
+          if (result instanceof Error) requests[i].reject(result);
+          else requests[i].resolve(result);
+        }
+      } catch (error) {
+        for (const { reject } of requests) reject(error);
+      }
+    }, { maxSize, timeoutMs, maxInFlight });
+  }
+
+  /** Gives this input's own result or error. */
+  request(input: In): Promise<Out> {
+    return new Promise((resolve, reject) => void this.#requests.add({ input, resolve, reject }));
+  }
+
+  /** Loads what is waiting, and waits until every request so far is answered. */
+  flush(): Promise<void> {
+    return this.#requests.flush();
+  }
+
+  /** Refuses further requests, and flushes. */
+  close(): Promise<void> {
+    return this.#requests.close();
+  }
+
+  /** Closes. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+}

@@ -1,0 +1,40 @@
+import assert from "node:assert/strict";
+import { TimeoutError } from "../sync/wait.ts";
+import { settle, test } from "../testing/harness.ts";
+import { ClosedError } from "./errors.ts";
+import { ResourcePool } from "./resource_pool.ts";
+
+test("no more than max resources exist, each with one user, and all are destroyed", async () => {
+  const alive = new Set<object>(), inUse = new Set<object>();
+  let made = 0;
+  const create = () => [...alive.add({ id: made++ })].at(-1)!;
+  const pool = new ResourcePool({
+    max: 3,
+    create,
+    destroy: async (each) => (await settle(), alive.delete(each)),
+  });
+  await Promise.all(Array.from({ length: 100 }, async (_, i) => {
+    await using lease = await pool.acquire();
+    assert.ok(alive.size <= 3 && alive.has(lease.value) && !inUse.has(lease.value));
+    inUse.add(lease.value);
+    await settle();
+    inUse.delete(lease.value);
+    if (i % 10 === 0) lease.discard();
+  }));
+  await pool.close();
+  assert.ok(made > 10 && made <= 13 && alive.size === 0);
+});
+
+test("a failed or slow creation loses no place, and close rejects those who wait", async () => {
+  const slow = Promise.withResolvers<string>(),
+    makers = [() => Promise.reject(new Error("down")), () => slow.promise];
+  const pool = new ResourcePool<string>({ max: 1, create: () => makers.shift()!() });
+  await assert.rejects(pool.acquire(), /down/);
+  await assert.rejects(pool.acquire({ timeoutMs: 1 }), TimeoutError);
+  slow.resolve("late");
+  const lease = await pool.acquire(), waiting = pool.acquire(), closed = pool.close();
+  assert.equal(lease.value, "late");
+  await assert.rejects(waiting, ClosedError);
+  lease.release();
+  await closed;
+});

@@ -1,0 +1,133 @@
+import { Utf8 } from "../queue/codec.ts";
+import {
+  Blocked,
+  type SyncWaitOptions,
+  timeoutOf,
+  type WaitOptions,
+  WaitPoint,
+} from "../sync/wait.ts";
+import {
+  type EventLog,
+  EVENTS_WAKE,
+  LOG_CLOSED,
+  LOG_FIRST,
+  LOG_NEXT,
+  LOG_ROOM_WAKE,
+} from "./_event_log.ts";
+
+/** An event of one of the topics `Name`. */
+export type BusEvent<Topics, Name extends keyof Topics = keyof Topics> = {
+  [Topic in Name]: {
+    /** What it was published under. */
+    topic: Topic;
+    /** What was published. */
+    data: Topics[Topic];
+    /** Counts from 1, over all topics. */
+    sequence: number;
+    /** How many events, of any topic, this subscriber lost since the last one that it got. */
+    missed: number;
+  };
+}[Name];
+
+/** One subscriber's place in the events of an `EventBus`. It belongs to the thread that made it. */
+export interface Subscription<Event> extends AsyncIterable<Event>, Disposable {
+  /** How many events, of any topic, it has lost in all. */
+  readonly missed: number;
+  /** Waits for an event. `undefined` once it is closed, or the bus is closed and has no more. */
+  next(options?: WaitOptions): Promise<Event | undefined>;
+  /** As `next`, but blocks the thread. */
+  nextSync(options?: SyncWaitOptions): Event | undefined;
+  /** The next event, if there is one. */
+  tryNext(): Event | undefined;
+  /** Ends the subscription, as leaving a loop over it does. */
+  close(): void;
+}
+
+export type AnyEvent = BusEvent<Record<string, unknown>>;
+
+export class Subscriber implements Subscription<AnyEvent> {
+  missed = 0;
+  readonly #log: EventLog;
+  readonly #wanted: (event: AnyEvent) => boolean;
+  /** Its own, since subscribers of one thread must not stand in one line. */
+  readonly #events: WaitPoint;
+  readonly #room: WaitPoint;
+  /** The cell in which publishers see its place, if it holds them back. */
+  readonly #cursor: number | undefined;
+  #sequence: number;
+  #told = 0;
+  #closed = false;
+
+  /** Call this under the log's lock. */
+  constructor(
+    log: EventLog,
+    sequence: number,
+    holdsBack: boolean,
+    wanted: (event: AnyEvent) => boolean,
+  ) {
+    this.#log = log;
+    this.#wanted = wanted;
+    this.#sequence = sequence;
+    this.#cursor = holdsBack ? log.addCursor(sequence) : undefined;
+    this.#events = new WaitPoint(log.state.wake, EVENTS_WAKE);
+    this.#room = new WaitPoint(log.state.wake, LOG_ROOM_WAKE);
+  }
+
+  next(options?: WaitOptions): Promise<AnyEvent | undefined> {
+    return this.#events.wait(() => this.#attempt(), options);
+  }
+
+  nextSync(options?: SyncWaitOptions): AnyEvent | undefined {
+    return this.#events.waitSync(
+      () => this.#attempt(),
+      timeoutOf(options),
+      "Subscription.nextSync()",
+    );
+  }
+
+  tryNext(): AnyEvent | undefined {
+    const event = this.#attempt();
+    return event instanceof Blocked ? undefined : event;
+  }
+
+  close(): void {
+    if (this.#closed) return;
+    this.#closed = true;
+    if (this.#cursor !== undefined) this.#log.locked(() => this.#log.cells[this.#cursor!] = 0);
+    this.#room.wake();
+    this.#events.wake();
+  }
+
+  [Symbol.dispose](): void {
+    this.close();
+  }
+
+  async *[Symbol.asyncIterator](): AsyncGenerator<AnyEvent, void, undefined> {
+    using _closing = this as Disposable;
+    for (let event; (event = await this.next()) !== undefined;) yield event;
+  }
+
+  #attempt(): AnyEvent | undefined | Blocked {
+    while (!this.#closed) {
+      const record = this.#log.locked(() => this.#step());
+      if (!(record instanceof Uint8Array)) return record;
+      if (this.#cursor !== undefined) this.#room.wake();
+      const { topic, data } = JSON.parse(Utf8.decode(record));
+      const event = { topic, data, sequence: this.#sequence - 1, missed: this.missed - this.#told };
+      if (!this.#wanted(event)) continue;
+      this.#told = this.missed;
+      return event;
+    }
+  }
+
+  #step(): Uint8Array | undefined | Blocked {
+    const { cells } = this.#log, lost = Math.max(0, cells[LOG_FIRST] - this.#sequence);
+    this.missed += lost;
+    this.#sequence += lost;
+    if (this.#sequence >= cells[LOG_NEXT]) {
+      return cells[LOG_CLOSED] ? undefined : Blocked.untilWoken;
+    }
+    if (this.#cursor !== undefined) cells[this.#cursor] = this.#sequence + 1;
+    return this.#log.read(this.#sequence++);
+  }
+}
