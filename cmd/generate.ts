@@ -2,13 +2,16 @@ import { integerArgument, parseArguments } from "../lib/cli/args.ts";
 import { runCommand, UsageError } from "../lib/cli/command.ts";
 import { writeStdout } from "../lib/cli/stdio.ts";
 import { generateWorkload, type Mix, MOST_REQUESTS, parseMix } from "../lib/feed/workload.ts";
+import { generateLand } from "../lib/ingest/land.ts";
 
 const HELP = `Usage: generate P [--mix NAME] [--seed S] > requests
+       generate P --land [--seed S] > land.csv
 
 Writes P requests for the feed server, and a DONE.
 
   --mix NAME  mixed (the default: 50% ADD, 25% REMOVE, 25% CONTAINS), reads (99% CONTAINS),
               writes (99% ADD and REMOVE), or weights such as add=70,contains=29,feed=1
+  --land      write P rows of a made-up land register instead, for ingest
   --seed S    the same seed gives the same bytes (default 1)
 
 Example: deno run cmd/generate.ts 1000000 > ops.txt`;
@@ -24,14 +27,20 @@ function mixArgument(text: string): Mix {
 /** Writes a workload to stdout, and gives the exit status. */
 export function main(args: string[]): Promise<number> {
   return runCommand("generate", HELP, args, () => {
-    const { flags, positionals } = parseArguments(args, { mix: "value", seed: "value" });
+    const { flags, positionals } = parseArguments(args, {
+      mix: "value",
+      seed: "value",
+      land: "switch",
+    });
     if (positionals.length !== 1) throw new UsageError("give one number of requests, P");
     const count = integerArgument("P", positionals[0], 0, MOST_REQUESTS);
     const seed = integerArgument("--seed", flags.seed ?? "1", 0, Number.MAX_SAFE_INTEGER);
     const encoder = new TextEncoder();
-    for (const piece of generateWorkload(count, mixArgument(flags.mix ?? "mixed"), seed)) {
-      writeStdout(encoder.encode(piece));
-    }
+    if (flags.land && flags.mix) throw new UsageError("--mix is for requests, not for --land");
+    const pieces = flags.land
+      ? generateLand(count, seed)
+      : generateWorkload(count, mixArgument(flags.mix ?? "mixed"), seed);
+    for (const piece of pieces) writeStdout(encoder.encode(piece));
     return 0;
   });
 }

@@ -1,13 +1,18 @@
-import { integerArgument, parseArguments } from "../lib/cli/args.ts";
+import { choiceArgument, integerArgument, parseArguments } from "../lib/cli/args.ts";
 import { runCommand, UsageError } from "../lib/cli/command.ts";
 import { FEED_GRID, feedPlan } from "../lib/study/feed_plan.ts";
+import { INGEST_GRID, ingestPlan } from "../lib/study/ingest_plan.ts";
+import { askProgram } from "../lib/study/process.ts";
 import { countsArgument, finishStudy, STUDY_FLAGS, STUDY_HELP } from "./_study.ts";
 
 const QUICK_RUNS = 2;
+const QUICK_ROWS = 100_000;
 const HELP = `Usage: graph [options]
 
 Makes inputs, times the feed server, and writes graphs and a report.
 
+  --study NAME       feed (the default), or ingest: the CSV loader's strategies, by default on
+                     ${INGEST_GRID.sizes} rows with ${INGEST_GRID.runs} runs, into results/ingest
   --quick            ${QUICK_RUNS} runs of each setting, and small side studies
   --out DIR          where to write (default results)
   --sizes LIST       numbers of requests (default ${FEED_GRID.sizes})
@@ -24,6 +29,7 @@ export function main(args: string[]): Promise<number> {
       ...STUDY_FLAGS,
       quick: "switch",
       sizes: "value",
+      study: "value",
     });
     if (positionals.length > 0) throw new UsageError(`unexpected argument "${positionals[0]}"`);
     const { quick = false } = flags;
@@ -36,6 +42,21 @@ export function main(args: string[]): Promise<number> {
     const runs = flags.runs === undefined
       ? quick ? QUICK_RUNS : undefined
       : integerArgument("--runs", flags.runs, 1);
+    if (choiceArgument("--study", flags.study ?? "feed", ["feed", "ingest"]) === "ingest") {
+      if (threads) throw new UsageError("--threads is for the feed study");
+      return finishStudy(
+        flags,
+        flags.out ?? "results/ingest",
+        Boolean(sizes ?? runs),
+        () =>
+          ingestPlan({
+            sizes: sizes ?? (quick ? [QUICK_ROWS] : INGEST_GRID.sizes),
+            runs: runs ?? INGEST_GRID.runs,
+            shell: askProgram(["sqlite3", "-version"]) !== undefined,
+            quick,
+          }),
+      );
+    }
     return finishStudy(
       flags,
       flags.out ?? "results",

@@ -24,9 +24,21 @@ export function unlessMissing<T>(action: () => T): T | undefined {
   }
 }
 
-/** Yields a file's bytes in pieces, each of which lasts only until the next. */
+/** Yields a file's bytes from `start` on, in pieces that each last only until the next. */
+export function* piecesFrom(file: Deno.FsFile, start: number): Generator<Uint8Array> {
+  const buffer = new Uint8Array(2 ** 18);
+  file.seekSync(start, Deno.SeekMode.Start);
+  for (let count; (count = file.readSync(buffer)) !== null;) yield buffer.subarray(0, count);
+}
+
 export function* piecesOf(path: string): Generator<Uint8Array> {
   using file = Deno.openSync(path);
-  const buffer = new Uint8Array(2 ** 20);
-  for (let count; (count = file.readSync(buffer)) !== null;) yield buffer.subarray(0, count);
+  yield* piecesFrom(file, 0);
+}
+
+/** Makes a new name in a folder outlast a power cut. */
+export function syncFolder(path: string): void {
+  if (Deno.build.os === "windows") return;
+  using folder = Deno.openSync(path);
+  folder.syncSync();
 }

@@ -10,7 +10,7 @@ const Papa = papaparse as {
       ignoreLastRow: false,
     ): { data: string[][]; errors: { row: number }[] };
   };
-  unparse(rows: unknown[][], options: { newline: string }): string;
+  unparse(rows: unknown[][], options: { newline: string; delimiter?: string }): string;
 };
 
 export const DELIMITERS: readonly string[] = [",", ";", "\t", "|"];
@@ -31,6 +31,11 @@ export function parseCsv(
   const { data, errors } = new Papa.Parser({ delimiter, newline }).parse(text, 0, false);
   if (text.endsWith(newline) && errors.length === 0) data.pop();
   return { rows: data, badQuoteAt: errors[0]?.row };
+}
+
+/** One record as text, with no line break after it. */
+export function joinCells(cells: string[], delimiter: string): string {
+  return Papa.unparse([cells], { newline: "\n", delimiter });
 }
 
 const FORMULA = /^'*[=+\-@\t\r]/;

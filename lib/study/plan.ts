@@ -1,5 +1,5 @@
 /** What a study times. A plan is plain data, so it can be stored, compared and sent to a cluster. */
-import { createHash } from "node:crypto";
+import { sha256Of } from "../cli/digest.ts";
 
 /** One thing to time. */
 export interface Job {
@@ -65,9 +65,7 @@ export interface Plan {
 }
 
 export function digestOf(pieces: Iterable<Uint8Array | string>): string {
-  const hash = createHash("sha256");
-  for (const piece of pieces) hash.update(piece);
-  return hash.digest("hex").slice(0, 16);
+  return sha256Of(pieces).slice(0, 16);
 }
 
 export function keyOf(job: Job): string {

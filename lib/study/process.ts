@@ -2,6 +2,7 @@
 import { spawn } from "node:child_process";
 import { closeSync, openSync } from "node:fs";
 import { unlessMissing } from "../cli/files.ts";
+import { peakBytesOf } from "../cli/memory.ts";
 import { quoteWords } from "../cli/shell.ts";
 
 const MEMORY_POLL_MS = 20;
@@ -52,16 +53,6 @@ function killWithDescendants(pid: number): void {
     doomed.push(...pairs.filter((pair) => pair[1] === parent).map((pair) => pair[0]));
   }
   for (const each of doomed) unlessMissing(() => Deno.kill(each, "SIGKILL"));
-}
-
-/** Linux's own high-water mark. It is gone once the process has ended. */
-function peakBytesOf(pid: number): number | undefined {
-  try {
-    return Number(/VmHWM:\s*(\d+)/.exec(Deno.readTextFileSync(`/proc/${pid}/status`))?.[1]) *
-        1024 || undefined;
-  } catch {
-    return undefined;
-  }
 }
 
 /** Gives the wall-clock time of the whole process, or throws with the end of its stderr. */

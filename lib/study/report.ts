@@ -2,6 +2,7 @@
 import { type Block, renderDocument } from "./document.ts";
 import { feedReport } from "./feed_report.ts";
 import type { StudyRecord } from "./folder.ts";
+import { ingestCsv, ingestReport } from "./ingest_report.ts";
 import { describeJob, type Sample } from "./runner.ts";
 import {
   findings,
@@ -46,6 +47,12 @@ export async function renderStudy(
   const results = Object.fromEntries(
     studies.map((study) => [study.name, summarise(tableOf(study, samples))]),
   );
+  if (kind === "ingest") {
+    return {
+      "strategies.csv": ingestCsv(results.main),
+      ...await renderDocument(ingestReport(record, results.main)),
+    };
+  }
   const blocks = kind === "feed" ? feedReport(record, results, benchmarks) : [
     ...speedupReport(results.main, record.cores, record),
     ...method(record),

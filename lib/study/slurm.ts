@@ -28,6 +28,8 @@ interface Submission {
   shares: number[][];
 }
 
+/** The loader's main thread, and the most workers that it starts by itself. */
+const INGEST_CPUS = 5;
 const LONGEST_POLL_MS = 10_000;
 
 function slurmCommand(program: string, args: string[], cwd?: string): string {
@@ -82,7 +84,7 @@ export function batchScript(
 ): string {
   const shares = share(rounds, slurm.tasks);
   const cpus = Math.max(
-    1,
+    plan.kind === "ingest" ? INGEST_CPUS : 1,
     ...plan.studies.flatMap(({ settings }) => settings.map(({ threads }) => threads)),
   );
   const options = ["--job-name=skein", "--exclusive", `--cpus-per-task=${cpus}`, ...slurm.options];

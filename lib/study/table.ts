@@ -36,12 +36,13 @@ export function tableOf({ settings, runs }: Study, samples: readonly Sample[]): 
 
 export function timingsCsv(rows: Row[]): string {
   const [{ labels, details = {} }] = rows, runs = rows.flatMap((row) => row.runs);
+  const threads = rows.some((row) => row.threads > 0);
   const memory = runs.some((run) => run.peakBytes !== undefined),
     nodes = runs.some((run) => run.node);
   return formatCsv([
     [
       ...Object.keys(labels),
-      "threads",
+      ...threads ? ["threads"] : [],
       ...Object.keys(details),
       "round",
       "seconds",
@@ -51,7 +52,7 @@ export function timingsCsv(rows: Row[]): string {
     ...rows.flatMap((row) =>
       row.runs.map((run, i) => [
         ...Object.values(row.labels),
-        row.threads,
+        ...threads ? [row.threads] : [],
         ...Object.values(row.details ?? {}),
         run.round ?? i + 1,
         run.seconds,

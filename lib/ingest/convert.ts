@@ -1,0 +1,262 @@
+/** From records to the values that are bound, with the evidence that decides their columns' types. */
+import { joinCells } from "../csv/csv.ts";
+import { type Dialect, tidyName } from "./dialect.ts";
+import { type BadRow, excerpt } from "./errors.ts";
+import { COMMA, COMMA_OR_GROUP, INTEGER, kindOf, numberKinds, POINT, TEXT } from "./kinds.ts";
+import type { Records } from "./parse.ts";
+import type { Column, Evidence, Schema } from "./schema.ts";
+
+/**
+ * The default export of a transform module. It gets a row's cells by column name, and gives the row
+ * to store, or `null` or `undefined` to drop it. It may be called more than once for a row.
+ */
+export type Transform = (
+  row: Record<string, string>,
+) => object | null | undefined | Promise<object | null | undefined>;
+
+export type Value = string | number | null;
+
+export interface Conversion {
+  dialect: Dialect;
+  /** With none, only the evidence is gathered. */
+  schema: Schema | undefined;
+  /** The URL of the transform's module. */
+  transform: string | undefined;
+}
+
+export interface Converted extends Pick<Records, "lineCount" | "fatal"> {
+  /** Row after row, a value for each column of the schema. */
+  values: Value[];
+  lines: number[];
+  evidence: Evidence;
+  bad: BadRow[];
+  dropped: number;
+}
+
+/** Text that SQLite reads as a number. */
+const NUMERIC_TEXT = /^\s*[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?\s*$/i;
+const transforms = new Map<string, Promise<Transform>>();
+
+export function loadTransform(url: string): Promise<Transform> {
+  const load = async (): Promise<Transform> => {
+    const { default: transform } = await import(url);
+    if (typeof transform !== "function") {
+      throw new TypeError("its default export is not a function");
+    }
+    return transform;
+  };
+  return transforms.get(url) ?? transforms.set(url, load()).get(url)!;
+}
+
+/** A transform's value, as text or a number. */
+function storable(name: string, value: unknown): Value {
+  if (typeof value === "string" || (typeof value === "number" && Number.isFinite(value))) {
+    return value;
+  }
+  if (value === null || value === undefined) return null;
+  if (typeof value === "bigint" || typeof value === "boolean") return `${BigInt(value)}`;
+  if (value instanceof Date) return value.toISOString();
+  throw new Error(
+    `it gave ${Deno.inspect(value).slice(0, 60)} for ${excerpt(name)}, which cannot be stored`,
+  );
+}
+
+class Converter {
+  readonly result: Converted;
+  readonly #dialect: Dialect;
+  readonly #columns: Column[];
+  readonly #commaColumns: number[];
+  readonly #numbers: number;
+  readonly #anyCoerces: boolean;
+  /** The kinds of the present row. They become evidence only if the row is good. */
+  readonly #kinds: number[];
+  /** The same for a transform's columns, by their place in `#outputNames`. */
+  readonly #outputNames: string[];
+  readonly #outputKinds: number[] = [];
+  readonly #outputEvidence: (number | undefined)[] = [];
+  readonly #outputOrder: number[] = [];
+  readonly #blankRow: Record<string, string>;
+
+  constructor({ dialect, schema }: Conversion, { lineCount, fatal }: Records) {
+    const evidence = { input: dialect.names.map(() => 0), output: new Map() };
+    this.result = { values: [], lines: [], evidence, bad: [], dropped: 0, lineCount, fatal };
+    this.#dialect = dialect;
+    this.#columns = schema?.columns ?? [];
+    this.#commaColumns = schema?.commaColumns ?? [];
+    this.#numbers = numberKinds(schema?.decimal ?? "point");
+    this.#anyCoerces = this.#columns.some(({ coerces }) => coerces);
+    this.#kinds = [...evidence.input];
+    this.#outputNames = this.#columns.map(({ name }) => name);
+    this.#blankRow = Object.fromEntries(dialect.names.map((name) => [name, ""]));
+  }
+
+  refuse(line: number, reason: string, cells: string[]): void {
+    this.result.values.length = this.result.lines.length * this.#columns.length;
+    this.result.bad.push({ line, reason, record: joinCells(cells, this.#dialect.delimiter) });
+  }
+
+  /** Whether the record is a row of data. It also finds the kinds of its cells. */
+  accept(cells: string[], line: number): boolean {
+    const { names: { length: width }, header } = this.#dialect,
+      evidence = this.result.evidence.input,
+      kinds = this.#kinds;
+    if (!(cells[0].charCodeAt(0) > 0x20) && cells.every((cell) => cell.trim() === "")) return false;
+    if (cells.length !== width && !this.#fitWidth(cells)) {
+      this.refuse(
+        line,
+        `it has ${cells.length} ${cells.length === 1 ? "cell" : "cells"} in place of ${width}`,
+        cells,
+      );
+      return false;
+    }
+    if (
+      width > 1 && cells[1] === header?.[1] &&
+      header.every((name, i) => name === tidyName(cells[i]))
+    ) {
+      this.refuse(line, "it repeats the header", cells);
+      return false;
+    }
+    for (let i = 0; i < width; i++) {
+      // A column that is known to be text needs no further look, unless SQLite would convert it.
+      kinds[i] = evidence[i] & TEXT && !this.#anyCoerces ? TEXT : kindOf(cells[i]);
+    }
+    return true;
+  }
+
+  /** Forgives a delimiter at the end that only the row or only the header has. */
+  #fitWidth(cells: string[]): boolean {
+    const { names: { length: width }, header } = this.#dialect;
+    if (cells.length > width) return cells.slice(width).every((cell) => cell === "");
+    if (header === undefined || header.slice(cells.length).some(Boolean)) return false;
+    while (cells.length < width) cells.push("");
+    return true;
+  }
+
+  store(cells: string[], line: number): void {
+    const kinds = this.#kinds, numbers = this.#numbers;
+    for (const column of this.#columns) {
+      const reason = this.#push(column, cells[column.source], kinds[column.source], numbers);
+      if (reason !== undefined) return this.refuse(line, reason, cells);
+    }
+    this.#keepInputEvidence();
+    this.result.lines.push(line);
+  }
+
+  #keepInputEvidence(): void {
+    const evidence = this.result.evidence.input, kinds = this.#kinds;
+    for (let i = 0; i < kinds.length; i++) evidence[i] |= kinds[i];
+  }
+
+  /** Adds one value, or says why the column would change it. */
+  #push(
+    { name, type, coerces }: Column,
+    cell: string,
+    kind: number,
+    numbers: number,
+  ): string | undefined {
+    const { values } = this.result;
+    if (cell === "") values.push(null);
+    else if (type !== "TEXT" && (kind & numbers) !== 0) {
+      values.push(Number(kind & (COMMA | COMMA_OR_GROUP) ? cell.replace(",", ".") : cell));
+    } else if (!coerces || !NUMERIC_TEXT.test(cell)) values.push(cell);
+    else {return `${excerpt(cell)} would change in the table's numeric column ${
+        excerpt(name)
+      }; load into a new table, or one made with --text`;}
+  }
+
+  /** The row that a transform gets. */
+  inputOf(cells: string[]): Record<string, string> {
+    const { names } = this.#dialect, row = { ...this.#blankRow };
+    for (let i = 0; i < names.length; i++) row[names[i]] = cells[i];
+    for (const i of this.#commaColumns) row[names[i]] = cells[i].replace(",", ".");
+    // Also of a row that the transform fails on, perhaps because of a decimal comma.
+    this.#keepInputEvidence();
+    return row;
+  }
+
+  storeOutput(output: unknown, cells: string[], line: number): void {
+    if (output === null || output === undefined || output === false) {
+      return void this.result.dropped++;
+    }
+    if (typeof output !== "object" || Array.isArray(output)) {
+      throw new Error("it must give an object, null or undefined");
+    }
+    const { values } = this.result,
+      row = output as Record<string, unknown>,
+      keys = Object.keys(row);
+    const names = this.#outputNames,
+      columns = this.#columns,
+      kinds = this.#outputKinds,
+      start = values.length;
+    if (keys.length === 0) throw new Error("it gave an object with no columns");
+    for (let i = 0; i < columns.length; i++) values.push(null);
+    for (let i = 0; i < keys.length; i++) {
+      const name = keys[i],
+        value = storable(name, row[name]),
+        at = this.#placeOf(name, i),
+        column = columns[at];
+      const known = (this.#outputEvidence[at] ?? 0) & TEXT && !column?.coerces;
+      const kind = kinds[at] = value === null
+        ? 0
+        : known
+        ? TEXT
+        : typeof value === "string"
+        ? kindOf(value)
+        : Number.isSafeInteger(value)
+        ? INTEGER
+        : POINT;
+      if (column === undefined || value === null) continue;
+      if (typeof value === "number") {
+        values[start + at] = column.type === "TEXT" ? `${value}` : value;
+      } else {
+        const reason = this.#push(column, value, kind, numberKinds("point"));
+        if (reason !== undefined) return this.refuse(line, reason, cells);
+        values[start + at] = values.pop()!;
+      }
+    }
+    for (let i = 0; i < keys.length; i++) {
+      const at = names[i] === keys[i] ? i : names.indexOf(keys[i]);
+      if (this.#outputEvidence[at] === undefined) this.#outputOrder.push(at);
+      this.#outputEvidence[at] = (this.#outputEvidence[at] ?? 0) | kinds[at];
+    }
+    this.result.lines.push(line);
+  }
+
+  #placeOf(name: string, likely: number): number {
+    const names = this.#outputNames, at = names[likely] === name ? likely : names.indexOf(name);
+    return at >= 0 ? at : names.push(name) - 1;
+  }
+
+  finish(): Converted {
+    for (const at of this.#outputOrder) {
+      this.result.evidence.output.set(this.#outputNames[at], this.#outputEvidence[at]!);
+    }
+    return this.result;
+  }
+}
+
+export async function convert(records: Records, conversion: Conversion): Promise<Converted> {
+  const transform = conversion.transform === undefined
+    ? undefined
+    : await loadTransform(conversion.transform);
+  const converter = new Converter(conversion, records), { rows, lines } = records;
+  for (let i = 0; i < rows.length; i++) {
+    const cells = rows[i], line = lines[i];
+    if (!Array.isArray(cells)) converter.result.bad.push({ line, ...cells });
+    else if (!converter.accept(cells, line)) continue;
+    else if (transform === undefined) converter.store(cells, line);
+    else {
+      try {
+        const output = transform(converter.inputOf(cells));
+        converter.storeOutput(output instanceof Promise ? await output : output, cells, line);
+      } catch (error) {
+        converter.refuse(
+          line,
+          `the transform failed: ${error instanceof Error ? error.message : error}`,
+          cells,
+        );
+      }
+    }
+  }
+  return converter.finish();
+}

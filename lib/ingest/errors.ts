@@ -1,0 +1,17 @@
+/** A file cannot be loaded as it is. The database is as it was. */
+export class FileError extends Error {
+  /** Always `"FileError"`. */
+  override name = "FileError";
+}
+
+/** A row that cannot be loaded. */
+export interface BadRow {
+  line: number;
+  reason: string;
+  /** The row as text. */
+  record: string;
+}
+
+export function excerpt(text: string): string {
+  return JSON.stringify(text.length > 60 ? `${text.slice(0, 60)}...` : text);
+}

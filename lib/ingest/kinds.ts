@@ -1,0 +1,90 @@
+/**
+ * What a value looks like, and so what type a column can have without changing any value in it.
+ *
+ * A column's evidence is the union of its values' kinds. It only grows, and the types depend on
+ * nothing else, so they are the same however a file is cut into blocks.
+ */
+import { excerpt, FileError } from "./errors.ts";
+
+export const INTEGER = 1;
+/** `1.5`, and `1.234`, whose point might group thousands. */
+export const POINT = 2;
+export const POINT_OR_GROUP = 4;
+/** `1,5`, and `1,234`. */
+export const COMMA = 8;
+export const COMMA_OR_GROUP = 16;
+export const TEXT = 32;
+
+export type ColumnType = "INTEGER" | "REAL" | "TEXT";
+/** What stands between the whole and the fractional part of a number. */
+export type Decimal = "point" | "comma";
+
+const ZERO = 0x30;
+const EXACT_DIGITS = 15;
+const NUMBER = /^-?(0|[1-9]\d*)(?:([.,])(\d+))?(?:[eE]([+-]?)\d+)?$/;
+
+function kindOfRare(cell: string): number {
+  const text = cell.trim();
+  if (text !== cell) return text === "" ? TEXT : kindOf(text);
+  const [, whole, mark, fraction = "", sign] = NUMBER.exec(text) ?? [];
+  // Without a point or a sign, 12E3 is more likely a code than a number.
+  if (whole === undefined || (mark === undefined && sign === "")) return TEXT;
+  const value = Number(text.replace(",", "."));
+  if (mark === undefined && sign === undefined) {
+    return Number.isSafeInteger(value) && text !== "-0" ? INTEGER : TEXT;
+  }
+  const digits = (whole + fraction).replace(/^0+|0+$/g, "");
+  const kept = digits === "" || (Number.isFinite(value) && digits.length <= 17 &&
+    Math.abs(value).toExponential(digits.length - 1).replace(/\.|e.*/g, "") === digits);
+  return !kept ? TEXT : mark === "," ? COMMA : POINT;
+}
+
+/** The kind of a cell, or 0 if it is empty. */
+export function kindOf(cell: string): number {
+  const { length } = cell, first = cell.charCodeAt(0) === 0x2d ? 1 : 0;
+  let at = first;
+  while (at < length && (cell.charCodeAt(at) - ZERO) >>> 0 < 10) at++;
+  const whole = at - first, zero = cell.charCodeAt(first) === ZERO;
+  if (whole === 0) {
+    return length === 0 ? 0 : cell[0] <= " " || cell[0] === "\u00a0" ? kindOfRare(cell) : TEXT;
+  }
+  if (zero && whole > 1) return TEXT;
+  if (length > EXACT_DIGITS) return kindOfRare(cell);
+  if (at === length) return zero && first === 1 ? TEXT : INTEGER;
+  const mark = cell[at++];
+  while (at < length && (cell.charCodeAt(at) - ZERO) >>> 0 < 10) at++;
+  const fraction = at - first - whole - 1;
+  if (at < length || fraction === 0 || (mark !== "." && mark !== ",")) return kindOfRare(cell);
+  const mightGroup = fraction === 3 && whole <= 3 && !zero;
+  return mark === "." ? mightGroup ? POINT_OR_GROUP : POINT : mightGroup ? COMMA_OR_GROUP : COMMA;
+}
+
+/** The kinds that are numbers. */
+export function numberKinds(decimal: Decimal): number {
+  return INTEGER | (decimal === "point" ? POINT | POINT_OR_GROUP : COMMA | COMMA_OR_GROUP);
+}
+
+export function typeOf(evidence: number, decimal: Decimal): ColumnType {
+  return evidence === INTEGER
+    ? "INTEGER"
+    : evidence !== 0 && (evidence & ~numberKinds(decimal)) === 0
+    ? "REAL"
+    : "TEXT";
+}
+
+/** Decides from columns that hold nothing but numbers, and gives an error where they do not settle it. */
+export function decimalOf(
+  names: string[],
+  evidence: number[],
+  delimiter: string,
+): Decimal | FileError {
+  const numeric = evidence.map((kinds) => kinds & TEXT ? 0 : kinds),
+    all = numeric.reduce((a, b) => a | b, 0);
+  const column = numeric.findIndex((kinds) => kinds & (COMMA | COMMA_OR_GROUP));
+  if (column < 0 || (all & (COMMA | POINT)) === POINT) return "point";
+  if ((all & (COMMA | POINT)) === COMMA && delimiter.trim() !== ",") return "comma";
+  return new FileError(
+    `the commas in column ${excerpt(names[column])} may or may not be decimal; ` +
+      "use --decimal comma to read numbers, or --decimal point to keep them as text",
+  );
+}

@@ -1,0 +1,79 @@
+import { resolve } from "node:path";
+import { pathToFileURL } from "node:url";
+import {
+  checkChoice,
+  checkDuration,
+  checkInteger,
+  checkOptions,
+  refuseValue,
+} from "../sync/_check.ts";
+import type { Hints } from "./dialect.ts";
+import type { Decimal } from "./kinds.ts";
+import { STRATEGIES, type Strategy } from "./strategies.ts";
+
+/** Options of {@linkcode ingest}. */
+export interface IngestOptions extends Hints {
+  /** The path of the database, which is made if need be. */
+  db: string;
+  /** The default is each file's name without its extension. */
+  table?: string;
+  /** A folder to move each file to, once it is loaded. */
+  archive?: string;
+  /** The path or URL of a module whose default export is a {@linkcode Transform}. */
+  transform?: string | URL;
+  /** The default is `"pipeline"`, or `"buffered"` for a file under 1 MiB with no transform. */
+  strategy?: Strategy;
+  /** Workers for `"pool"` and `"pipeline"`. The default is one less than the cores, from 1 to 4. */
+  threads?: number;
+  /** A CSV file to add bad rows to. Without it, a bad row fails its file. */
+  rejects?: string;
+  /** The default is what the file's numbers show. */
+  decimal?: Decimal;
+  /** Columns that are text, whatever they hold. */
+  text?: readonly string[];
+  /** How long to wait for a locked database. The default is 10 seconds. */
+  waitMs?: number;
+  /** Stops the load, and rolls back the file that is under way. */
+  signal?: AbortSignal;
+  /** Told how far a file has been read. It starts again if the file needs a second pass. */
+  onProgress?: (progress: { path: string; bytesRead: number; bytes: number }) => void;
+}
+
+/** Checks the options, and makes the transform a URL. */
+export function checkIngestOptions(options: IngestOptions): IngestOptions & { transform?: string } {
+  const hints = ["delimiter", "encoding", "skip", "header", "decimal", "text"];
+  checkOptions(options, [
+    "db",
+    "table",
+    "archive",
+    "transform",
+    "strategy",
+    "threads",
+    "rejects",
+    "waitMs",
+    "signal",
+    "onProgress",
+    ...hints,
+  ]);
+  const { db, table, strategy, threads, decimal, delimiter, encoding, skip, waitMs, transform } =
+    options;
+  if (typeof db !== "string" || db === "") refuseValue("db", "a path", db, "string");
+  if (table === "") refuseValue("table", "a name", table, "string");
+  if (strategy !== undefined) checkChoice("strategy", strategy, STRATEGIES);
+  if (decimal !== undefined) checkChoice("decimal", decimal, ["point", "comma"]);
+  if (threads !== undefined) checkInteger("threads", threads, 1, 256);
+  if (skip !== undefined) checkInteger("skip", skip, 0);
+  if (waitMs !== undefined) checkDuration("waitMs", waitMs);
+  if (delimiter !== undefined && !/^[\t -!#-~]$/.test(delimiter)) {
+    refuseValue("delimiter", "one ASCII character, and no quote", delimiter, "string");
+  }
+  try {
+    new TextDecoder(encoding);
+  } catch {
+    refuseValue("encoding", "a label such as windows-1252", encoding, "string");
+  }
+  const url = transform === undefined || /^[a-z]{2,}:/.test(`${transform}`)
+    ? transform
+    : pathToFileURL(resolve(`${transform}`));
+  return { ...options, transform: url?.toString() };
+}

@@ -1,0 +1,73 @@
+/** Four ways from a file's blocks to its converted rows. They give the same rows in the same order. */
+import type { WorkerPool } from "../flow/worker_pool.ts";
+import { type Conversion, convert, type Converted } from "./convert.ts";
+import { parseBlock, type Records } from "./parse.ts";
+import type { Block } from "./reader.ts";
+import { type Packed, type Task, unpack } from "./task.ts";
+
+/** How a file is loaded. */
+export type Strategy = "all" | "buffered" | "pool" | "pipeline";
+export const STRATEGIES: readonly Strategy[] = ["all", "buffered", "pool", "pipeline"];
+
+const BUFFERED_ROWS = 10_000;
+/** Enough that no thread waits while the main one is writing. */
+const BLOCKS_A_THREAD = 3;
+
+/** `conversion` is asked for each block, since it drops its schema once that is known to be wrong. */
+type Way = (
+  blocks: IteratorObject<Block>,
+  conversion: () => Conversion,
+  pool: () => WorkerPool<Task, Packed>,
+) => AsyncIterable<Converted>;
+
+function* regroup(parts: Iterable<Records>): Generator<Records> {
+  let held: Records = { rows: [], lines: [], lineCount: 0 };
+  for (const { rows, lines, lineCount, fatal } of parts) {
+    for (let i = 0; i < rows.length; i++) {
+      held.lines.push(held.lineCount + lines[i]);
+      if (held.rows.push(rows[i]) < BUFFERED_ROWS) continue;
+      yield held;
+      held = { rows: [], lines: [], lineCount: 0 };
+    }
+    if (fatal) return yield { ...held, fatal: { ...fatal, line: held.lineCount + fatal.line } };
+    held.lineCount += lineCount;
+  }
+  yield held;
+}
+
+async function* convertHere(
+  parts: Iterable<Records>,
+  conversion: () => Conversion,
+): AsyncGenerator<Converted> {
+  for (const records of parts) yield convert(records, conversion());
+}
+
+async function* convertOnThreads(
+  tasks: Iterable<Task>,
+  pool: WorkerPool<Task, Packed>,
+): AsyncGenerator<Converted> {
+  for await (const packed of pool.map(tasks, { maxInFlight: BLOCKS_A_THREAD * pool.threads })) {
+    yield unpack(packed);
+  }
+}
+
+function parseHere(
+  blocks: IteratorObject<Block>,
+  conversion: () => Conversion,
+): IteratorObject<Records> {
+  return blocks.map((block) => parseBlock(block, conversion().dialect));
+}
+
+export const WAYS: Record<Strategy, Way> = {
+  async *all(blocks, conversion) {
+    yield* await Array.fromAsync(convertHere(parseHere(blocks, conversion), conversion));
+  },
+  buffered: (blocks, conversion) => convertHere(regroup(parseHere(blocks, conversion)), conversion),
+  pool: (blocks, conversion, pool) =>
+    convertOnThreads(
+      parseHere(blocks, conversion).map((records) => ({ records, conversion: conversion() })),
+      pool(),
+    ),
+  pipeline: (blocks, conversion, pool) =>
+    convertOnThreads(blocks.map((block) => ({ block, conversion: conversion() })), pool()),
+};

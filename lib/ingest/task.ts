@@ -1,0 +1,59 @@
+/**
+ * What the loader's threads run. A block's values go back as one string and one array of doubles,
+ * since cloning them one by one would cost the writing thread as much as parsing them did.
+ */
+import { withTransfer } from "../flow/worker_pool.ts";
+import { type Conversion, convert, type Converted, type Value } from "./convert.ts";
+import { parseBlock, type Records } from "./parse.ts";
+import type { Block } from "./reader.ts";
+
+/** In a bundle this is the bundle, whose own default export must then lead here. */
+export const TASK_MODULE: string = import.meta.url;
+
+export type Task = { conversion: Conversion } & ({ block: Block } | { records: Records });
+
+export interface Packed extends Omit<Converted, "values" | "lines"> {
+  /** For each value: -1 for a number, -2 for null, or else the length of its text. */
+  shapes: Int32Array;
+  numbers: Float64Array;
+  text: string;
+  lines: Int32Array;
+}
+
+const NUMBER = -1;
+const NULL = -2;
+
+export function unpack({ shapes, numbers, text, ...rest }: Packed): Converted {
+  const values = new Array<Value>(shapes.length);
+  for (let i = 0, number = 0, at = 0; i < shapes.length; i++) {
+    const shape = shapes[i];
+    values[i] = shape === NUMBER
+      ? numbers[number++]
+      : shape === NULL
+      ? null
+      : text.slice(at, at += shape);
+  }
+  return { ...rest, values, lines: Array.from(rest.lines) };
+}
+
+export default async function run(task: Task): Promise<Packed> {
+  const records = "records" in task
+    ? task.records
+    : parseBlock(task.block, task.conversion.dialect);
+  const { values, ...rest } = await convert(records, task.conversion);
+  const shapes = new Int32Array(values.length), numbers: number[] = [], texts: string[] = [];
+  for (let i = 0; i < values.length; i++) {
+    const value = values[i];
+    shapes[i] = value === null ? NULL : typeof value === "number" ? NUMBER : value.length;
+    if (typeof value === "number") numbers.push(value);
+    else if (value !== null) texts.push(value);
+  }
+  const packed = {
+    ...rest,
+    shapes,
+    numbers: new Float64Array(numbers),
+    text: texts.join(""),
+    lines: new Int32Array(rest.lines),
+  };
+  return withTransfer(packed, [shapes.buffer, packed.numbers.buffer, packed.lines.buffer]);
+}

@@ -1,0 +1,124 @@
+/** The report of the loader's study. */
+import { formatCsv } from "../csv/csv.ts";
+import type { Block } from "./document.ts";
+import type { StudyRecord } from "./folder.ts";
+import { groupsOf } from "./plan.ts";
+import { fastestOf, heading, method, warnings, warningsOf } from "./sections.ts";
+import { barSpec } from "./specs.ts";
+import { compareRuns, type Result, verdictOf } from "./statistics.ts";
+import { formatInterval, formatLabel, formatSeconds, judge } from "./wording.ts";
+
+const nameOf = ({ details }: Result): string => details!.strategy;
+const titleOf = ({ labels }: Result): string =>
+  `${formatLabel(labels.size)} rows, ${labels.transform === "none" ? "no" : "with the"} transform`;
+const megabytesOf = ({ runs }: Result): number =>
+  Math.max(...runs.map(({ peakBytes = 0 }) => peakBytes)) / 1e6;
+const formatMemory = (result: Result): string =>
+  megabytesOf(result) ? `${formatLabel(megabytesOf(result).toFixed(0))} MB` : "not measured";
+
+function chart(
+  name: string,
+  title: string,
+  subtitle: string,
+  axis: string,
+  groups: Result[][],
+  bar: (result: Result) => { value: number; text: string },
+): Block {
+  const panels = groups.map((group) => ({
+    title: titleOf(group[0]),
+    axis,
+    bars: group.map((each) => ({
+      name: nameOf(each),
+      peer: nameOf(each).startsWith("sqlite3"),
+      ...bar(each),
+    })),
+  }));
+  return { chart: name, caption: title, spec: barSpec(title, subtitle, panels, true) };
+}
+
+export function ingestCsv(results: Result[]): string {
+  return formatCsv([
+    ["size", "transform", "strategy", "mean_seconds", "peak_megabytes", "speedup", "low", "high"],
+    ...results.map((
+      each,
+    ) => [
+      each.labels.size,
+      each.labels.transform,
+      nameOf(each),
+      ...[each.mean, megabytesOf(each), each.speedup, each.low, each.high].map((n) =>
+        n && Number(n.toFixed(3))
+      ),
+    ]),
+  ]);
+}
+
+export function ingestReport(record: StudyRecord, results: Result[]): Block[] {
+  const groups = groupsOf(results), sizes = [...new Set(results.map(({ labels }) => labels.size))];
+  const findings = groups.map((group) => {
+    const pipeline = group.at(-1)!,
+      rivals = group.filter((each) => /^(sqlite3|buffered)/.test(nameOf(each)));
+    const verdicts = rivals.map((rival) =>
+      `Pipeline against ${nameOf(rival)}: ${judge(compareRuns(rival.runs, pipeline.runs))}.`
+    );
+    return `${titleOf(pipeline)}: the shortest mean time was that of ${nameOf(fastestOf(group))}. ${
+      verdicts.join(" ")
+    }`;
+  });
+  return [
+    heading("Four ways to load CSV into SQLite", 1),
+    { list: findings },
+    chart(
+      "time",
+      "Time to load the land register",
+      "Mean of whole runs. Shorter is faster.",
+      "Seconds",
+      groups,
+      ({ mean }) => ({ value: mean, text: formatSeconds(mean) }),
+    ),
+    chart(
+      "memory",
+      "Peak memory",
+      "The highest of all runs.",
+      "MB",
+      groups,
+      (each) => ({ value: megabytesOf(each), text: formatMemory(each) }),
+    ),
+    ...groups.flatMap((group): Block[] => [heading(titleOf(group[0]), 3), {
+      table: [
+        ["Strategy", "Mean", "Peak memory", "Speedup", "95% interval", "Verdict"],
+        ...group.map((
+          each,
+        ) => [
+          nameOf(each),
+          formatSeconds(each.mean),
+          formatMemory(each),
+          each.speedup.toFixed(2),
+          each.baseline ? "" : formatInterval(each),
+          each.baseline ? "baseline" : verdictOf(each),
+        ]),
+      ],
+    }]),
+    ...warnings(warningsOf(results, record.cores, record)),
+    heading("The strategies"),
+    {
+      list: [
+        "all reads and converts the whole file, and then inserts it.",
+        "buffered streams on one thread, and inserts 10,000 rows at a time.",
+        "pool parses on the main thread, and converts on workers.",
+        "pipeline reads and writes on the main thread, and parses and converts on workers.",
+        "sqlite3 .import, where that program is installed, stores every value as text, and records no hash.",
+      ],
+    },
+    {
+      text:
+        "Results are checked by a checksum of the table that depends on the order of its rows. Peak memory is Linux's high-water mark of the process, read every 20 ms.",
+    },
+    ...method(record),
+    heading("Running the study"),
+    {
+      commands: [
+        `deno task graph --study ingest --sizes ${sizes} --runs ${results[0].runs.length}`,
+      ],
+    },
+  ];
+}
