@@ -3,8 +3,12 @@ import { fileURLToPath } from "node:url";
 import { unlessMissing } from "../lib/cli/files.ts";
 import type { Host } from "../lib/study/runner.ts";
 
-/** Timed as users type them, with no permission flag. */
-const NEED_NO_PERMISSION = ["twitter", "generate"];
+/** Each command is timed with the flags that users run it with. */
+const FLAGS: Record<string, string[]> = {
+  twitter: [],
+  generate: [],
+  ingest: ["-A", "--v8-flags=--max-semi-space-size=4"],
+};
 const TIMED_FOLDERS = ["cli", "csv", "feed", "flow", "ingest", "queue", "sync", "thread"];
 
 export function thisHost(): Host {
@@ -14,7 +18,7 @@ export function thisHost(): Host {
   }
   const run = (
     command: string,
-  ): string[] => [deno, "run", ...NEED_NO_PERMISSION.includes(command) ? [] : ["-A"]];
+  ): string[] => [deno, "run", ...FLAGS[command] ?? ["-A"]];
   const self = fileURLToPath(import.meta.url),
     [, root, extension] = /^(.*)[\\/]cmd[\\/]_host(\.[jt]s)$/.exec(self) ?? [];
   if (root === undefined) {

@@ -16,7 +16,7 @@ Loads each CSV file into SQLite exactly once. A folder stands for the .csv and .
   --transform MODULE  its default export maps or drops each row
   --rejects FILE      load the good rows, and add the bad ones to this CSV file
   --strategy NAME     ${STRATEGIES.join(", ")} (default pipeline)
-  --threads N         workers (default: one less than the cores, from 1 to 4)
+  --threads N         workers (default: from 1 to 3, by the cores)
   --wait SECONDS      how long to wait for a locked database (default 10)
 
 For a file that is ambiguous:

@@ -1,6 +1,8 @@
-/** Finds where records end, in bytes of any encoding that agrees with ASCII, without parsing them. */
+/** Finds where records end, in bytes of any encoding that agrees with ASCII, and parses them. */
+import { parseCsv, type Parsed } from "./csv.ts";
 
 const QUOTE = 0x22;
+const SPACE = 0x20;
 const LF = 0x0a;
 const CR = 0x0d;
 
@@ -8,20 +10,21 @@ const CR = 0x0d;
 export interface Separators {
   delimiter: string;
   newline: "\n" | "\r";
+  /** Whether spaces after a delimiter are a part of it. */
+  spaced?: boolean;
 }
 
 /** A quote opens a quoted cell only at the cell's start. Elsewhere it is text, as in `5" pipe`. */
 function opensCell(
   bytes: Uint8Array,
   at: number,
-  { delimiter }: Separators,
+  { delimiter, spaced }: Separators,
   newline: number,
 ): boolean {
   if (at === 0 || bytes[at - 1] === newline) return true;
-  for (let i = 1; i <= delimiter.length; i++) {
-    if (bytes[at - i] !== delimiter.charCodeAt(delimiter.length - i)) return false;
-  }
-  return true;
+  let before = at - 1;
+  while (spaced && bytes[before] === SPACE) before--;
+  return bytes[before] === delimiter.charCodeAt(0);
 }
 
 /** The position after the closing quote, or -1 if the bytes end first. */
@@ -63,4 +66,14 @@ export function nextRecordEnd(bytes: Uint8Array, start: number, separators: Sepa
       : at + 1;
   }
   return bytes.length;
+}
+
+export function parseRecords(text: string, { delimiter, newline, spaced }: Separators): Parsed {
+  if (!spaced) return parseCsv(text, delimiter, newline);
+  // Quoted cells are matched only to be stepped over.
+  const cellStart = new RegExp(
+    `(?:(${RegExp.escape(delimiter)}) *|(${newline})|^)("[^"]*(?:""[^"]*)*")?`,
+    "g",
+  );
+  return parseCsv(text.replace(cellStart, "$1$2$3"), delimiter, newline);
 }

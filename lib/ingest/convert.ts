@@ -2,7 +2,7 @@
 import { joinCells } from "../csv/csv.ts";
 import { type Dialect, tidyName } from "./dialect.ts";
 import { type BadRow, excerpt } from "./errors.ts";
-import { COMMA, COMMA_OR_GROUP, INTEGER, kindOf, numberKinds, POINT, TEXT } from "./kinds.ts";
+import { INTEGER, kindOf, numberKinds, numberOf, POINT, TEXT } from "./kinds.ts";
 import type { Records } from "./parse.ts";
 import type { Column, Evidence, Schema } from "./schema.ts";
 
@@ -31,6 +31,13 @@ export interface Converted extends Pick<Records, "lineCount" | "fatal"> {
   evidence: Evidence;
   bad: BadRow[];
   dropped: number;
+}
+
+/** Converted rows, as the writer takes them. */
+export interface Insertable extends Omit<Converted, "values" | "lines"> {
+  lines: ArrayLike<number>;
+  /** Fills `target` with the values that follow those of the last call. */
+  nextValues(target: Value[]): void;
 }
 
 /** Text that SQLite reads as a number. */
@@ -67,7 +74,6 @@ class Converter {
   readonly #columns: Column[];
   readonly #commaColumns: number[];
   readonly #numbers: number;
-  readonly #anyCoerces: boolean;
   /** The kinds of the present row. They become evidence only if the row is good. */
   readonly #kinds: number[];
   /** The same for a transform's columns, by their place in `#outputNames`. */
@@ -84,7 +90,6 @@ class Converter {
     this.#columns = schema?.columns ?? [];
     this.#commaColumns = schema?.commaColumns ?? [];
     this.#numbers = numberKinds(schema?.decimal ?? "point");
-    this.#anyCoerces = this.#columns.some(({ coerces }) => coerces);
     this.#kinds = [...evidence.input];
     this.#outputNames = this.#columns.map(({ name }) => name);
     this.#blankRow = Object.fromEntries(dialect.names.map((name) => [name, ""]));
@@ -98,7 +103,6 @@ class Converter {
   /** Whether the record is a row of data. It also finds the kinds of its cells. */
   accept(cells: string[], line: number): boolean {
     const { names: { length: width }, header } = this.#dialect,
-      evidence = this.result.evidence.input,
       kinds = this.#kinds;
     if (!(cells[0].charCodeAt(0) > 0x20) && cells.every((cell) => cell.trim() === "")) return false;
     if (cells.length !== width && !this.#fitWidth(cells)) {
@@ -116,10 +120,7 @@ class Converter {
       this.refuse(line, "it repeats the header", cells);
       return false;
     }
-    for (let i = 0; i < width; i++) {
-      // A column that is known to be text needs no further look, unless SQLite would convert it.
-      kinds[i] = evidence[i] & TEXT && !this.#anyCoerces ? TEXT : kindOf(cells[i]);
-    }
+    for (let i = 0; i < width; i++) kinds[i] = kindOf(cells[i]);
     return true;
   }
 
@@ -157,7 +158,7 @@ class Converter {
     const { values } = this.result;
     if (cell === "") values.push(null);
     else if (type !== "TEXT" && (kind & numbers) !== 0) {
-      values.push(Number(kind & (COMMA | COMMA_OR_GROUP) ? cell.replace(",", ".") : cell));
+      values.push(numberOf(cell));
     } else if (!coerces || !NUMERIC_TEXT.test(cell)) values.push(cell);
     else {return `${excerpt(cell)} would change in the table's numeric column ${
         excerpt(name)
@@ -195,11 +196,8 @@ class Converter {
         value = storable(name, row[name]),
         at = this.#placeOf(name, i),
         column = columns[at];
-      const known = (this.#outputEvidence[at] ?? 0) & TEXT && !column?.coerces;
       const kind = kinds[at] = value === null
         ? 0
-        : known
-        ? TEXT
         : typeof value === "string"
         ? kindOf(value)
         : Number.isSafeInteger(value)

@@ -1,6 +1,6 @@
 /** All the SQL. Names are quoted, and values are bound. */
 import { DatabaseSync, type StatementSync } from "node:sqlite";
-import type { Value } from "./convert.ts";
+import type { Insertable, Value } from "./convert.ts";
 import { foldName } from "./dialect.ts";
 import { FileError } from "./errors.ts";
 import type { Column } from "./schema.ts";
@@ -63,16 +63,21 @@ export class Inserter {
   }
 
   /** Tells `onRefused` of each row that breaks a constraint. */
-  insert(values: Value[], onRefused: (row: number, reason: string) => void): void {
-    const width = this.#width, step = this.#rows * width;
-    for (let at = 0; at < values.length; at += step) {
-      if (
-        at + step <= values.length &&
-        this.#attempt(this.#many, values.slice(at, at + step)) === undefined
-      ) continue;
-      for (let start = at; start < Math.min(at + step, values.length); start += width) {
-        const reason = this.#attempt(this.#one, values.slice(start, start + width));
-        if (reason !== undefined) onRefused(start / width, reason);
+  insert(
+    rows: Insertable,
+    onRefused: (row: number, values: Value[], reason: string) => void,
+  ): void {
+    const width = this.#width,
+      count = rows.lines.length,
+      values = new Array<Value>(this.#rows * width).fill(null);
+    for (let first = 0; first < count; first += this.#rows) {
+      const whole = first + this.#rows <= count;
+      if (!whole) values.length = (count - first) * width;
+      rows.nextValues(values);
+      if (whole && this.#attempt(this.#many, values) === undefined) continue;
+      for (let at = 0; at < values.length; at += width) {
+        const row = values.slice(at, at + width), reason = this.#attempt(this.#one, row);
+        if (reason !== undefined) onRefused(first + at / width, row, reason);
       }
     }
   }

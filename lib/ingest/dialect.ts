@@ -1,6 +1,6 @@
 /** Works out from a file's first records how it is written, and refuses to guess where it cannot tell. */
-import { DELIMITERS, parseCsv } from "../csv/csv.ts";
-import { lastRecordEnd, nextRecordEnd, type Separators } from "../csv/records.ts";
+import { DELIMITERS } from "../csv/csv.ts";
+import { lastRecordEnd, nextRecordEnd, parseRecords, type Separators } from "../csv/records.ts";
 import { excerpt, FileError } from "./errors.ts";
 import { kindOf, TEXT } from "./kinds.ts";
 
@@ -28,6 +28,7 @@ export interface Dialect extends Separators {
 }
 
 interface Sampled {
+  text: string;
   cells: string[];
   end: number;
   blankBefore: boolean;
@@ -50,10 +51,10 @@ function sample(
   for (let at = start, blankBefore = false; at < last && records.length < SAMPLE_RECORDS;) {
     const end = nextRecordEnd(head, at, separators),
       text = decoder.decode(head.subarray(at, end)).replace(/[\r\n]+$/, "");
-    const cells = (parseCsv(text, separators.delimiter, separators.newline).rows[0] ?? []).map(
+    const cells = (parseRecords(text, separators).rows[0] ?? []).map(
       tidyName,
     );
-    if (cells.some(Boolean)) records.push({ cells, end, blankBefore });
+    if (cells.some(Boolean)) records.push({ text, cells, end, blankBefore });
     blankBefore = !cells.some(Boolean);
     at = end;
   }
@@ -81,12 +82,7 @@ function chooseDelimiter(sampleWith: (delimiter: string) => Sampled[]): string {
       } could be the delimiter; say which with --delimiter`,
     );
   }
-  const delimiter = best?.delimiter ?? ",",
-    plain = sampleWith(delimiter),
-    spaced = sampleWith(`${delimiter} `);
-  // A space after every delimiter belongs to it.
-  const { width } = commonWidth(spaced), fits = width > 1 && width === plain[0].cells.length;
-  return fits && spaced.every(({ cells }) => cells.length === width) ? `${delimiter} ` : delimiter;
+  return best?.delimiter ?? ",";
 }
 
 /** How many of the records are titles: one cell of text, over a wider table with a header of its own. */
@@ -116,10 +112,21 @@ function checkHeader([{ cells: header }, ...data]: Sampled[]): void {
       }; use --skip for lines above the header, or --delimiter`,
     );
   }
-  const numeric = [...header.keys()].filter((i) =>
-    data.length > 0 && data.every(({ cells }) => !cells[i] || isNumber(cells[i])) &&
-    data.some(({ cells }) => cells[i])
-  );
+  const numericIn = (rows: Sampled[]): number[] =>
+    [...header.keys()].filter((i) =>
+      rows.some(({ cells }) => cells[i]) &&
+      rows.every(({ cells }) => !cells[i] || isNumber(cells[i]))
+    );
+  const below = numericIn(data.slice(1)), second = data[0]?.cells;
+  const wordy = below.length > 0 && below.every((i) => second[i] && !isNumber(second[i]));
+  if (wordy && data.length > 2 && (below.length > 1 || header.slice(1).includes(""))) {
+    throw new FileError(
+      `the second row, ${
+        excerpt(second.join())
+      }, could be a header or units; use --skip 1 if it is the header, or --skip 0 if it is data`,
+    );
+  }
+  const numeric = numericIn(data);
   if (numeric.length > 0 && numeric.every((i) => isNumber(header[i]))) {
     throw new FileError(
       `the first row, ${
@@ -150,10 +157,10 @@ function uniqueNames(header: string[]): string[] {
 
 /** `head` is the file's start, as UTF-8, or all of it if `whole`. */
 export function detectDialect(head: Uint8Array, whole: boolean, hints: Hints): Dialect {
-  const opening = decoder.decode(head);
-  const newline = /^(?:"[^"]*"|[^\r\n])*\r(?!\r*\n|$)/.test(opening.slice(0, 65536)) ? "\r" : "\n",
+  const opening = decoder.decode(head.subarray(0, 65536));
+  const newline = /^[^\r\n]*\r(?!\r*\n|$)/.test(opening.replace(/"[^"]*"/g, "")) ? "\r" : "\n",
     breakByte = newline.charCodeAt(0);
-  if (opening.slice(0, 64).includes("\0")) {
+  if (opening.split("\n", 1)[0].includes("\0")) {
     throw new FileError("it is not a text file; unpack it, or export it as CSV");
   }
   const declared = /^"?sep=(.)"?\1*\r*(?:\n|\r|$)/i.exec(opening)?.[1];
@@ -163,7 +170,7 @@ export function detectDialect(head: Uint8Array, whole: boolean, hints: Hints): D
   }
 
   const sampleWith = (delimiter: string): Sampled[] =>
-    sample(head, start, whole, { delimiter, newline });
+    sample(head, start, whole, { delimiter, newline, spaced: delimiter !== " " });
   const delimiter = hints.delimiter ?? declared ?? chooseDelimiter(sampleWith),
     records = sampleWith(delimiter);
   if (records.length === 0) {
@@ -174,14 +181,18 @@ export function detectDialect(head: Uint8Array, whole: boolean, hints: Hints): D
     cells[0]
   );
   if (guessing) checkHeader(records);
-  const [{ cells, end }] = records, header = hints.header === false ? undefined : cells;
+  const [{ text, cells, end }] = records, header = hints.header === false ? undefined : cells;
   if (header?.some((cell) => cell.includes(newline)) && end === head.length) {
     throw new FileError("its header has a quote that is left open");
   }
+  const [, ...later] = text.replace(/"[^"]*"/g, '"').split(delimiter);
+  const spaced = later.some((cell) => cell[0] === " ") &&
+    later.every((cell) => /^[ "]|^$/.test(cell));
   const dataStart = header ? end : start;
   return {
     delimiter,
     newline,
+    spaced,
     header,
     names: uniqueNames(header ?? cells.map(() => "")),
     dataStart,

@@ -32,6 +32,8 @@ export interface FileResult {
   error?: Error;
 }
 
+/** Up to this size, threads would take longer to start than they save. */
+const SMALL_FILE_BYTES = 8 * 2 ** 20;
 const CSV_NAME = /^[^.].*\.[ct]sv$/is;
 
 function filesOf(paths: readonly string[], rejects: string | undefined): string[] {
@@ -55,7 +57,7 @@ function stampOf(info: Deno.FileInfo | undefined, withCtime: boolean): string {
 
 /** Loads and commits, and gives the file's digest unless the file changed meanwhile. */
 async function commitFile(
-  loading: Omit<Loading, "existing">,
+  loading: Omit<Loading, "existing" | "strategy">,
   before: Deno.FileInfo,
   result: FileResult,
 ): Promise<string | undefined> {
@@ -66,8 +68,14 @@ async function commitFile(
   const candidates = database.digestsLoaded(table, before.size),
     digest = candidates.length > 0 ? sha256Of(piecesFrom(file, 0)) : "";
   if (candidates.includes(digest)) return (result.status = "already loaded", digest);
+  const small = before.size < SMALL_FILE_BYTES && options.transform === undefined;
+  const strategy = options.strategy ?? (small ? "buffered" : "pipeline");
   try {
-    const { rejects, sha256, rows, dropped, notes } = await loadFile({ ...loading, existing });
+    const { rejects, sha256, rows, dropped, notes } = await loadFile({
+      ...loading,
+      existing,
+      strategy,
+    });
     using _spool = rejects;
     if (changed()) return undefined;
     database.recordLoad({
@@ -90,7 +98,7 @@ async function commitFile(
 }
 
 async function ingestFile(
-  loading: Omit<Loading, "existing" | "file">,
+  loading: Omit<Loading, "existing" | "strategy" | "file">,
   listed: boolean,
 ): Promise<FileResult | undefined> {
   const { path, table, database, options: { archive, db, signal } } = loading;
@@ -173,7 +181,10 @@ export async function* ingest(
   if (archive !== undefined) Deno.mkdirSync(archive, { recursive: true });
   await using cleanup = new AsyncDisposableStack();
   const database = cleanup.use(new Database(db, Math.min(waitMs, 2 ** 31 - 1)));
-  const threads = options.threads ?? Math.min(Math.max(navigator.hardwareConcurrency - 1, 1), 4);
+  // Without a transform, two workers are enough to keep the one writer busy.
+  const cores = navigator.hardwareConcurrency;
+  const threads = options.threads ??
+    Math.max(1, transform ? Math.min(cores, 3) : Math.min(cores - 1, 2));
   let workers: WorkerPool<Task, Packed> | undefined;
   const pool = (): WorkerPool<Task, Packed> =>
     workers ??= cleanup.use(new WorkerPool(TASK_MODULE, { threads }));

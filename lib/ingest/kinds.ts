@@ -14,6 +14,8 @@ export const POINT_OR_GROUP = 4;
 export const COMMA = 8;
 export const COMMA_OR_GROUP = 16;
 export const TEXT = 32;
+/** With `TEXT`: `1,234,567` and the like, which are kept as they are written. */
+export const GROUPED = 64;
 
 export type ColumnType = "INTEGER" | "REAL" | "TEXT";
 /** What stands between the whole and the fractional part of a number. */
@@ -23,12 +25,17 @@ const ZERO = 0x30;
 const EXACT_DIGITS = 15;
 const NUMBER = /^-?(0|[1-9]\d*)(?:([.,])(\d+))?(?:[eE]([+-]?)\d+)?$/;
 
+const GROUPED_NUMBER = /^-?\d{1,3}([,.'\s]\d{3})+([.,]\d+)?$/;
+const NUMBER_LIKE = /^[\d\s.,'eE+-]+$/;
+
 function kindOfRare(cell: string): number {
+  if (!NUMBER_LIKE.test(cell)) return TEXT;
   const text = cell.trim();
   if (text !== cell) return text === "" ? TEXT : kindOf(text);
   const [, whole, mark, fraction = "", sign] = NUMBER.exec(text) ?? [];
+  if (whole === undefined) return GROUPED_NUMBER.test(text) ? TEXT | GROUPED : TEXT;
   // Without a point or a sign, 12E3 is more likely a code than a number.
-  if (whole === undefined || (mark === undefined && sign === "")) return TEXT;
+  if (mark === undefined && sign === "") return TEXT;
   const value = Number(text.replace(",", "."));
   if (mark === undefined && sign === undefined) {
     return Number.isSafeInteger(value) && text !== "-0" ? INTEGER : TEXT;
@@ -39,6 +46,8 @@ function kindOfRare(cell: string): number {
   return !kept ? TEXT : mark === "," ? COMMA : POINT;
 }
 
+const isLetter = (code: number): boolean => ((code | 0x20) - 0x61) >>> 0 < 26;
+
 /** The kind of a cell, or 0 if it is empty. */
 export function kindOf(cell: string): number {
   const { length } = cell, first = cell.charCodeAt(0) === 0x2d ? 1 : 0;
@@ -48,7 +57,9 @@ export function kindOf(cell: string): number {
   if (whole === 0) {
     return length === 0 ? 0 : cell[0] <= " " || cell[0] === "\u00a0" ? kindOfRare(cell) : TEXT;
   }
-  if (zero && whole > 1) return TEXT;
+  if ((zero && whole > 1) || (cell.charCodeAt(at) === 0x20 && isLetter(cell.charCodeAt(at + 1)))) {
+    return TEXT;
+  }
   if (length > EXACT_DIGITS) return kindOfRare(cell);
   if (at === length) return zero && first === 1 ? TEXT : INTEGER;
   const mark = cell[at++];
@@ -57,6 +68,22 @@ export function kindOf(cell: string): number {
   if (at < length || fraction === 0 || (mark !== "." && mark !== ",")) return kindOfRare(cell);
   const mightGroup = fraction === 3 && whole <= 3 && !zero;
   return mark === "." ? mightGroup ? POINT_OR_GROUP : POINT : mightGroup ? COMMA_OR_GROUP : COMMA;
+}
+
+/** The value of a cell whose kind is a number. */
+export function numberOf(cell: string): number {
+  // Up to 15 digits over a power of ten is exact, and takes a third of the time of Number().
+  const { length } = cell, negative = cell.charCodeAt(0) === 0x2d;
+  let digits = 0, scale = 0;
+  for (let at = negative ? 1 : 0; at < length; at++) {
+    const code = cell.charCodeAt(at);
+    if ((code - ZERO) >>> 0 < 10 && length <= EXACT_DIGITS) {
+      digits = digits * 10 + (code - ZERO);
+      scale *= 10;
+    } else if (code === 0x2e || code === 0x2c) scale = 1;
+    else return Number(cell.replace(",", "."));
+  }
+  return (negative ? -digits : digits) / (scale || 1);
 }
 
 /** The kinds that are numbers. */
@@ -82,7 +109,7 @@ export function decimalOf(
     all = numeric.reduce((a, b) => a | b, 0);
   const column = numeric.findIndex((kinds) => kinds & (COMMA | COMMA_OR_GROUP));
   if (column < 0 || (all & (COMMA | POINT)) === POINT) return "point";
-  if ((all & (COMMA | POINT)) === COMMA && delimiter.trim() !== ",") return "comma";
+  if ((all & (COMMA | POINT)) === COMMA && delimiter !== ",") return "comma";
   return new FileError(
     `the commas in column ${excerpt(names[column])} may or may not be decimal; ` +
       "use --decimal comma to read numbers, or --decimal point to keep them as text",

@@ -7,15 +7,16 @@
  */
 import { joinCells } from "../csv/csv.ts";
 import type { WorkerPool } from "../flow/worker_pool.ts";
-import { type Conversion, convert, type Converted } from "./convert.ts";
+import { type Conversion, convert, type Insertable } from "./convert.ts";
 import type { Database, Inserter } from "./database.ts";
 import { type BadRow, excerpt, FileError } from "./errors.ts";
+import { TEXT } from "./kinds.ts";
 import type { IngestOptions } from "./options.ts";
 import { parseBlock } from "./parse.ts";
-import { BLOCK_BYTES, BlockReader } from "./reader.ts";
+import { BlockReader } from "./reader.ts";
 import { Rejects } from "./rejects.ts";
 import { addEvidence, type Evidence, type Schema, type SchemaFacts, schemaOf } from "./schema.ts";
-import { WAYS } from "./strategies.ts";
+import { type Strategy, WAYS } from "./strategies.ts";
 import type { Packed, Task } from "./task.ts";
 
 /** A decimal comma that is found late can change what a transform gives, and so need a third. */
@@ -26,6 +27,7 @@ export interface Loading {
   file: Deno.FsFile;
   table: string;
   existing: Map<string, string> | undefined;
+  strategy: Strategy;
   database: Database;
   options: IngestOptions & { transform?: string };
   pool: () => WorkerPool<Task, Packed>;
@@ -77,14 +79,25 @@ class Pass {
     return schemaOf(this.evidence, this.#facts);
   }
 
+  /** The columns that are text although some of their values look like numbers. */
+  get mixedColumns(): string[] {
+    const { input, output } = this.evidence, { text, existing } = this.#facts;
+    return (existing ? [] : this.schema?.columns ?? [])
+      .filter(({ name, source, type }) =>
+        type === "TEXT" && ((input[source] ?? output.get(name)) & ~TEXT) !== 0
+      )
+      .map(({ name }) => name).filter((name) => !text.includes(name));
+  }
+
   /** The schema that the first block suggests. */
   async guess(): Promise<Schema | undefined> {
-    const { options: { transform, strategy }, pool } = this.#loading, { dialect } = this.reader;
-    const threaded = transform !== undefined && strategy !== "all" && strategy !== "buffered";
+    const { options: { transform }, pool, strategy } = this.#loading, { dialect } = this.reader;
+    // The threads get ready meanwhile.
+    const threads = strategy === "pool" || strategy === "pipeline" ? pool() : undefined;
     for (const block of this.reader.blocks().take(1)) {
       const conversion = { dialect, schema: undefined, transform };
-      const sample = threaded
-        ? pool().run({ block, conversion })
+      const sample = threads && transform !== undefined
+        ? threads.run({ block, conversion })
         : convert(parseBlock(block, dialect), conversion);
       addEvidence(this.evidence, (await sample).evidence);
     }
@@ -93,16 +106,10 @@ class Pass {
   }
 
   async run(schema: Schema | undefined, settled: boolean): Promise<void> {
-    const { options, database, table, existing, file, pool } = this.#loading,
+    const { options, database, table, existing, file, pool, strategy } = this.#loading,
       { reader } = this,
       { size } = file.statSync();
-    const { transform, strategy = "pipeline" } = options;
-    // Threads would take longer to start than a small file takes to load.
-    const way = WAYS[
-      transform === undefined && size < 8 * BLOCK_BYTES && options.strategy === undefined
-        ? "buffered"
-        : strategy
-    ];
+    const { transform } = options, way = WAYS[strategy];
     const inserter = database.beginAttempt(table, schema?.columns ?? [], existing === undefined);
     const conversion = (): Conversion => ({
       dialect: reader.dialect,
@@ -122,18 +129,15 @@ class Pass {
     this.loaded.sha256 = reader.sha256;
   }
 
-  #take(
-    { values, lines, bad, dropped, lineCount, fatal }: Converted,
-    inserter: Inserter | undefined,
-  ): void {
-    const { loaded, schema } = this,
-      width = schema?.columns.length ?? 0,
+  #take(converted: Insertable, inserter: Inserter | undefined): void {
+    const { lines, bad, dropped, lineCount, fatal } = converted,
+      { loaded, schema } = this,
       first = this.#linesBefore + 1;
     loaded.rows += lines.length;
     loaded.dropped += dropped;
     if (schema) {
-      inserter?.insert(values, (row, reason) => {
-        const cells = values.slice(row * width, (row + 1) * width).map((value) => `${value ?? ""}`);
+      inserter?.insert(converted, (row, values, reason) => {
+        const cells = values.map((value) => `${value ?? ""}`);
         bad.push({
           line: lines[row],
           reason,
@@ -167,7 +171,15 @@ export async function loadFile(loading: Loading): Promise<Loaded> {
       );
     }
     if (verdict instanceof FileError) throw verdict;
-    if (pass.schema && same(verdict, schema)) return (cleanup.move(), pass.loaded);
+    if (pass.schema && same(verdict, schema)) {
+      pass.loaded.notes.push(
+        ...pass.mixedColumns.map((name) =>
+          `kept ${excerpt(name)} as text since not all its values are plain numbers`
+        ),
+      );
+      cleanup.move();
+      return pass.loaded;
+    }
     loading.database.abandonAttempt();
     schema = verdict;
   }

@@ -21,9 +21,9 @@ export interface IngestOptions extends Hints {
   archive?: string;
   /** The path or URL of a module whose default export is a {@linkcode Transform}. */
   transform?: string | URL;
-  /** The default is `"pipeline"`, or `"buffered"` for a file under 1 MiB with no transform. */
+  /** The default is `"pipeline"`, or `"buffered"` for a file under 8 MiB with no transform. */
   strategy?: Strategy;
-  /** Workers for `"pool"` and `"pipeline"`. The default is one less than the cores, from 1 to 4. */
+  /** Workers for `"pool"` and `"pipeline"`. The default is from 1 to 3, by the cores. */
   threads?: number;
   /** A CSV file to add bad rows to. Without it, a bad row fails its file. */
   rejects?: string;

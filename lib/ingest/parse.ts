@@ -1,6 +1,5 @@
 /** From a block's bytes to its records. */
-import { parseCsv } from "../csv/csv.ts";
-import { nextRecordEnd, type Separators } from "../csv/records.ts";
+import { nextRecordEnd, parseRecords, type Separators } from "../csv/records.ts";
 import type { BadRow } from "./errors.ts";
 
 export const NOT_UTF8 = "it is not UTF-8; name its encoding, as in --encoding windows-1252";
@@ -45,7 +44,7 @@ function parseOneByOne(bytes: Uint8Array, separators: Separators): Records["rows
   const rows: Records["rows"] = [];
   for (let at = 0; at < bytes.length;) {
     const text = strict.decode(bytes.subarray(at, at = nextRecordEnd(bytes, at, separators)));
-    const parsed = parseCsv(text, separators.delimiter, separators.newline);
+    const parsed = parseRecords(text, separators);
     const record = text.endsWith(separators.newline) ? text.slice(0, -1) : text;
     rows.push(
       parsed.badQuoteAt === undefined
@@ -57,7 +56,7 @@ function parseOneByOne(bytes: Uint8Array, separators: Separators): Records["rows
 }
 
 export function parseBlock(block: Uint8Array | "oversize", separators: Separators): Records {
-  const { delimiter, newline } = separators, none = { rows: [], lines: [], lineCount: 0 };
+  const { newline } = separators, none = { rows: [], lines: [], lineCount: 0 };
   if (block === "oversize") {
     return {
       ...none,
@@ -68,7 +67,7 @@ export function parseBlock(block: Uint8Array | "oversize", separators: Separator
   if (text === undefined) {
     return { ...none, fatal: { line: invalidLine(block, newline)!, reason: NOT_UTF8 } };
   }
-  const parsed = parseCsv(text, delimiter, newline), lineCount = countOf(newline, text);
+  const parsed = parseRecords(text, separators), lineCount = countOf(newline, text);
   const rows = parsed.badQuoteAt === undefined ? parsed.rows : parseOneByOne(block, separators);
   const multiline = lineCount !== rows.length - (text.endsWith(newline) ? 0 : 1),
     lines: number[] = [];

@@ -6,7 +6,7 @@ import { detectDialect, type Dialect, type Hints } from "./dialect.ts";
 import { FileError } from "./errors.ts";
 import { invalidLine, NOT_UTF8 } from "./parse.ts";
 
-export const BLOCK_BYTES = 128 * 1024;
+export const BLOCK_BYTES = 64 * 1024;
 export const RECORD_LIMIT = 16 * 2 ** 20;
 const HEAD_BYTES = 2 ** 20;
 

@@ -1,6 +1,6 @@
 /** Four ways from a file's blocks to its converted rows. They give the same rows in the same order. */
 import type { WorkerPool } from "../flow/worker_pool.ts";
-import { type Conversion, convert, type Converted } from "./convert.ts";
+import { type Conversion, convert, type Insertable } from "./convert.ts";
 import { parseBlock, type Records } from "./parse.ts";
 import type { Block } from "./reader.ts";
 import { type Packed, type Task, unpack } from "./task.ts";
@@ -11,14 +11,14 @@ export const STRATEGIES: readonly Strategy[] = ["all", "buffered", "pool", "pipe
 
 const BUFFERED_ROWS = 10_000;
 /** Enough that no thread waits while the main one is writing. */
-const BLOCKS_A_THREAD = 3;
+const BLOCKS_A_THREAD = 6;
 
 /** `conversion` is asked for each block, since it drops its schema once that is known to be wrong. */
 type Way = (
   blocks: IteratorObject<Block>,
   conversion: () => Conversion,
   pool: () => WorkerPool<Task, Packed>,
-) => AsyncIterable<Converted>;
+) => AsyncIterable<Insertable>;
 
 function* regroup(parts: Iterable<Records>): Generator<Records> {
   let held: Records = { rows: [], lines: [], lineCount: 0 };
@@ -38,14 +38,23 @@ function* regroup(parts: Iterable<Records>): Generator<Records> {
 async function* convertHere(
   parts: Iterable<Records>,
   conversion: () => Conversion,
-): AsyncGenerator<Converted> {
-  for (const records of parts) yield convert(records, conversion());
+): AsyncGenerator<Insertable> {
+  for (const records of parts) {
+    const { values, ...rest } = await convert(records, conversion());
+    let next = 0;
+    yield {
+      ...rest,
+      nextValues(target): void {
+        for (let i = 0; i < target.length; i++) target[i] = values[next++];
+      },
+    };
+  }
 }
 
 async function* convertOnThreads(
   tasks: Iterable<Task>,
   pool: WorkerPool<Task, Packed>,
-): AsyncGenerator<Converted> {
+): AsyncGenerator<Insertable> {
   for await (const packed of pool.map(tasks, { maxInFlight: BLOCKS_A_THREAD * pool.threads })) {
     yield unpack(packed);
   }

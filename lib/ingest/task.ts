@@ -3,7 +3,13 @@
  * since cloning them one by one would cost the writing thread as much as parsing them did.
  */
 import { withTransfer } from "../flow/worker_pool.ts";
-import { type Conversion, convert, type Converted, type Value } from "./convert.ts";
+import {
+  type Conversion,
+  convert,
+  type Converted,
+  type Insertable,
+  type Value,
+} from "./convert.ts";
 import { parseBlock, type Records } from "./parse.ts";
 import type { Block } from "./reader.ts";
 
@@ -23,17 +29,20 @@ export interface Packed extends Omit<Converted, "values" | "lines"> {
 const NUMBER = -1;
 const NULL = -2;
 
-export function unpack({ shapes, numbers, text, ...rest }: Packed): Converted {
-  const values = new Array<Value>(shapes.length);
-  for (let i = 0, number = 0, at = 0; i < shapes.length; i++) {
-    const shape = shapes[i];
-    values[i] = shape === NUMBER
-      ? numbers[number++]
-      : shape === NULL
-      ? null
-      : text.slice(at, at += shape);
-  }
-  return { ...rest, values, lines: Array.from(rest.lines) };
+/** Values are made only as they are bound. A block's worth at once would keep the collector busy. */
+export function unpack({ shapes, numbers, text, ...rest }: Packed): Insertable {
+  let next = 0, number = 0, at = 0;
+  const nextValues = (target: Value[]): void => {
+    for (let i = 0; i < target.length; i++) {
+      const shape = shapes[next++];
+      target[i] = shape === NUMBER
+        ? numbers[number++]
+        : shape === NULL
+        ? null
+        : text.slice(at, at += shape);
+    }
+  };
+  return { ...rest, nextValues };
 }
 
 export default async function run(task: Task): Promise<Packed> {

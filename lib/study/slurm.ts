@@ -29,7 +29,7 @@ interface Submission {
 }
 
 /** The loader's main thread, and the most workers that it starts by itself. */
-const INGEST_CPUS = 5;
+const INGEST_CPUS = 4;
 const LONGEST_POLL_MS = 10_000;
 
 function slurmCommand(program: string, args: string[], cwd?: string): string {
