@@ -2,7 +2,7 @@
 import { joinCells } from "../csv/csv.ts";
 import { type Dialect, tidyName } from "./dialect.ts";
 import { type BadRow, excerpt } from "./errors.ts";
-import { INTEGER, kindOf, numberKinds, numberOf, POINT, TEXT } from "./kinds.ts";
+import { INTEGER, kindOf, numberKinds, numberOf, POINT } from "./kinds.ts";
 import type { Records } from "./parse.ts";
 import type { Column, Evidence, Schema } from "./schema.ts";
 

@@ -41,8 +41,11 @@ function kindOfRare(cell: string): number {
     return Number.isSafeInteger(value) && text !== "-0" ? INTEGER : TEXT;
   }
   const digits = (whole + fraction).replace(/^0+|0+$/g, "");
+  // The shortest form, and the nearest of this many digits, can differ at a tie.
   const kept = digits === "" || (Number.isFinite(value) && digits.length <= 17 &&
-    Math.abs(value).toExponential(digits.length - 1).replace(/\.|e.*/g, "") === digits);
+    [undefined, digits.length - 1].some((places) =>
+      Math.abs(value).toExponential(places).replace(/\.|e.*/g, "") === digits
+    ));
   return !kept ? TEXT : mark === "," ? COMMA : POINT;
 }
 

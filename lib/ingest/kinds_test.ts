@@ -1,0 +1,46 @@
+import * as fc from "fast-check";
+import assert from "node:assert/strict";
+import { holds, test } from "../testing/harness.ts";
+import { kindOf, numberOf, typeOf } from "./kinds.ts";
+
+const typeOfCell = (cell: string) => typeOf(kindOf(cell), "point");
+
+test("only values that a number keeps exactly are numbers", () => {
+  const examples = {
+    INTEGER: ["0", "-7", " 12 ", "9007199254740991"],
+    REAL: ["1.50", "-0.001", "1.5e-05", "1e+21", "0.30000000000000004"],
+    TEXT: [
+      "007",
+      "+441234",
+      "12345678901234567890",
+      "9007199254740993",
+      "-0",
+      "12E3",
+      "1.",
+      "0x10",
+      "1e+999",
+      "1.0e-999",
+      "0.12345678901234567890",
+      "1,234,567",
+      "12 Oak",
+      "-",
+      " ",
+    ],
+  };
+  for (const [type, cells] of Object.entries(examples)) {
+    for (const cell of cells) assert.equal(typeOfCell(cell), type, cell);
+  }
+});
+
+test("a number is read as Number reads it, and every double is one", () =>
+  holds(
+    fc.property(
+      fc.stringMatching(/^-?\d{1,9}(\.\d{1,9})?$/),
+      fc.double({ min: -1e15, max: 1e15, noNaN: true }),
+      (cell, value) => {
+        if (typeOfCell(cell) !== "TEXT") assert.equal(numberOf(cell), Number(cell));
+        assert.notEqual(typeOfCell(`${value}`), "TEXT");
+      },
+    ),
+    2000,
+  ));
