@@ -3,11 +3,13 @@ import { fileURLToPath } from "node:url";
 import { unlessMissing } from "../lib/cli/files.ts";
 import type { Host } from "../lib/study/runner.ts";
 
+/** Left alone, V8 lets each thread's young heap grow to 64 MB, which a streaming load has no use for. */
+export const INGEST_V8_FLAGS = "--v8-flags=--max-semi-space-size=4";
 /** Each command is timed with the flags that users run it with. */
 const FLAGS: Record<string, string[]> = {
   twitter: [],
   generate: [],
-  ingest: ["-A", "--v8-flags=--max-semi-space-size=4"],
+  ingest: ["-A", INGEST_V8_FLAGS],
 };
 const TIMED_FOLDERS = ["cli", "csv", "feed", "flow", "ingest", "queue", "sync", "thread"];
 

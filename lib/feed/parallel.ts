@@ -75,7 +75,8 @@ class Producer {
 
   constructor(streams: Streams, options: ServerOptions, source: () => string, begun: Beginning) {
     this.#streams = streams;
-    this.#source = source;
+    let script: string | undefined;
+    this.#source = () => script ??= source();
     this.#crewState = Crew.allocate(options.threads);
     this.#state = Pipeline.allocate(
       options.threads,

@@ -17,17 +17,27 @@ export type Module = Readonly<Record<string, unknown>>;
 
 /** Writes every export of `modules` as a declaration. */
 export function sourceOf(modules: readonly Module[]): string {
-  const declared = new Set<string>();
-  const lines: string[] = [];
+  const values = new Map<string, string>();
   for (const module of modules) {
-    const exports = Object.entries(module).sort((a, b) => rank(a[1]) - rank(b[1]));
-    for (const [name, value] of exports) {
-      if (declared.has(name)) throw new TypeError(`two worker modules export the name ${name}`);
-      declared.add(name);
-      lines.push(`const ${name} = ${expression(name, value)};`);
+    for (const [name, value] of Object.entries(module).sort((a, b) => rank(a[1]) - rank(b[1]))) {
+      if (values.has(name)) throw new TypeError(`two worker modules export the name ${name}`);
+      values.set(name, expression(name, value));
     }
   }
-  return lines.join("\n");
+  const aliases = aliasesIn(values);
+  return [...values].map(([name, value]) =>
+    `const ${
+      [name, ...aliases.get(name) ?? []].map((each) => `${each} = ${each === name ? value : name}`)
+    };`
+  ).join("\n");
+}
+
+/** Where two modules use one name, a bundler calls one of them `name2`, but keeps its export's name. */
+function aliasesIn(values: Map<string, string>): Map<string, string[]> {
+  const numbered = new Set([...values.values()].join().match(/\b[A-Za-z]\w*\d\b/g)).difference(
+    values,
+  );
+  return Map.groupBy(numbered, (alias) => alias.slice(0, -1));
 }
 
 /** Data, then functions, then classes, each after its base class. */

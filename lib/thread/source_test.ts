@@ -27,3 +27,8 @@ test("sourceOf refuses a name used twice and a value that it cannot write", () =
   assert.throws(() => sourceOf([{ a: 1 }, { a: 2 }]), /two worker modules export the name a/);
   assert.throws(() => sourceOf([{ a: new Map() }]), /the export a cannot be written/);
 });
+
+test("sourceOf follows a bundler's renaming", () => {
+  const size2 = 7;
+  assert.equal(new Function(`${sourceOf([{ size: size2, f: () => size2 }])}\nreturn f();`)(), 7);
+});

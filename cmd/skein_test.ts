@@ -1,0 +1,174 @@
+/** Skein as users get it: a bundle, a binary, a tarball and a clone. */
+import assert from "node:assert/strict";
+import config from "../deno.json" with { type: "json" };
+import { generateWorkload, MIXES } from "../lib/feed/workload.ts";
+import { type TestFolder, testFolder } from "../lib/ingest/_test_folder.ts";
+import { finish, linesOf, ROOT, startProgram, systemTest } from "../lib/testing/harness.ts";
+
+const DENO = () => Deno.execPath();
+const SLOW_MS = 300_000;
+
+async function run(cwd: string, [program, ...args]: string[], input = "", env = {}) {
+  const result = await finish(startProgram(program, args, { cwd, env }), input);
+  assert.equal(result.code, 0, `${program} ${args.join(" ")}: ${result.stderr}`);
+  return result;
+}
+
+async function checkTwitter(cwd: string, skein: string[]) {
+  const requests = [...generateWorkload(200_000, MIXES.mixed, 1)].join("");
+  const { stdout, stderr } = await run(cwd, [...skein, "twitter", "4", "50", "--stats"], requests);
+  assert.ok(
+    stdout === (await run(cwd, [...skein, "twitter"], requests)).stdout &&
+      stdout.endsWith(":200000}\n"),
+  );
+  const { threads } = JSON.parse(stderr);
+  assert.ok(threads.length === 4 && threads[0].requests < 200_000, stderr);
+}
+
+async function checkIngest(here: TestFolder, skein: string[]) {
+  here.write("land.csv", (await run(here.path, [...skein, "generate", "5000", "--land"])).stdout);
+  here.write(
+    "double.ts",
+    "export default (row: { Price: string }) => ({ twice: 2 * +row.Price });",
+  );
+  await run(here.path, [
+    ...skein,
+    "ingest",
+    "land.csv",
+    "--db",
+    "out.db",
+    "--transform",
+    "double.ts",
+  ]);
+  assert.deepEqual(here.query("SELECT count(*), sum(twice % 2) FROM land"), [[5000, 0]]);
+}
+
+/** From an empty folder, with no checkout. */
+async function checkAlone(skein: string[]) {
+  using here = testFolder();
+  assert.equal((await run(here.path, [...skein, "--version"])).stdout, `skein ${config.version}\n`);
+  await checkTwitter(here.path, skein);
+  await checkIngest(here, skein);
+  await run(here.path, [...skein, "graph", "--quick", "--sizes", "20000", "--threads", "1,2"]);
+  assert.equal(linesOf(`${here.path}/results/timings.csv`).length, 7);
+  assert.match(linesOf(`${here.path}/results/report.md`).join(), /deno bench section is left out/);
+}
+
+/** Runs the manual's examples of a WorkerPool and of a Queue between two threads. */
+async function checkLibrary(here: TestFolder) {
+  for (const page of ["workers", "queues"]) {
+    const text = Deno.readTextFileSync(`${ROOT}/docs/${page}.md`);
+    for (const [, name, code] of text.matchAll(/```ts\n\/\/ (\w+\.ts)\n(.*?)```/gs)) {
+      here.write(name, code);
+    }
+    assert.equal(
+      (await run(here.path, [DENO(), "run", "-q", "--allow-read", "main.ts"])).stdout,
+      /```text\n(.*?)```/s.exec(text)![1],
+    );
+  }
+}
+
+systemTest(
+  "every command has help with an example, and twitter's graph has no Vega or SQLite",
+  async () => {
+    const skein = [DENO(), "run", "-A", "cmd/skein.ts"];
+    for (const name of ["", "twitter", "generate", "graph", "sweep", "plot", "ingest"]) {
+      assert.match(
+        (await run(ROOT, [...skein, ...name ? [name] : [], "--help"])).stdout,
+        /^Usage: .*\nExample: /s,
+      );
+    }
+    assert.equal(
+      (await finish(startProgram(DENO(), [...skein.slice(1), "tweet"], { cwd: ROOT }))).code,
+      2,
+    );
+    using here = testFolder();
+    await run(ROOT, [DENO(), "run", "--cached-only", "cmd/skein.ts", "twitter"], "", {
+      DENO_DIR: here.path,
+    });
+    assert.doesNotMatch(
+      (await run(ROOT, [DENO(), "info", "cmd/twitter.ts"])).stdout,
+      /npm:|sqlite/,
+    );
+  },
+);
+
+systemTest("a bundle runs twitter on threads, graph and ingest", async () => {
+  using here = testFolder();
+  await run(ROOT, [DENO(), "bundle", "cmd/skein.ts", "-o", `${here.path}/skein.js`]);
+  await checkAlone([DENO(), "run", "-A", `${here.path}/skein.js`]);
+}, SLOW_MS);
+
+systemTest("deno compile accepts and embeds the programs", async () => {
+  using here = testFolder();
+  // With Deno in the place of its runtime, all is checked and embedded, but the result does not run.
+  const compile = (...args: string[]) => run(ROOT, [DENO(), ...args], "", { DENORT_BIN: DENO() });
+  const { stderr } = await compile(
+    "task",
+    "compile",
+    "--target",
+    Deno.build.target,
+    "--output",
+    `${here.path}/skein`,
+  );
+  for (const part of ["pipeline.ts", "task.ts", "slurm.ts", "vega", "papaparse"]) {
+    assert.ok(stderr.includes(part), part);
+  }
+  assert.match(
+    (await compile("compile", "-o", `${here.path}/twitter`, "cmd/twitter.ts")).stderr,
+    /worker_source\.ts/,
+  );
+}, SLOW_MS);
+
+systemTest(
+  "the tarball of deno pack installs and runs",
+  async () => {
+    using here = testFolder();
+    await run(ROOT, [DENO(), "pack", "--allow-dirty", "-o", `${here.path}/skein.tgz`]);
+    here.write("package.json", "{}");
+    await run(here.path, ["npm", "install", "--no-audit", "--no-fund", "./skein.tgz"]);
+    const skein = [DENO(), "run", "-A", "node_modules/@skein/skein/cmd/skein.js"];
+    await checkTwitter(here.path, skein);
+    await checkIngest(here, skein);
+    await checkLibrary(here);
+  },
+  SLOW_MS,
+  () => Deno.env.get("PATH")!.split(":").some((folder) => linesOf(`${folder}/npm`).length > 0),
+);
+
+systemTest(
+  "a clone installs with deno install -g",
+  async () => {
+    using here = testFolder();
+    await run(here.path, ["git", "clone", `file://${ROOT}`, "skein"]);
+    await run(here.path, [
+      DENO(),
+      "install",
+      "-g",
+      "-A",
+      "--root",
+      here.path,
+      "--config",
+      "skein/deno.json",
+      "skein/cmd/skein.ts",
+    ]);
+    await checkTwitter(here.path, [`${here.path}/bin/skein`]);
+    await checkIngest(here, [`${here.path}/bin/skein`]);
+    here.write("deno.json", JSON.stringify({ imports: { "@skein/skein": "./skein/mod.ts" } }));
+    await checkLibrary(here);
+  },
+  SLOW_MS,
+  () => [...Deno.readDirSync(ROOT)].some(({ name }) => name === ".git"),
+);
+
+// Registered only by `deno task test:binary`, which builds the binary first.
+if (
+  Deno.permissions.querySync({ name: "env" }).state === "granted" &&
+  Deno.env.has("SKEIN_TEST_BINARY")
+) {
+  systemTest(
+    "the binary runs twitter on threads, graph and ingest",
+    () => checkAlone([Deno.env.get("SKEIN_TEST_BINARY")!]),
+    SLOW_MS,
+  );
+}
