@@ -48,8 +48,11 @@ function rank(value: unknown): number {
 }
 
 function expression(name: string, value: unknown): string {
-  if (typeof value === "function" || typeof value === "number" || value instanceof RegExp) {
-    return String(value);
+  if (typeof value === "number" || value instanceof RegExp) return String(value);
+  if (typeof value === "function") {
+    // `deno pack` moves the name of a method such as `[Symbol.dispose]` out of its class.
+    const symbols = Object.getOwnPropertySymbols(value.prototype ?? {});
+    return String(value).replace(/\[_computedKey\d*\]/g, () => `[${symbols.shift()!.description}]`);
   }
   const plain = typeof value === "string" || typeof value === "boolean" || Array.isArray(value) ||
     (value instanceof Object && value.constructor === Object);
