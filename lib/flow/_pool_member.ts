@@ -35,8 +35,8 @@ export class Member {
 
   constructor(board: Board, onReport: (report: Report) => void) {
     this.#worker.onmessage = ({ data }) => {
-      if ("type" in data) onReport(data);
-      else if ("failure" in data) onReport({ type: "died", how: `failed: ${data.failure}` });
+      if (data?.type) onReport(data);
+      else if (data?.failure) onReport({ type: "died", how: `failed: ${data.failure}` });
     };
     this.#worker.onerror = (event) => {
       event.preventDefault();

@@ -50,12 +50,15 @@ export class Inserter {
   readonly #many: StatementSync;
   readonly #one: StatementSync;
 
-  constructor(readonly sql: DatabaseSync, table: string, columns: Column[]) {
+  constructor(readonly sql: DatabaseSync, table: string, columns: Column[], existing: boolean) {
     // OR ABORT overrides a table's own rule, which might drop or replace a row unnoticed.
     const start = `INSERT OR ABORT INTO ${quoteName(table)} (${
       columns.map(({ name }) => quoteName(name))
     }) VALUES `;
-    const row = `(${columns.map(() => "?")})`;
+    // Numbers are bound as doubles, which a column with no type would keep as such.
+    const row = `(${
+      columns.map(({ type }) => existing && type === "INTEGER" ? "CAST(? AS INTEGER)" : "?")
+    })`;
     this.#width = columns.length;
     this.#rows = Math.ceil(VALUES_A_STATEMENT / columns.length);
     this.#many = sql.prepare(start + Array(this.#rows).fill(row));
@@ -177,11 +180,11 @@ export class Database implements Disposable {
     if (create) {
       this.#sql.exec(
         `CREATE TABLE ${quoteName(table)} (${
-          columns.map(({ name, type }) => `${quoteName(name)} ${type}`).join(", ")
+          columns.map(({ name, type }) => `${quoteName(name)} ${type}`.trim()).join(", ")
         })`,
       );
     }
-    return new Inserter(this.#sql, table, columns);
+    return new Inserter(this.#sql, table, columns, !create);
   }
 
   abandonAttempt(): void {

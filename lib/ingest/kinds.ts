@@ -17,7 +17,8 @@ export const TEXT = 32;
 /** With `TEXT`: `1,234,567` and the like, which are kept as they are written. */
 export const GROUPED = 64;
 
-export type ColumnType = "INTEGER" | "REAL" | "TEXT";
+/** A column with no values gets no type, so that later files can put anything in it. */
+export type ColumnType = "INTEGER" | "REAL" | "TEXT" | "";
 /** What stands between the whole and the fractional part of a number. */
 export type Decimal = "point" | "comma";
 
@@ -95,9 +96,10 @@ export function numberKinds(decimal: Decimal): number {
 }
 
 export function typeOf(evidence: number, decimal: Decimal): ColumnType {
+  if (evidence === 0) return "";
   return evidence === INTEGER
     ? "INTEGER"
-    : evidence !== 0 && (evidence & ~numberKinds(decimal)) === 0
+    : (evidence & ~numberKinds(decimal)) === 0
     ? "REAL"
     : "TEXT";
 }
