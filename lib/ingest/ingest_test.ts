@@ -136,6 +136,8 @@ systemTest("an existing table is appended to by name, and never changes a value"
   );
   assert.match((await load("n,code\n1,a\n1,b\n", {}, table)).error!, /line 3: UNIQUE constraint/);
   assert.match((await load("n,other\n1,a\n", {}, table)).error!, /has no column "other"/);
+  const untyped = "CREATE TABLE t (n CHECK (typeof(n) = 'integer'), code)";
+  assert.deepEqual((await load("n,code\n1,007\n", {}, untyped)).table.rows, [[1, "007"]]);
 });
 
 systemTest("rejects keep the bad rows with their reasons, and the good rows load", async () => {
