@@ -15,10 +15,10 @@ systemTest("every example in the manual prints what the manual says", async (con
         for (const [, name, code] of example.matchAll(/```ts\n\/\/ (\w+\.ts)\n(.*?)```/gs)) {
           Deno.writeTextFileSync(`${folder.path}/${name}`, code);
         }
-        const run = startDeno(["run", "--quiet", "--check", "--allow-read", "main.ts"], {
-          cwd: folder.path,
-        });
-        assert.deepEqual(await finish(run), { code: 0, stdout, stderr: "" });
+        const deno = (...args: string[]) => finish(startDeno(args, { cwd: folder.path }));
+        assert.deepEqual(await deno("check", "--quiet"), { code: 0, stdout: "", stderr: "" });
+        const run = await deno("run", "--quiet", "--allow-read", "main.ts");
+        assert.deepEqual(run, { code: 0, stdout, stderr: "" });
       });
     }
   }
