@@ -7,7 +7,7 @@
  */
 import type { Operations } from "./operations.ts";
 import { OP_ADD, OP_CONTAINS, OP_REMOVE, readTimestamp } from "./request.ts";
-import { normaliseString, StringScanner } from "./strings.ts";
+import { StringScanner } from "./strings.ts";
 import {
   CLOSE_BRACE,
   code,
@@ -112,12 +112,12 @@ export class FastPath {
     ) {
       return DECLINED;
     }
+    strings.unusual = 0;
     const idEnd = this.#idEnd(bytes, view, id);
     let at = idEnd;
     if (at < 0) return DECLINED;
     if (op === OP_ADD) {
       if (view.getFloat64(at, true) !== COMPACT_BODY || bytes[at + 8] !== QUOTE) return DECLINED;
-      strings.unusual = false;
       if ((bodyEnd = strings.closingQuote(bytes, view, body = at + 9)) < 0) return DECLINED;
       at = bodyEnd + 1;
     }
@@ -125,7 +125,7 @@ export class FastPath {
     if (view.getFloat64(at + 5, true) !== COMPACT_TIME_END) return DECLINED;
     at = this.#number(bytes, view, at + 13);
     if (at < 0 || bytes[at] !== CLOSE_BRACE || at - start >= REQUEST_LIMIT) return DECLINED;
-    if (strings.unusual) bodyEnd = normaliseString(bytes, view, body, bodyEnd);
+    if (strings.unusual > 0) bodyEnd = strings.normalise(bytes, view, body, bodyEnd);
     operations.record(op, this.#timestamp[0], id, idEnd, body, bodyEnd);
     return at + 1;
   }
@@ -134,7 +134,7 @@ export class FastPath {
   parse(bytes: Uint8Array, view: DataView, start: number, operations: Operations): number {
     const strings = this.#strings;
     let op = 0, id = 0, idEnd = 0, body = 0, bodyEnd = 0, timed = false, at = start;
-    strings.unusual = false;
+    strings.unusual = 0;
     do {
       at = skipSpaces(bytes, at + 1);
       const key = view.getInt32(at, true) | FOLD_LAST_3;
@@ -174,7 +174,7 @@ export class FastPath {
     } while (bytes[at] === COMMA);
     if (bytes[at] !== CLOSE_BRACE || op === 0 || id === 0 || !timed) return DECLINED;
     if ((op === OP_ADD && body === 0) || at - start >= REQUEST_LIMIT) return DECLINED;
-    if (strings.unusual) bodyEnd = normaliseString(bytes, view, body, bodyEnd);
+    if (strings.unusual > 0) bodyEnd = strings.normalise(bytes, view, body, bodyEnd);
     operations.record(op, this.#timestamp[0], id, idEnd, body, bodyEnd);
     return at + 1;
   }

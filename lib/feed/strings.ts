@@ -12,8 +12,8 @@ import {
 
 export const LETTER_U = code("u");
 export const SLASH = code("/");
-/** A bit for each lower-case letter that is an escape by itself, at the letter's low five bits. */
-export const ESCAPE_LETTERS = [..."nrtbf"].reduce((bits, letter) => bits | 1 << code(letter), 0);
+/** By the length of a sequence, the two top bits of each of its bytes after the second. */
+export const TAIL_MASKS = [0, 0, 0, 0xc000, 0xc0c0, 0, 0];
 export const FOUR_ONES = packed("\x01\x01\x01\x01");
 export const FOUR_SPACES = packed("    ");
 export const FOUR_QUOTES = packed('""""');
@@ -36,22 +36,29 @@ export function readHex(bytes: Uint8Array, at: number): number {
   return value;
 }
 
-/** The length of the well-formed UTF-8 sequence of two or more bytes at `at`, or 0. */
-export function sequenceLength(bytes: Uint8Array, at: number): number {
-  const first = bytes[at], second = bytes[at + 1];
-  if (first < 0xc2 || (second & 0xc0) !== 0x80) return 0;
-  if (first < 0xe0) return 2;
-  if ((bytes[at + 2] & 0xc0) !== 0x80) return 0;
-  // The ranges leave out overlong forms, surrogates and what lies past U+10FFFF.
-  const both = first << 8 | second;
-  if (first < 0xf0) return both < 0xe0a0 || (both >= 0xeda0 && both < 0xee00) ? 0 : 3;
-  return (bytes[at + 3] & 0xc0) !== 0x80 || both < 0xf090 || both >= 0xf490 ? 0 : 4;
+/**
+ * By its first two bytes, the length of a UTF-8 sequence or of an escape that needs no rewriting,
+ * and 0 for all else. The ranges leave out overlong forms, surrogates and what is past U+10FFFF.
+ */
+export function lengthsByPair(): Uint8Array {
+  const lengths = new Uint8Array(1 << 16);
+  for (const letter of '"\\nrtbf') lengths[BACKSLASH << 8 | code(letter)] = 2;
+  for (let first = 0xc2; first <= 0xf4; first++) {
+    const least = first === 0xe0 ? 0xa0 : first === 0xf0 ? 0x90 : 0x80;
+    const past = first === 0xed ? 0xa0 : first === 0xf4 ? 0x90 : 0xc0;
+    lengths.fill(first < 0xe0 ? 2 : first < 0xf0 ? 3 : 4, first << 8 | least, first << 8 | past);
+  }
+  return lengths;
 }
 
-/** Finds the ends of strings, and notes those that `JSON.stringify` might write another way. */
+/** Finds the ends of strings, and rewrites the escapes that `JSON.stringify` would not use. */
 export class StringScanner {
-  /** Set by a `\u` or `\/` escape, and cleared by the caller. */
-  unusual = false;
+  /** How many `\u` and `\/` escapes were passed since the caller set this to 0. */
+  unusual = 0;
+  /** Where they are, so that rewriting need not search again. */
+  readonly #positions: number[] = [];
+  /** A table in place of branches, which text in mixed scripts would defeat. */
+  readonly #lengths = lengthsByPair();
 
   /** The position of the closing quote, or -1 if the string is not valid. */
   closingQuote(bytes: Uint8Array, view: DataView, from: number): number {
@@ -59,61 +66,69 @@ export class StringScanner {
       let flags: number;
       while ((flags = unplainBytes(view.getInt32(at, true))) === 0) at += 4;
       at += firstFlagged(flags);
-      const byte = bytes[at];
-      if (byte === QUOTE) return at;
-      const length = byte === BACKSLASH ? this.#escapeLength(bytes, at) : sequenceLength(bytes, at);
-      if (length === 0) return -1;
+      if (bytes[at] === QUOTE) return at;
+      const four = view.getInt32(at), length = this.#lengths[four >>> 16] || this.#note(bytes, at);
+      // The third and fourth bytes of a sequence must be continuation bytes.
+      if (length === 0 || ((four ^ 0x8080) & TAIL_MASKS[length]) !== 0) return -1;
       at += length;
     }
   }
 
-  #escapeLength(bytes: Uint8Array, at: number): number {
-    const letter = bytes[at + 1];
-    if (letter === QUOTE || letter === BACKSLASH) return 2;
-    if (letter !== LETTER_U && letter !== SLASH) {
-      return letter >> 5 === 3 && (ESCAPE_LETTERS >> letter & 1) === 1 ? 2 : 0;
+  /**
+   * Rewrites the content of a scanned string in place as `JSON.stringify` would write it, which is
+   * never longer, and gives its new end.
+   */
+  normalise(bytes: Uint8Array, view: DataView, start: number, end: number): number {
+    let at = start, to = start;
+    for (let i = 0; i < this.unusual; i++) {
+      const escape = this.#positions[i];
+      // Those of other strings are passed over, as is the second half of a surrogate pair.
+      if (escape < at || escape >= end) continue;
+      to = moveDown(bytes, view, at, escape, to);
+      const slash = bytes[escape + 1] === SLASH, point = slash ? SLASH : readPoint(bytes, escape);
+      at = escape + (slash ? 2 : point > 0xffff ? 12 : 6);
+      to = writeEscaped(bytes, to, point);
     }
-    this.unusual = true;
-    return letter === SLASH ? 2 : readHex(bytes, at + 2) < 0 ? 0 : 6;
+    return moveDown(bytes, view, at, end, to);
+  }
+
+  /** Notes a `\u` or `\/` escape and gives its length, or gives 0 if there is none at `at`. */
+  #note(bytes: Uint8Array, at: number): number {
+    const letter = bytes[at] === BACKSLASH ? bytes[at + 1] : 0;
+    this.#positions[this.unusual++] = at;
+    return letter === SLASH ? 2 : letter === LETTER_U && readHex(bytes, at + 2) >= 0 ? 6 : 0;
   }
 }
 
-/**
- * Rewrites a valid string's content in place as `JSON.stringify` would write it, which is never
- * longer, and gives its new end.
- */
-export function normaliseString(
+/** Moves the bytes from `start` up to `end` down to `target`, and gives their new end. */
+export function moveDown(
   bytes: Uint8Array,
   view: DataView,
   start: number,
   end: number,
+  target: number,
 ): number {
-  let to = start;
-  for (let at = start; at < end;) {
-    const word = view.getInt32(at, true), others = word ^ FOUR_BACKSLASHES;
-    if ((others - FOUR_ONES & ~others & HIGH_BITS) === 0 && at + 4 <= end) {
-      view.setInt32(to, word, true);
-      at += 4;
-      to += 4;
-    } else if (bytes[at] !== BACKSLASH) bytes[to++] = bytes[at++];
-    else if (bytes[at + 1] !== LETTER_U) {
-      if (bytes[at + 1] !== SLASH) bytes[to++] = BACKSLASH;
-      bytes[to++] = bytes[at + 1];
-      at += 2;
-    } else {
-      let point = readHex(bytes, at + 2);
-      at += 6;
-      if ((point & 0xfc00) === 0xd800 && bytes[at] === BACKSLASH && bytes[at + 1] === LETTER_U) {
-        const low = readHex(bytes, at + 2);
-        if ((low & 0xfc00) === 0xdc00) {
-          point = 0x10000 + ((point & 0x3ff) << 10 | low & 0x3ff);
-          at += 6;
-        }
-      }
-      to = writeEscaped(bytes, to, point);
-    }
+  const by = start - target;
+  if (by === 0) return end;
+  if (end - start < 4) {
+    for (let at = start; at < end; at++) bytes[at - by] = bytes[at];
+    return end - by;
   }
-  return to;
+  // The last word overlaps the one before it, which saves a loop over the bytes left.
+  const last = view.getInt32(end - 4, true);
+  for (let at = start; at < end - 4; at += 4) view.setInt32(at - by, view.getInt32(at, true), true);
+  view.setInt32(end - 4 - by, last, true);
+  return end - by;
+}
+
+/** The code point of the valid `\u` escape at `at`, with the next one if the two are a pair. */
+export function readPoint(bytes: Uint8Array, at: number): number {
+  const high = readHex(bytes, at + 2);
+  if ((high & 0xfc00) !== 0xd800 || bytes[at + 6] !== BACKSLASH || bytes[at + 7] !== LETTER_U) {
+    return high;
+  }
+  const low = readHex(bytes, at + 8);
+  return (low & 0xfc00) === 0xdc00 ? 0x10000 + ((high & 0x3ff) << 10 | low & 0x3ff) : high;
 }
 
 export function writeEscaped(bytes: Uint8Array, at: number, point: number): number {
