@@ -3,8 +3,12 @@ import { fileURLToPath } from "node:url";
 import { unlessMissing } from "../lib/cli/files.ts";
 import type { Host } from "../lib/study/runner.ts";
 
-/** Left alone, V8 lets each thread's young heap grow to 64 MB, which a streaming load has no use for. */
-export const INGEST_V8_FLAGS = "--v8-flags=--max-semi-space-size=4";
+/**
+ * Left alone, V8 lets each thread's young heap grow to 64 MB and its old heap to several times what
+ * is alive, and may decide to make every row in the old one. A streaming load has no use for that.
+ */
+export const INGEST_V8_FLAGS =
+  "--v8-flags=--max-semi-space-size=4,--heap-growing-percent=20,--no-allocation-site-pretenuring";
 /** Each command is timed with the flags that users run it with. */
 const FLAGS: Record<string, string[]> = {
   twitter: [],

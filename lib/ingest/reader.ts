@@ -12,7 +12,8 @@ const HEAD_BYTES = 2 ** 20;
 
 /** In place of a block: the next record is over the limit. */
 export const OVERSIZE = "oversize";
-export type Block = Uint8Array<ArrayBuffer> | typeof OVERSIZE;
+/** No two blocks are views of one buffer. */
+export type Block = Uint8Array | typeof OVERSIZE;
 
 /** One pass over a file. */
 export class BlockReader {

@@ -1,9 +1,10 @@
 /** Four ways from a file's blocks to its converted rows. They give the same rows in the same order. */
 import type { WorkerPool } from "../flow/worker_pool.ts";
+import { free, SharedBlocks } from "./buffers.ts";
 import { type Conversion, convert, type Insertable } from "./convert.ts";
 import { parseBlock, type Records } from "./parse.ts";
 import type { Block } from "./reader.ts";
-import { type Packed, type Task, unpack } from "./task.ts";
+import { arraysOf, type Packed, type Task, unpack } from "./task.ts";
 
 /** How a file is loaded. */
 export type Strategy = "all" | "buffered" | "pool" | "pipeline";
@@ -57,6 +58,7 @@ async function* convertOnThreads(
 ): AsyncGenerator<Insertable> {
   for await (const packed of pool.map(tasks, { maxInFlight: BLOCKS_A_THREAD * pool.threads })) {
     yield unpack(packed);
+    arraysOf(packed).forEach(free);
   }
 }
 
@@ -77,6 +79,12 @@ export const WAYS: Record<Strategy, Way> = {
       parseHere(blocks, conversion).map((records) => ({ records, conversion: conversion() })),
       pool(),
     ),
-  pipeline: (blocks, conversion, pool) =>
-    convertOnThreads(blocks.map((block) => ({ block, conversion: conversion() })), pool()),
+  async *pipeline(blocks, conversion, pool) {
+    const shared = new SharedBlocks();
+    const tasks = blocks.map((block) => ({ block: shared.lend(block), conversion: conversion() }));
+    for await (const converted of convertOnThreads(tasks, pool())) {
+      shared.reclaimOldest();
+      yield converted;
+    }
+  },
 };

@@ -1,5 +1,5 @@
 /**
- * What the loader's threads run. A block's values go back as one string and one array of doubles,
+ * What the loader's threads run. A block's values go back as one text and one array of doubles,
  * since cloning them one by one would cost the writing thread as much as parsing them did.
  */
 import { withTransfer } from "../flow/worker_pool.ts";
@@ -22,15 +22,22 @@ export interface Packed extends Omit<Converted, "values" | "lines"> {
   /** For each value: -1 for a number, -2 for null, or else the length of its text. */
   shapes: Int32Array;
   numbers: Float64Array;
-  text: string;
+  /** All the texts in UTF-8. Unlike a string, this can be freed as soon as it is used. */
+  utf8: Uint8Array;
   lines: Int32Array;
 }
 
 const NUMBER = -1;
 const NULL = -2;
+const encoder = new TextEncoder(), decoder = new TextDecoder("utf-8", { ignoreBOM: true });
+
+export function arraysOf({ shapes, numbers, utf8, lines }: Packed): ArrayBufferView[] {
+  return [shapes, numbers, utf8, lines];
+}
 
 /** Values are made only as they are bound. A block's worth at once would keep the collector busy. */
-export function unpack({ shapes, numbers, text, ...rest }: Packed): Insertable {
+export function unpack({ shapes, numbers, utf8, ...rest }: Packed): Insertable {
+  const text = decoder.decode(utf8);
   let next = 0, number = 0, at = 0;
   const nextValues = (target: Value[]): void => {
     for (let i = 0; i < target.length; i++) {
@@ -61,8 +68,8 @@ export default async function run(task: Task): Promise<Packed> {
     ...rest,
     shapes,
     numbers: new Float64Array(numbers),
-    text: texts.join(""),
+    utf8: encoder.encode(texts.join("")),
     lines: new Int32Array(rest.lines),
   };
-  return withTransfer(packed, [shapes.buffer, packed.numbers.buffer, packed.lines.buffer]);
+  return withTransfer(packed, arraysOf(packed).map(({ buffer }) => buffer as ArrayBuffer));
 }
