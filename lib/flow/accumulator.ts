@@ -37,9 +37,11 @@ export class Accumulator<T> implements AsyncDisposable {
   readonly #maxSize: number;
   readonly #maxInFlight: number;
   readonly #waiting = new Deque<() => void>();
-  /** The ends of the batches that have been released and not yet handled. */
-  readonly #unfinished = new Set<Promise<void>>();
+  /** Each flush waits for the batches that hold the items before `endId`, of which `left` remain. */
+  readonly #flushes = new Set<{ endId: number; left: number; resolve: () => void }>();
   readonly #endOfTurn: boolean;
+  /** From a promise job, that is after every other that is ready, yet without a timer's millisecond. */
+  readonly #releaseNextTick = (): void => globalThis.process.nextTick(() => this.#release());
   #room = AT_ONCE;
   #inFlight = 0;
   #released = 0;
@@ -83,7 +85,8 @@ export class Accumulator<T> implements AsyncDisposable {
   /** Releases what there is, and waits until every item added so far has been handled or reported. */
   async flush(): Promise<void> {
     this.#release();
-    await Promise.all(this.#unfinished);
+    const left = this.#inFlight + this.#waiting.length, endId = this.#released;
+    if (left > 0) await new Promise<void>((resolve) => this.#flushes.add({ endId, left, resolve }));
   }
 
   /** Refuses further items, and flushes. */
@@ -98,8 +101,7 @@ export class Accumulator<T> implements AsyncDisposable {
   }
 
   #startClock(): void {
-    // After every promise job that is ready, and yet without a timer's millisecond.
-    if (this.#endOfTurn) AT_ONCE.then(() => globalThis.process.nextTick(() => this.#release()));
+    if (this.#endOfTurn) AT_ONCE.then(this.#releaseNextTick);
     else {
       this.#window.firstAt = performance.now();
       this.#window.arm();
@@ -111,8 +113,7 @@ export class Accumulator<T> implements AsyncDisposable {
     if (items.length === 0) return;
     const firstId = this.#released;
     this.#released += items.length;
-    const ended = this.#run(items, firstId).then(() => void this.#unfinished.delete(ended));
-    this.#unfinished.add(ended);
+    this.#run(items, firstId);
   }
 
   async #run(items: T[], firstId: number): Promise<void> {
@@ -134,5 +135,14 @@ export class Accumulator<T> implements AsyncDisposable {
     // The place goes straight to the next in line, so that no later batch overtakes it.
     if (this.#waiting.length > 0) this.#waiting.shift()!();
     else this.#inFlight--;
+    if (this.#flushes.size > 0) this.#tellFlushes(firstId);
+  }
+
+  #tellFlushes(firstId: number): void {
+    for (const flush of this.#flushes) {
+      if (firstId >= flush.endId || --flush.left > 0) continue;
+      this.#flushes.delete(flush);
+      flush.resolve();
+    }
   }
 }

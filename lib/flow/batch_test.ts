@@ -154,6 +154,18 @@ test("an Accumulator releases by size, time and close, in order, with no timer w
   assert.throws(() => accumulator.add(7), ClosedError);
 });
 
+test("Accumulator.flush waits for every earlier batch, and for no later one", async () => {
+  using clock = fakeTime();
+  const accumulator = new Accumulator<number>(([ms]) => sleep(ms), { maxSize: 1, maxInFlight: 3 });
+  const ends = [[30, 10], [5, 100], []].map((durations) => {
+    for (const ms of durations) accumulator.add(ms);
+    return accumulator.flush().then(() => clock.now);
+  });
+  await runUntil(clock, Promise.all(ends));
+  assert.deepEqual(await Promise.all(ends), [30, 105, 105]);
+  await accumulator.close();
+});
+
 test("a RequestBatcher gives each caller its own result or error", async () => {
   const calls: number[][] = [];
   await using batcher = new RequestBatcher((ids: number[]) => {

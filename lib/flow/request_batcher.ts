@@ -17,6 +17,25 @@ interface Request<In, Out> {
   reject(error: unknown): void;
 }
 
+function inputsOf<In>(requests: Request<In, never>[]): In[] {
+  const inputs: In[] = [];
+  for (let i = 0; i < requests.length; i++) inputs.push(requests[i].input);
+  return inputs;
+}
+
+function answer<Out>(requests: Request<unknown, Out>[], results: readonly (Out | Error)[]): void {
+  if (results?.length !== requests.length) {
+    throw new TypeError(
+      `load must give ${requests.length} results, but gave ${results?.length ?? "no array"}`,
+    );
+  }
+  for (let i = 0; i < requests.length; i++) {
+    const result = results[i];
+    if (result instanceof Error) requests[i].reject(result);
+    else requests[i].resolve(result);
+  }
+}
+
 /**
  * Answers many callers with one call. The function gives a result or an `Error` for each input, in
  * the same order. If it throws, every caller of that batch gets the error.
@@ -30,6 +49,13 @@ interface Request<In, Out> {
  */
 export class RequestBatcher<In, Out> implements AsyncDisposable {
   readonly #requests: Accumulator<Request<In, Out>>;
+  #input: In | undefined;
+  /** One executor for all requests, which saves making a closure for each. */
+  readonly #enlist = (resolve: (result: Out) => void, reject: (error: unknown) => void): void => {
+    const input = this.#input!;
+    this.#input = undefined;
+    this.#requests.add({ input, resolve, reject });
+  };
 
   /** Makes a batcher that calls `load`. */
   constructor(
@@ -41,17 +67,7 @@ export class RequestBatcher<In, Out> implements AsyncDisposable {
     const { maxSize, timeoutMs = 0, maxInFlight = Infinity } = options;
     this.#requests = new Accumulator(async (requests) => {
       try {
-        const results = await load(requests.map(({ input }) => input));
-        if (results?.length !== requests.length) {
-          throw new TypeError(
-            `load must give ${requests.length} results, but gave ${results?.length ?? "no array"}`,
-          );
-        }
-        for (let i = 0; i < requests.length; i++) {
-          const result = results[i];
-          if (result instanceof Error) requests[i].reject(result);
-          else requests[i].resolve(result);
-        }
+        answer(requests, await load(inputsOf(requests)));
       } catch (error) {
         for (const { reject } of requests) reject(error);
       }
@@ -60,7 +76,8 @@ export class RequestBatcher<In, Out> implements AsyncDisposable {
 
   /** Gives this input's own result or error. */
   request(input: In): Promise<Out> {
-    return new Promise((resolve, reject) => void this.#requests.add({ input, resolve, reject }));
+    this.#input = input;
+    return new Promise(this.#enlist);
   }
 
   /** Loads what is waiting, and waits until every request so far is answered. */
