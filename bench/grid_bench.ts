@@ -24,6 +24,7 @@ for (const { labels: { size }, threads, job } of main.settings) {
   const name = `size=${size} threads=${threads}`;
   Deno.bench(
     { group: `${size} requests`, name, baseline: threads === 0, n: main.runs, warmup: 1 },
-    () => run(job),
+    // deno bench waits only for a function that is declared async.
+    async () => await run(job),
   );
 }
