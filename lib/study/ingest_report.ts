@@ -111,6 +111,7 @@ export function ingestReport(record: StudyRecord, results: Result[]): Block[] {
     },
     {
       text:
+        "All four run with the V8 flags of deno task ingest, which keep the heaps small at some cost in time, mostly to all and buffered. " +
         "Results are checked by a checksum of the table that depends on the order of its rows. Peak memory is Linux's high-water mark of the process, read every 20 ms.",
     },
     ...method(record),
