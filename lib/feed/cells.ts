@@ -73,12 +73,13 @@ export class Cells {
     const words = this.words, first = this.#take(), end = start + length;
     words[first + CELL_OLDER] = older;
     words[first + CELL_LENGTH] = length;
-    let cell = first, from = start;
-    for (let word = FIRST_CELL_BODY;; word = 1) {
-      const stop = Math.min(end, from + 4 * (CELL_WORDS - word));
-      for (let to = cell + word; from < stop; from += 4) words[to++] = source.getInt32(from, true);
-      if (from >= end) break;
-      cell = words[cell] = this.#take();
+    let cell = first;
+    for (let from = start, word = FIRST_CELL_BODY; from < end; from += 4, word++) {
+      if (word === CELL_WORDS) {
+        cell = words[cell] = this.#take();
+        word = 1;
+      }
+      words[cell + word] = source.getInt32(from, true);
     }
     words[cell] = 0;
     return first;

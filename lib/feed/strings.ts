@@ -53,12 +53,12 @@ export function lengthsByPair(): Uint8Array {
 
 /** Finds the ends of strings, and rewrites the escapes that `JSON.stringify` would not use. */
 export class StringScanner {
+  /** A table in place of branches, which text in mixed scripts would defeat. */
+  static readonly #lengths = lengthsByPair();
   /** How many `\u` and `\/` escapes were passed since the caller set this to 0. */
   unusual = 0;
   /** Where they are, so that rewriting need not search again. */
   readonly #positions: number[] = [];
-  /** A table in place of branches, which text in mixed scripts would defeat. */
-  readonly #lengths = lengthsByPair();
 
   /** The position of the closing quote, or -1 if the string is not valid. */
   closingQuote(bytes: Uint8Array, view: DataView, from: number): number {
@@ -67,7 +67,8 @@ export class StringScanner {
       while ((flags = unplainBytes(view.getInt32(at, true))) === 0) at += 4;
       at += firstFlagged(flags);
       if (bytes[at] === QUOTE) return at;
-      const four = view.getInt32(at), length = this.#lengths[four >>> 16] || this.#note(bytes, at);
+      const four = view.getInt32(at);
+      const length = StringScanner.#lengths[four >>> 16] || this.#note(bytes, at);
       // The third and fourth bytes of a sequence must be continuation bytes.
       if (length === 0 || ((four ^ 0x8080) & TAIL_MASKS[length]) !== 0) return -1;
       at += length;

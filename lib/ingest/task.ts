@@ -3,6 +3,7 @@
  * since cloning them one by one would cost the writing thread as much as parsing them did.
  */
 import { withTransfer } from "../flow/worker_pool.ts";
+import { Utf8 } from "../queue/codec.ts";
 import {
   type Conversion,
   convert,
@@ -29,7 +30,8 @@ export interface Packed extends Omit<Converted, "values" | "lines"> {
 
 const NUMBER = -1;
 const NULL = -2;
-const encoder = new TextEncoder(), decoder = new TextDecoder("utf-8", { ignoreBOM: true });
+/** Not `Utf8.encode`, whose short results share a buffer and so cannot be transferred. */
+const encoder = new TextEncoder();
 
 export function arraysOf({ shapes, numbers, utf8, lines }: Packed): ArrayBufferView[] {
   return [shapes, numbers, utf8, lines];
@@ -37,7 +39,7 @@ export function arraysOf({ shapes, numbers, utf8, lines }: Packed): ArrayBufferV
 
 /** Values are made only as they are bound. A block's worth at once would keep the collector busy. */
 export function unpack({ shapes, numbers, utf8, ...rest }: Packed): Insertable {
-  const text = decoder.decode(utf8);
+  const text = Utf8.decode(utf8);
   let next = 0, number = 0, at = 0;
   const nextValues = (target: Value[]): void => {
     for (let i = 0; i < target.length; i++) {
