@@ -15,7 +15,7 @@ export { SharedMap, type SharedMapOptions } from "./lib/map/shared_map.ts";
 
 export { ClosedError, ThreadError, TimeoutError } from "./lib/core/errors.ts";
 export type { Handle } from "./lib/core/handle.ts";
-export type { Guard } from "./lib/sync/_permits.ts";
+export type { Guard } from "./lib/core/permits.ts";
 export type { SyncWaitOptions, WaitOptions } from "./lib/core/wait_options.ts";
 export { Mutex } from "./lib/sync/mutex.ts";
 export { RwLock } from "./lib/sync/rw_lock.ts";
@@ -25,7 +25,7 @@ export { WaitGroup } from "./lib/sync/wait_group.ts";
 export { Barrier, type BarrierOptions } from "./lib/sync/barrier.ts";
 export { Once } from "./lib/sync/once.ts";
 
-export type { Codec, CodecName, ItemOf } from "./lib/queue/codecs/codec.ts";
+export type { Codec, CodecName, ItemOf } from "./lib/codec/codec.ts";
 export { PartialPushError, QueueClosedError } from "./lib/queue/errors.ts";
 export type { QueueOptions, WhenFull } from "./lib/queue/options.ts";
 export {
@@ -61,7 +61,7 @@ export {
 export type { LeakyBucketOptions, TokenBucketOptions, WindowOptions } from "./lib/limit/options.ts";
 
 export type { Source } from "./lib/stream/source.ts";
-export type { BatchLimits } from "./lib/batch/_window.ts";
+export type { BatchLimits } from "./lib/batch/window.ts";
 export { batch, type BatchControl } from "./lib/batch/batch.ts";
 export { Batcher, type BatcherOptions, type Item, type Processor } from "./lib/batch/batcher.ts";
 export { Accumulator, type AccumulatorOptions } from "./lib/batch/accumulator.ts";

@@ -1,7 +1,7 @@
 /** The cost of a call to a thread that is already running. */
 import { spawn, WorkerPool } from "../mod.ts";
-import { type Call, callMany, plainEcho } from "./_echo.ts";
-import { benchItems } from "./_items.ts";
+import { type Call, callMany, plainEcho } from "./support/echo.ts";
+import { benchItems } from "./support/items.ts";
 
 const VALUES = {
   "a number": 42,

@@ -1,7 +1,7 @@
 /** An item is one schedule. The time includes starting the threads. */
 import { explore } from "../lib/explore/mod.ts";
 import { Mutex, sharedArray } from "../mod.ts";
-import { benchItems } from "./_items.ts";
+import { benchItems } from "./support/items.ts";
 
 function increment({ mutex, count }: { mutex: Mutex; count: Int32Array }): void {
   for (let i = 0; i < 2; i++) {

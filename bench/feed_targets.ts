@@ -7,7 +7,7 @@ import { writeAll } from "../lib/cli/stdio.ts";
 import { generateWorkload, MIXES, parseMix } from "../lib/feed/workload.ts";
 import { FEED_GRID } from "../lib/studies/feed_plan.ts";
 
-interface Run {
+interface TimedCommand {
   seconds: number;
   cpuSeconds: number;
   megabytes: number;
@@ -53,11 +53,12 @@ function richBody(): string {
   return body;
 }
 
-async function run(script: string): Promise<Run> {
+async function run(script: string): Promise<TimedCommand> {
   const began = performance.now();
   const command = new Deno.Command("sh", { args: ["-c", script], stdout: "null" });
   const { stderr: bytes, success } = await command.output();
-  const seconds = (performance.now() - began) / 1000, stderr = new TextDecoder().decode(bytes);
+  const seconds = (performance.now() - began) / 1000;
+  const stderr = new TextDecoder().decode(bytes);
   if (!success) throw new Error(`${script} failed: ${stderr}`);
   const [kilobytes, user, system] = stderr.trim().split("\n").at(-1)!.split(" ").map(Number);
   return { seconds, cpuSeconds: user + system, megabytes: kilobytes * 1024 / 1e6, stderr };
@@ -67,9 +68,9 @@ function deno(program: string, args = ""): string {
   return `/usr/bin/time -f '%M %U %S' '${Deno.execPath()}' run '${program}' ${args}`;
 }
 
-/** Runs the scripts in shuffled rounds, and gives each one's median run. */
-async function race(scripts: string[], rounds = ROUNDS): Promise<Run[]> {
-  const runs = scripts.map((): Run[] => []);
+/** Runs the scripts in shuffled rounds, and returns each one's median run. */
+async function race(scripts: string[], rounds = ROUNDS): Promise<TimedCommand[]> {
+  const runs = scripts.map((): TimedCommand[] => []);
   for (let round = 0; round <= rounds; round++) {
     for (const i of shuffled([...scripts.keys()], random)) runs[i].push(await run(scripts[i]));
   }
@@ -80,7 +81,7 @@ function show(measure: string, value: number, target: string, detail: string): v
   console.log(`| ${measure} | ${value.toFixed(2)} | ${target} | ${detail} |`);
 }
 
-function ratio(measure: string, over: Run, under: Run, target: string): void {
+function ratio(measure: string, over: TimedCommand, under: TimedCommand, target: string): void {
   const detail = `${over.seconds.toFixed(3)} s / ${under.seconds.toFixed(3)} s`;
   show(measure, over.seconds / under.seconds, target, detail);
 }
@@ -150,7 +151,8 @@ async function mostlyFeeds(): Promise<void> {
 }
 
 async function startUpAndMemory(): Promise<void> {
-  const done = write("done", ['{"command":"DONE"}\n']), empty = write("empty.ts", []);
+  const done = write("done", ['{"command":"DONE"}\n']);
+  const empty = write("empty.ts", []);
   const [only, nothing] = await race([deno(TWITTER, `4 50 < '${done}'`), deno(empty)], 4 * ROUNDS);
   ratio("only DONE, against an empty run", only, nothing, "");
   const churns = [write("churn1", churn(1e6)), write("churn10", churn(1e7))];

@@ -2,11 +2,12 @@
 import DataLoader from "dataloader";
 import { Piscina } from "piscina";
 import { batch, Queue, RequestBatcher, WorkerPool } from "../mod.ts";
-import { benchItems } from "./_items.ts";
-import task from "./_task.mjs";
+import { benchItems } from "./support/items.ts";
+import task from "./support/task.mjs";
 
-const TASK = import.meta.resolve("./_task.mjs");
-const two = new WorkerPool(TASK, { threads: 2 }), one = new WorkerPool(TASK, { threads: 1 });
+const TASK = import.meta.resolve("./support/task.mjs");
+const two = new WorkerPool(TASK, { threads: 2 });
+const one = new WorkerPool(TASK, { threads: 1 });
 const piscina = new Piscina({ filename: TASK, minThreads: 2, maxThreads: 2 });
 
 function all(count: number, call: (i: number) => Promise<unknown>): Promise<unknown> {
@@ -39,7 +40,7 @@ const steps = stepsInOneMs();
 benchItems("1 ms tasks", "WorkerPool, 2 threads", 400, (count) => all(count, () => two.run(steps)));
 benchItems("1 ms tasks", "WorkerPool, 1 thread", 400, (count) => all(count, () => one.run(steps)));
 
-const producer = new WorkerPool(import.meta.resolve("./_producer.ts"), { threads: 1 });
+const producer = new WorkerPool(import.meta.resolve("./support/producer.ts"), { threads: 1 });
 benchItems(
   "numbers from another thread",
   "batch from a Queue, 256 a batch",
@@ -56,7 +57,8 @@ benchItems(
 
 const load = (keys: readonly number[]): Promise<number[]> =>
   Promise.resolve(keys.map((key) => key + 1));
-const batcher = new RequestBatcher(load), loader = new DataLoader(load, { cache: false });
+const batcher = new RequestBatcher(load);
+const loader = new DataLoader(load, { cache: false });
 for (
   const [name, request] of Object.entries({
     "RequestBatcher": (i: number) => batcher.request(i),

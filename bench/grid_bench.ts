@@ -1,10 +1,11 @@
 /** The main grid of the feed study, named so that `plot` draws its speedup graph. */
-import { thisHost } from "../cmd/_host.ts";
+import { thisHost } from "../cmd/support/host.ts";
 import { FEED_GRID, feedPlan } from "../lib/studies/feed_plan.ts";
 import type { Job } from "../lib/study/plan/plan.ts";
 import { timeProcess } from "../lib/study/run/process.ts";
 
-const { studies: [main], inputs } = feedPlan(FEED_GRID), host = thisHost();
+const { studies: [main], inputs } = feedPlan(FEED_GRID);
+const host = thisHost();
 const cwd = Deno.makeTempDirSync({ prefix: "skein-bench-" });
 addEventListener("unload", () => Deno.removeSync(cwd, { recursive: true }));
 

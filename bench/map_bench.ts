@@ -1,9 +1,9 @@
 /** A `get` and a `set` by string key count as one item. */
 import sharedmap from "sharedmap";
 import { SharedMap, spawn } from "../mod.ts";
-import { benchItems } from "./_items.ts";
+import { benchItems } from "./support/items.ts";
 
-interface Store<Value> {
+interface MapLike<Value> {
   get(key: string): Value | undefined;
   set(key: string, value: Value): unknown;
 }
@@ -13,12 +13,12 @@ const PeerMap = sharedmap as unknown as new (
   size: number,
   keySize: number,
   valueSize: number,
-) => Store<string>;
+) => MapLike<string>;
 
 const KEYS = Array.from({ length: 10_000 }, (_, i) => `user:${i}`);
 const GROUP = "a get and a set on one thread";
 
-function benchStore<Value>(name: string, count: number, store: Store<Value>, value: Value): void {
+function benchStore<Value>(name: string, count: number, store: MapLike<Value>, value: Value): void {
   benchItems(GROUP, name, count, () => {
     let found = 0;
     for (let i = 0; i < count; i++) {

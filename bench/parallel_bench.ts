@@ -1,7 +1,7 @@
 /** Parallel loops, beside the built-in loops that they replace. */
-import { parallelMap, parallelSort, sharedArray } from "../mod.ts";
 import { seededRandom } from "../lib/cli/random.ts";
-import { benchItems, perItems } from "./_items.ts";
+import { parallelMap, parallelSort, sharedArray } from "../mod.ts";
+import { benchItems, perItems } from "./support/items.ts";
 
 const random = seededRandom(1);
 const SORTED_ITEMS = 10_000_000;

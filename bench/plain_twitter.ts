@@ -22,9 +22,12 @@ function answer(line: string): string | undefined {
   return `{"success":${command === "ADD" || bodies !== undefined},"id":${id}}\n`;
 }
 
-const buffer = new Uint8Array(1 << 16), decoder = new TextDecoder(), encoder = new TextEncoder();
+const buffer = new Uint8Array(1 << 16);
+const decoder = new TextDecoder();
+const encoder = new TextEncoder();
 let rest = "";
-for (let count, done = false; !done && (count = Deno.stdin.readSync(buffer)) !== null;) {
+let done = false;
+for (let count; !done && (count = Deno.stdin.readSync(buffer)) !== null;) {
   const lines = (rest + decoder.decode(buffer.subarray(0, count), { stream: true })).split("\n");
   rest = lines.pop()!;
   let output = "";

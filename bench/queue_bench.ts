@@ -1,9 +1,9 @@
 /** Items from worker threads to this one, through a Queue and through its peers. */
 import { channel, move, spawn } from "multithreading";
 import { type Handle, Queue } from "../mod.ts";
-import { benchItems } from "./_items.ts";
+import { benchItems } from "./support/items.ts";
 
-export interface Job {
+export interface QueueJob {
   role: "producer" | "consumer";
   shape: "number" | "batch" | "object";
   /** With none, the items go by `postMessage`. */
@@ -13,14 +13,14 @@ export interface Job {
 
 const workers: Worker[] = [];
 
-function order(thread: number, job: Job): Promise<void> {
-  const url = new URL("./_peer_worker.ts", import.meta.url);
+function order(thread: number, job: QueueJob): Promise<void> {
+  const url = new URL("./support/peer_worker.ts", import.meta.url);
   const worker = workers[thread] ??= new Worker(url, { type: "module" });
   worker.postMessage(job);
   return new Promise((resolve) => worker.onmessage = ({ data }) => data === "done" && resolve());
 }
 
-function throughQueue(shape: Job["shape"]): (count: number) => Promise<void> {
+function throughQueue(shape: QueueJob["shape"]): (count: number) => Promise<void> {
   const queue = new Queue({ capacity: 4096, codec: shape === "object" ? "json" : "int32" });
   return (count) => {
     const produced = order(0, { role: "producer", shape, handle: queue.handle, count });

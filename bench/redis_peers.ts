@@ -1,6 +1,6 @@
 /** `deno task bench:redis`: Skein on Redis beside its peers, on one local server that it starts itself. */
-import { Queue as PeerQueue, Worker as PeerWorker } from "bullmq";
 import "ioredis";
+import { Queue as PeerQueue, Worker as PeerWorker } from "bullmq";
 import { RateLimiterRedis } from "rate-limiter-flexible";
 import { createClient } from "redis";
 import { generateWorkload, MIXES } from "../lib/feed/workload.ts";
@@ -13,8 +13,8 @@ const IN_FLIGHT = 500;
 const REQUESTS = 1_000_000;
 const JOB = { to: "geese", subject: "a skein", attempt: 1 };
 
-/** Does some work, and gives how many items that was. */
-type Run = () => Promise<number>;
+/** Does some work, and returns how many items that was. */
+type Workload = () => Promise<number>;
 
 /** Keeps `IN_FLIGHT` calls going until `count` have been made. */
 async function inFlight(count: number, call: (i: number) => Promise<unknown>): Promise<number> {
@@ -25,7 +25,11 @@ async function inFlight(count: number, call: (i: number) => Promise<unknown>): P
   return count;
 }
 
-async function compare(server: TestRedis, what: string, runs: Record<string, Run>): Promise<void> {
+async function compare(
+  server: TestRedis,
+  what: string,
+  runs: Record<string, Workload>,
+): Promise<void> {
   const rates = Object.values(runs).map((): number[] => []);
   for (let round = 0; round < ROUNDS; round++) {
     for (const [i, run] of Object.values(runs).entries()) {
@@ -64,7 +68,8 @@ async function compareLimiters(server: TestRedis): Promise<void> {
 }
 
 async function throughSkein(server: TestRedis, count: number): Promise<number> {
-  await using producer = await connect(server.url), consumer = await connect(server.url);
+  await using producer = await connect(server.url);
+  await using consumer = await connect(server.url);
   const [pushed, taken] = [producer, consumer].map((redis) =>
     redis.queue("jobs", { capacity: count })
   );
@@ -76,7 +81,8 @@ async function throughSkein(server: TestRedis, count: number): Promise<number> {
 }
 
 async function throughBullMq({ port }: TestRedis, count: number): Promise<number> {
-  const connection = { host: "127.0.0.1", port }, queue = new PeerQueue("jobs", { connection });
+  const connection = { host: "127.0.0.1", port };
+  const queue = new PeerQueue("jobs", { connection });
   const { promise: finished, resolve } = Promise.withResolvers<void>();
   let left = count;
   const worker = new PeerWorker("jobs", () => Promise.resolve(), {
@@ -111,7 +117,7 @@ async function compareFeeds(server: TestRedis): Promise<void> {
   const requests = [...generateWorkload(REQUESTS, MIXES.mixed, 1)].join("");
   Deno.writeTextFileSync(`${folder.path}/requests`, requests);
   Deno.writeTextFileSync(`${folder.path}/commands`, plainCommands(requests));
-  const piped = (input: string, ...command: string[]): Run => async () => {
+  const piped = (input: string, ...command: string[]): Workload => async () => {
     const args = ["-c", `exec "$@" < ${input} > /dev/null`, "sh", ...command];
     const { success } = await new Deno.Command("sh", { args, cwd: folder.path }).spawn().status;
     if (!success) throw new Error(`${command[0]} failed`);

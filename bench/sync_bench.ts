@@ -2,12 +2,12 @@
 import { TokenBucket as PeerBucket } from "limiter";
 import { Mutex as PeerMutex } from "multithreading";
 import { Mutex, TokenBucket } from "../mod.ts";
-import { perItems } from "./_items.ts";
+import { perItems } from "./support/items.ts";
 
 const COUNT = 10_000;
-const word = new Int32Array(new SharedArrayBuffer(4)),
-  mutex = new Mutex(),
-  peerMutex = new PeerMutex(word);
+const word = new Int32Array(new SharedArrayBuffer(4));
+const mutex = new Mutex();
+const peerMutex = new PeerMutex(word);
 const bucket = new TokenBucket({ capacity: 1e12, perSecond: 1e12 });
 const peerBucket = new PeerBucket({
   bucketSize: 1e12,

@@ -1,7 +1,7 @@
 import { integerArgument, parseArguments } from "../lib/cli/args.ts";
 import { runCommand, UsageError } from "../lib/cli/command.ts";
 import { writeStdout } from "../lib/cli/stdio.ts";
-import { generateWorkload, type Mix, MOST_REQUESTS, parseMix } from "../lib/feed/workload.ts";
+import { generateWorkload, MAX_REQUESTS, type Mix, parseMix } from "../lib/feed/workload.ts";
 import { generateLand } from "../lib/ingest/land.ts";
 
 const HELP = `Usage: generate P [--mix NAME] [--seed S] > requests
@@ -24,7 +24,7 @@ function mixArgument(text: string): Mix {
   }
 }
 
-/** Writes a workload to stdout, and gives the exit status. */
+/** Writes a workload to stdout, and returns the exit status. */
 export function main(args: string[]): Promise<number> {
   return runCommand("generate", HELP, args, () => {
     const { flags, positionals } = parseArguments(args, {
@@ -33,7 +33,7 @@ export function main(args: string[]): Promise<number> {
       land: "switch",
     });
     if (positionals.length !== 1) throw new UsageError("give one number of requests, P");
-    const count = integerArgument("P", positionals[0], 0, MOST_REQUESTS);
+    const count = integerArgument("P", positionals[0], 0, MAX_REQUESTS);
     const seed = integerArgument("--seed", flags.seed ?? "1", 0, Number.MAX_SAFE_INTEGER);
     const encoder = new TextEncoder();
     if (flags.land && flags.mix) throw new UsageError("--mix is for requests, not for --land");

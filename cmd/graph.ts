@@ -3,7 +3,7 @@ import { runCommand, UsageError } from "../lib/cli/command.ts";
 import { FEED_GRID, feedPlan } from "../lib/studies/feed_plan.ts";
 import { INGEST_GRID, ingestPlan } from "../lib/studies/ingest_plan.ts";
 import { askProgram } from "../lib/study/run/process.ts";
-import { countsArgument, finishStudy, STUDY_FLAGS, STUDY_HELP } from "./_study.ts";
+import { countsArgument, finishStudy, STUDY_FLAGS, STUDY_HELP } from "./support/study.ts";
 
 const QUICK_RUNS = 2;
 const QUICK_ROWS = 100_000;
@@ -22,7 +22,7 @@ ${STUDY_HELP}
 
 Example: deno task graph --quick --out my-results`;
 
-/** Runs one of Skein's own studies, and gives the exit status. */
+/** Runs one of Skein's own studies, and returns the exit status. */
 export function main(args: string[]): Promise<number> {
   return runCommand("graph", HELP, args, () => {
     const { flags, positionals } = parseArguments(args, {

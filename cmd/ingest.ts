@@ -3,10 +3,10 @@ import { runCommand, UsageError } from "../lib/cli/command.ts";
 import { peakBytesOf } from "../lib/cli/memory.ts";
 import { Progress } from "../lib/cli/progress.ts";
 import { DATE_ORDERS } from "../lib/ingest/dialect/dates.ts";
+import { STRATEGIES } from "../lib/ingest/load/strategies.ts";
 import { type FileResult, ingest, type IngestOptions } from "../lib/ingest/mod.ts";
 import { checkIngestOptions } from "../lib/ingest/options.ts";
 import { formatPreview } from "../lib/ingest/preview.ts";
-import { STRATEGIES } from "../lib/ingest/load/strategies.ts";
 
 const HELP = `Usage: ingest FILE_OR_DIR... --db FILE [options]
 
@@ -119,7 +119,7 @@ function counted(count: number, noun: string): string {
   return `${`${count}`.replace(/\B(?=(\d{3})+$)/g, ",")} ${noun}${count === 1 ? "" : "s"}`;
 }
 
-/** Prints a file's result, and says whether all is well with it. */
+/** Prints a file's result, and returns whether all is well with it. */
 function report(
   { path, table, status, rows, rejected, dropped, notes, archived, error, preview }: FileResult,
 ): boolean {
@@ -146,11 +146,15 @@ function report(
   return error === undefined && status !== "changed";
 }
 
-/** Loads files, and gives the exit status. */
+/** Loads files, and returns the exit status. */
 export function main(args: string[]): Promise<number> {
   return runCommand("ingest", HELP, args, async () => {
-    const { paths, options } = readArguments(args), began = performance.now();
-    let progress: Progress | undefined, rows = 0, loaded = 0, failed = 0;
+    const { paths, options } = readArguments(args);
+    const began = performance.now();
+    let progress: Progress | undefined;
+    let rows = 0;
+    let loaded = 0;
+    let failed = 0;
     const endProgress = (): void => progress = void progress?.[Symbol.dispose]();
     options.onProgress = ({ path, bytesRead, bytes }) =>
       (progress ??= new Progress(path, bytes)).update(bytesRead);
@@ -165,7 +169,8 @@ export function main(args: string[]): Promise<number> {
       endProgress();
     }
     if (options.dryRun) return failed > 0 ? 1 : 0;
-    const peak = peakBytesOf(Deno.pid), seconds = ((performance.now() - began) / 1000).toFixed(1);
+    const peak = peakBytesOf(Deno.pid);
+    const seconds = ((performance.now() - began) / 1000).toFixed(1);
     const memory = `${peak ? "peak memory" : "memory at the end"} ${
       Math.round((peak ?? Deno.memoryUsage().rss) / 1e6)
     } MB`;

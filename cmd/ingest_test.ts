@@ -1,6 +1,5 @@
 import assert from "node:assert/strict";
 import { DatabaseSync } from "node:sqlite";
-import { type TestFolder, testFolder } from "../lib/testing/ingest_folder.ts";
 import {
   finish,
   linesOf,
@@ -10,6 +9,7 @@ import {
   systemTest,
   until,
 } from "../lib/testing/harness.ts";
+import { type TestFolder, testFolder } from "../lib/testing/ingest_folder.ts";
 
 const ROWS = 150_000;
 const NUMBERS = `n,text\n${
@@ -78,9 +78,13 @@ systemTest(
     held.kill("SIGKILL");
     await finish(held);
     assert.deepEqual([here.query("SELECT * FROM sqlite_schema"), here.list("in")], [[], ["t.csv"]]);
-    for (let afterMs = 150, code = 1; code !== 0; afterMs += 70) {
-      const child = start(here, "--rejects", "bad.csv"),
-        timer = setTimeout(() => Promise.try(() => child.kill("SIGKILL")).catch(() => {}), afterMs);
+    let code = 1;
+    for (let afterMs = 150; code !== 0; afterMs += 70) {
+      const child = start(here, "--rejects", "bad.csv");
+      const timer = setTimeout(
+        () => Promise.try(() => child.kill("SIGKILL")).catch(() => {}),
+        afterMs,
+      );
       child.status.then(() => clearTimeout(timer));
       ({ code } = await finish(child));
       assert.ok(code === 0 || code === 137);
@@ -105,7 +109,8 @@ systemTest("jobs at once load a file once", async () => {
 
 systemTest("a file that changes while it is read is left for the next run", async () => {
   using here = testFolder();
-  const path = here.write("in/t.csv", NUMBERS), child = await startHeld(here);
+  const path = here.write("in/t.csv", NUMBERS);
+  const child = await startHeld(here);
   here.write("in/t.csv", NUMBERS.replace("some", "SOME"));
   here.write("go", "");
   assert.match((await finish(child)).stderr, /changed while it was read/);

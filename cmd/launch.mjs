@@ -7,7 +7,7 @@ import { dirname, join } from "node:path";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
 
-/** The same as in `_host.ts`, which is Deno's alone. */
+/** The same as in `support/host.ts`, which is Deno's alone. */
 const INGEST_V8_FLAGS =
   "--v8-flags=--max-semi-space-size=4,--heap-growing-percent=20,--no-allocation-site-pretenuring";
 
@@ -23,7 +23,8 @@ function denoCommand() {
   ];
 }
 
-const args = process.argv.slice(2), [program, ...before] = denoCommand();
+const args = process.argv.slice(2);
+const [program, ...before] = denoCommand();
 const flags = [
   "--allow-all",
   "--node-modules-dir=manual",

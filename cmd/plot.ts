@@ -2,8 +2,8 @@ import { basename, dirname } from "node:path";
 import { choiceArgument, integerArgument, parseArguments } from "../lib/cli/args.ts";
 import { runCommand, UsageError } from "../lib/cli/command.ts";
 import { unlessMissing } from "../lib/cli/files.ts";
-import type { Timings } from "../lib/study/read/curves.ts";
-import { type ReadOptions, readTimings } from "../lib/study/read/read.ts";
+import type { ReadOptions, Timings } from "../lib/study/read/curves.ts";
+import { readTimings } from "../lib/study/read/read.ts";
 import { compareStudies, renderComparison } from "../lib/study/report/compare.ts";
 import { renderPlot } from "../lib/study/report/plot.ts";
 import { hasSamples, lockFolder, OutputFolder } from "../lib/study/run/folder.ts";
@@ -29,7 +29,7 @@ With - or none, stdin is read.
 
 Example: deno task plot results/timings.csv --out redrawn`;
 
-interface Source extends Timings {
+interface TimingsFile extends Timings {
   /** The study that the file lies in, if any. */
   study?: StudyData;
 }
@@ -59,7 +59,7 @@ function noteThreadsThatRan(rows: Row[], stored: Row[]): void {
   }
 }
 
-async function read(path: string, options: ReadOptions): Promise<Source> {
+async function read(path: string, options: ReadOptions): Promise<TimingsFile> {
   const name = path === "-" ? "stdin" : path;
   const bytes = path === "-"
     ? await new Response(Deno.stdin.readable).bytes()
@@ -79,7 +79,8 @@ async function read(path: string, options: ReadOptions): Promise<Source> {
 /** A study in `out` moves aside whole, unless it is what was drawn. */
 async function write(out: string, files: Record<string, string>, paths: string[]): Promise<void> {
   using _lock = lockFolder(out);
-  const folder = new OutputFolder(out), real = Deno.realPathSync(out);
+  const folder = new OutputFolder(out);
+  const real = Deno.realPathSync(out);
   const isSource = paths.some((path) => path !== "-" && Deno.realPathSync(dirname(path)) === real);
   if (!isSource && hasSamples(out)) {
     await refuseWhileQueued(out);
@@ -95,7 +96,7 @@ function printTable(table: string[][]): void {
   }
 }
 
-/** Draws timings, and gives the exit status. */
+/** Draws timings, and returns the exit status. */
 export function main(args: string[]): Promise<number> {
   return runCommand("plot", HELP, args, async () => {
     const { flags, positionals } = parseArguments(args, {
@@ -107,7 +108,8 @@ export function main(args: string[]): Promise<number> {
       weak: "switch",
       versus: "value",
     });
-    const { out } = flags, paths = positionals.length > 0 ? positionals.map(fileOf) : ["-"];
+    const { out } = flags;
+    const paths = positionals.length > 0 ? positionals.map(fileOf) : ["-"];
     if (flags.compare && positionals.length !== 2) {
       throw new UsageError("--compare needs two files, OLD and NEW");
     }

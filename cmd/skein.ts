@@ -3,7 +3,7 @@
  *
  * @module
  */
-import type * as Tools from "./_tools.ts";
+import type * as Tools from "./support/tools.ts";
 
 const VERSION = "0.1.0";
 const TOOL_NAMES = ["graph", "sweep", "plot", "ingest"];
@@ -13,10 +13,10 @@ const TOOL_NAMES = ["graph", "sweep", "plot", "ingest"];
  * `twitter` could start. A bundler sees through it, and `deno task compile` includes the file.
  */
 function loadTools(): Promise<typeof Tools> {
-  return import("./_tools.ts" as string).catch((error) => {
+  return import("./support/tools.ts" as string).catch((error) => {
     // In the tarball of `deno pack`, every file is JavaScript.
     if (!import.meta.url.endsWith(".js")) throw error;
-    return import(new URL("./_tools.js", import.meta.url).href);
+    return import(new URL("./support/tools.js", import.meta.url).href);
   });
 }
 
@@ -39,7 +39,7 @@ Each command has --help. skein --version prints the version.
 
 Example: skein generate 1000 | skein twitter 4 50`;
 
-/** Runs the command that `args` begins with, and gives the exit status. */
+/** Runs the command that `args` begins with, and returns the exit status. */
 export async function main([name, ...args]: string[]): Promise<number> {
   const command = await load(name).catch((error: Error) => error);
   if (command instanceof Error) {

@@ -1,10 +1,8 @@
 /** Skein as users get it: a bundle, a binary, a tarball and a clone. */
 import assert from "node:assert/strict";
 import config from "../deno.json" with { type: "json" };
-import manifest from "../package.json" with { type: "json" };
 import { unlessMissing } from "../lib/cli/files.ts";
 import { generateWorkload, MIXES } from "../lib/feed/workload.ts";
-import { type TestFolder, testFolder } from "../lib/testing/ingest_folder.ts";
 import {
   finish,
   isOnPath,
@@ -14,6 +12,8 @@ import {
   systemTest,
   test,
 } from "../lib/testing/harness.ts";
+import { type TestFolder, testFolder } from "../lib/testing/ingest_folder.ts";
+import manifest from "../package.json" with { type: "json" };
 
 const DENO = () => Deno.execPath();
 const SLOW_MS = 300_000;
@@ -134,7 +134,7 @@ systemTest("deno compile accepts and embeds the programs", async () => {
     "--output",
     `${here.path}/skein`,
   );
-  for (const part of ["_redis_feed.ts", "task.ts", "study.ts", "vega", "papaparse"]) {
+  for (const part of ["redis_feed.ts", "task.ts", "study.ts", "vega", "papaparse"]) {
     assert.ok(stderr.includes(part), part);
   }
   assert.match(

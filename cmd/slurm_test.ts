@@ -15,11 +15,11 @@ const slurmTest = (name: string, body: () => Promise<void>) =>
 const OUT = "it's 100% $HOME";
 
 function cluster(env: Record<string, string> = {}) {
-  const folder = scratchFolder(),
-    options = {
-      cwd: folder.path,
-      env: { SLURM_CONF: Deno.env.get("SKEIN_TEST_SLURM_CONF") ?? "", ...env },
-    };
+  const folder = scratchFolder();
+  const options = {
+    cwd: folder.path,
+    env: { SLURM_CONF: Deno.env.get("SKEIN_TEST_SLURM_CONF") ?? "", ...env },
+  };
   const script = `#!/bin/sh
 echo "$1|$(readlink /proc/self/fd/0)" >> calls
 if [ -e "hold-$SLURM_ARRAY_TASK_ID" ]; then echo "$SLURM_ARRAY_JOB_ID" > held; exec sleep 600; fi
@@ -69,8 +69,8 @@ slurmTest(
       ...SWEEP,
     );
     await until(() => here.lines("held").length && here.lines(`${OUT}/slurm/round-3.json`).length);
-    const task = `${here.lines("held")[0]}_1`,
-      shown = await here.slurm("scontrol", "show", "job", task);
+    const task = `${here.lines("held")[0]}_1`;
+    const shown = await here.slurm("scontrol", "show", "job", task);
     assert.ok(shown.includes(`Comment=${comment}`), shown);
     assert.match(shown, /TimeLimit=00:05:00.*CPUs\/Task=4.*OverSubscribe=NO/s);
     await here.slurm("scancel", task);

@@ -2,10 +2,10 @@ import { integerArgument, parseArguments } from "../lib/cli/args.ts";
 import { runCommand, UsageError } from "../lib/cli/command.ts";
 import { onInterrupt } from "../lib/cli/interrupt.ts";
 import { kindOf } from "../lib/studies/kinds.ts";
-import { runSlurmTask } from "../lib/study/slurm/task.ts";
 import { sweepPlan } from "../lib/study/plan/sweep.ts";
-import { thisHost } from "./_host.ts";
-import { countsArgument, finishStudy, STUDY_FLAGS, STUDY_HELP } from "./_study.ts";
+import { runSlurmTask } from "../lib/study/slurm/task.ts";
+import { thisHost } from "./support/host.ts";
+import { countsArgument, finishStudy, STUDY_FLAGS, STUDY_HELP } from "./support/study.ts";
 
 const HELP = `Usage: sweep --threads LIST --out DIR [options] -- PROGRAM [ARGUMENT...]
 
@@ -80,10 +80,11 @@ function timeoutArgument(text: string): number {
   throw new UsageError(`--timeout must be a number of seconds above 0, but is "${text}"`);
 }
 
-/** Runs a study of the user's program, and gives the exit status. */
+/** Runs a study of the user's program, and returns the exit status. */
 export function main(args: string[]): Promise<number> {
   return runCommand("sweep", HELP, args, async () => {
-    const { flags, positionals: command } = parseArguments(args, FLAGS), { out } = flags;
+    const { flags, positionals: command } = parseArguments(args, FLAGS);
+    const { out } = flags;
     if (out === undefined) throw new UsageError("give --out DIR");
     if (flags["slurm-task"] !== undefined) {
       using interrupt = onInterrupt();

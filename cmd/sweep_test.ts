@@ -12,7 +12,8 @@ import {
 
 /** A folder with `./prog`, which logs its arguments, and stops at the call whose number is in `stop`. */
 function project() {
-  const folder = scratchFolder(), cwd = folder.path;
+  const folder = scratchFolder();
+  const cwd = folder.path;
   const script = `#!/bin/sh
 echo "$#|$1|$2|$WORKERS|$(cat)" >> calls
 if [ "$(wc -l < calls)" = "$(cat stop 2>/dev/null)" ]; then echo $$ > stopped; exec sleep 600; fi
@@ -66,8 +67,8 @@ for (const signal of ["SIGKILL", "SIGINT"] as const) {
   systemTest(`a study ended by ${signal} resumes with no sample lost or doubled`, async () => {
     using here = project();
     Deno.writeTextFileSync(`${here.path}/stop`, "8");
-    const args = ["--threads", "1,2,4", "--runs", "4", "--", "./prog", "{threads}"],
-      child = here.start(...args);
+    const args = ["--threads", "1,2,4", "--runs", "4", "--", "./prog", "{threads}"];
+    const child = here.start(...args);
     await until(() => here.lines("stopped").length);
     assert.match((await here.sweep("--resume")).stderr, /another study is running/);
     child.kill(signal);
@@ -94,8 +95,8 @@ systemTest(
   "samples of another program or machine are refused, and kept aside by a new study",
   async () => {
     using here = project();
-    const args = ["--threads", "1", "--runs", "1", "--", "./prog"],
-      record = `${here.path}/out/machine.json`;
+    const args = ["--threads", "1", "--runs", "1", "--", "./prog"];
+    const record = `${here.path}/out/machine.json`;
     await here.sweep(...args);
     const samples = here.lines("out/samples.jsonl");
     Deno.writeTextFileSync(

@@ -1,9 +1,10 @@
 import { bytesArgument, choiceArgument, integerArgument, parseArguments } from "../lib/cli/args.ts";
 import { runCommand, UsageError } from "../lib/cli/command.ts";
 import { readStdin, readStdinSync, stdinSize, writeStdout } from "../lib/cli/stdio.ts";
-import { allocateServerStore, serveInOrder } from "../lib/feed/server/serve.ts";
-import type { Outcome } from "../lib/feed/server/statistics.ts";
-import { DEFAULT_FEED_BYTES, LARGEST_FEED_BYTES } from "../lib/feed/store/allocate.ts";
+import { serveInOrder } from "../lib/feed/server/ordered/serve.ts";
+import { allocateServerStore } from "../lib/feed/server/setup.ts";
+import type { ServerSummary } from "../lib/feed/server/statistics.ts";
+import { DEFAULT_FEED_BYTES, MAX_FEED_BYTES } from "../lib/feed/store/allocate.ts";
 import { runOnNewThread } from "../lib/thread/start.ts";
 
 const HELP = `Usage: twitter [N [B]] [options] < requests
@@ -23,15 +24,15 @@ Keeps one feed of posts, and answers each JSON request on stdin with a line on s
 
 Example: deno run cmd/twitter.ts 4 50 < fixtures/ops.txt`;
 
-async function serveFromRedis(url: string, prefix: string, block: number): Promise<Outcome> {
+async function serveFromRedis(url: string, prefix: string, block: number): Promise<ServerSummary> {
   if (!/^rediss?:\/\//.test(url)) {
     throw new UsageError("--redis must be a URL such as redis://127.0.0.1:6379");
   }
   // The cast hides this import from `deno run`, which would otherwise fetch the client library for every
   // run. A bundler sees through it. In the tarball of `deno pack`, every file is JavaScript.
-  const redis = await import("./_redis_feed.ts" as string).catch((error) => {
+  const redis = await import("./support/redis_feed.ts" as string).catch((error) => {
     if (import.meta.url.endsWith(".js")) {
-      return import(new URL("./_redis_feed.js", import.meta.url).href);
+      return import(new URL("./support/redis_feed.js", import.meta.url).href);
     }
     throw new Error(
       `--redis cannot load its code: ${
@@ -42,9 +43,9 @@ async function serveFromRedis(url: string, prefix: string, block: number): Promi
   return await redis.serveFromRedis({ url, prefix, block, read: readStdin, write: writeStdout });
 }
 
-/** Prints what there is to say at exit, and gives the exit status. */
+/** Prints what there is to say at exit, and returns the exit status. */
 function report(
-  outcome: Outcome,
+  outcome: ServerSummary,
   stats: { elapsedMs: number; parallelMs: number } | undefined,
 ): number {
   const { threads, badRequests, firstError } = outcome;
@@ -59,7 +60,7 @@ function report(
   return 1;
 }
 
-/** Runs the feed server on stdin and stdout, and gives the exit status. */
+/** Runs the feed server on stdin and stdout, and returns the exit status. */
 export function main(args: string[]): Promise<number> {
   return runCommand("twitter", HELP, args, async () => {
     const { flags, positionals } = parseArguments(args, {
@@ -71,12 +72,13 @@ export function main(args: string[]): Promise<number> {
       "redis-prefix": "value",
     });
     if (positionals.length > 2) throw new UsageError(`unexpected argument "${positionals[2]}"`);
-    const [n, b] = positionals, limit = flags["max-memory"];
+    const [n, b] = positionals;
+    const limit = flags["max-memory"];
     const threads = n === undefined ? 0 : integerArgument("N", n, 1, 256);
     const block = b === undefined ? Infinity : integerArgument("B", b, 1);
     const maxBytes = limit === undefined
       ? DEFAULT_FEED_BYTES
-      : bytesArgument("--max-memory", limit, 64, LARGEST_FEED_BYTES);
+      : bytesArgument("--max-memory", limit, 64, MAX_FEED_BYTES);
 
     const sync = choiceArgument("--sync", flags.sync ?? "ordered", ["ordered", "rwlock"]);
     if (sync === "rwlock" && threads === 0) throw new UsageError("--sync rwlock needs N");
@@ -92,11 +94,11 @@ export function main(args: string[]): Promise<number> {
       );
     }
 
-    const serveLocally = async (): Promise<Outcome> => {
+    const serveLocally = async (): Promise<ServerSummary> => {
       const store = allocateServerStore(maxBytes, Math.max(threads, 1));
       const options = { store, threads: Math.max(threads, 1), block, startThread: runOnNewThread };
       if (sync === "rwlock") {
-        return await (await import("../lib/feed/server/rwlock.ts")).serveWithRwLock(options);
+        return await (await import("../lib/feed/server/rwlock/rwlock.ts")).serveWithRwLock(options);
       }
       const streams = { readSync: readStdinSync, write: writeStdout };
       return serveInOrder({

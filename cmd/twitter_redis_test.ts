@@ -43,7 +43,8 @@ redisTest(
 redisTest(
   "servers share the feed, which outlives them, and a live client is answered at once",
   async (server) => {
-    const live = start("--redis", server.url), input = live.stdin.getWriter();
+    const live = start("--redis", server.url);
+    const input = live.stdin.getWriter();
     const answers = live.stdout.pipeThrough(new TextDecoderStream()).values();
     const ask = async (request: string) => {
       await input.write(new TextEncoder().encode(request));

@@ -23,7 +23,8 @@ function client(child: Deno.ChildProcess) {
       return text;
     },
     async end() {
-      const stderr = await new Response(child.stderr).text(), { code } = await child.status;
+      const stderr = await new Response(child.stderr).text();
+      const { code } = await child.status;
       await Promise.allSettled([writer.abort(), reader.cancel()]);
       return { code, stderr };
     },
@@ -84,8 +85,10 @@ systemTest("a closed stdout ends the server while stdin stays open", async () =>
 
 systemTest("a slow reader slows the input, and a closed one ends the server quietly", async () => {
   for (const args of [[], ["4", "50"], ALL]) {
-    const live = client(twitter(...args)), bytes = encode(backlog);
-    let sent = 0, received = 0;
+    const live = client(twitter(...args));
+    const bytes = encode(backlog);
+    let sent = 0;
+    let received = 0;
     const sending = (async () => {
       for (;; sent += 20_000) await live.writer.write(bytes);
     })().catch(() => {});

@@ -4,7 +4,7 @@ import { redisTest } from "../lib/testing/redis_server.ts";
 
 const REDIS_PAGE = "docs/redis.md";
 
-/** Checks the types of each example on a page, runs it, and gives how many there were. */
+/** Checks the types of each example on a page, runs it, and returns how many there were. */
 async function runExamples(page: string, flags: string[] = [], args: string[] = []) {
   const text = Deno.readTextFileSync(`${ROOT}/${page}`);
   const examples = [...text.matchAll(/```ts\n\/\/ main\.ts\n.*?```text\n(.*?)```/gs)];

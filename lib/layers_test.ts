@@ -4,7 +4,7 @@ import { ROOT, systemTest } from "./testing/harness.ts";
 
 /** A folder may import from those before it. */
 const FOLDERS =
-  `core cli csv sync queue limit map stream batch events thread pool parallel flow feed ingest
+  `core cli csv codec sync queue limit map stream batch events thread pool parallel flow feed ingest
 explore redis study studies`.split(/\s/);
 /** Where all is put together: a thread's script, and the lab's front, which adds Skein's own studies. */
 const ROOTS = [
@@ -27,7 +27,8 @@ function importsBetweenFolders() {
     const matches = Deno.readTextFileSync(path).matchAll(
       /^[^/*\n]*(?:from |import[ (])"(\.[^"]+)"/gm,
     );
-    const file = relative(lib, path), [from] = file.split("/");
+    const file = relative(lib, path);
+    const [from] = file.split("/");
     return [...matches].map(([, target]) => ({
       file,
       from,

@@ -33,7 +33,7 @@ function expand(source: string): string {
     .replace(INLINE_TAG, (tag) => `${tag} @inline`);
 }
 
-/** Gives the WebAssembly binary of the kernel whose source is in `folder`. */
+/** Returns the WebAssembly binary of the kernel whose source is in `folder`. */
 export async function compileKernel(folder: string): Promise<Uint8Array> {
   let binary: Uint8Array | undefined;
   const { error, stderr } = await asc.main(["mod.ts", "--outFile=kernel.wasm", ...FLAGS], {

@@ -18,8 +18,8 @@ const ROOT = `${import.meta.dirname}/../..`;
 const KERNEL = "lib/feed/kernel";
 /** Each script, and the entry that it is bundled from. A later one may hold an earlier one. */
 const SCRIPTS = {
-  "lib/feed/server/ordered_thread.gen.ts": "lib/feed/server/ordered_thread.ts",
-  "lib/feed/server/rwlock_thread.gen.ts": "lib/feed/server/rwlock_thread.ts",
+  "lib/feed/server/ordered/ordered_thread.gen.ts": "lib/feed/server/ordered/ordered_thread.ts",
+  "lib/feed/server/rwlock/rwlock_thread.gen.ts": "lib/feed/server/rwlock/rwlock_thread.ts",
   "lib/thread/library_thread.gen.ts": "lib/parallel/library_thread.ts",
   "lib/explore/explore_thread.gen.ts": "lib/explore/explore_thread.ts",
 };
@@ -39,7 +39,10 @@ async function* generate(): AsyncGenerator<[string, string]> {
   for (const [path, entry] of Object.entries(SCRIPTS)) {
     yield [path, moduleText(entry, "SCRIPT", await bundleScript(entry, path, ROOT))];
   }
-  yield ["cmd/_modules.gen.ts", madeFrom("the names of the source files") + moduleIndex(ROOT)];
+  yield [
+    "cmd/support/modules.gen.ts",
+    madeFrom("the names of the source files") + moduleIndex(ROOT),
+  ];
 }
 
 export function main(args: string[]): Promise<number> {

@@ -6,7 +6,7 @@ import { relative } from "node:path";
 
 /** Tests, the build, the kernel, and entries that only threads' scripts have are no part of the package. */
 const LEFT_OUT =
-  /_test\.ts$|(ordered|library|explore)_thread\.ts$|^lib\/(testing|feed\/kernel)\/(?!layout)|^cmd\/(build\/|_compile)|modules\.gen\.ts$/;
+  /_test\.ts$|(ordered|library|explore)_thread\.ts$|^lib\/(testing|feed\/kernel)\/(?!layout)|^cmd\/build\/|modules\.gen\.ts$/;
 
 function sourcesIn(root: string, folder: string): string[] {
   return [...Deno.readDirSync(`${root}/${folder}`)].flatMap(({ name, isDirectory }) => {
@@ -15,13 +15,13 @@ function sourcesIn(root: string, folder: string): string[] {
   });
 }
 
-/** The text of an index that lies in `cmd/`. */
+/** The text of an index that lies in `cmd/support/`. */
 export function moduleIndex(root: string): string {
   const paths = ["cmd", "lib"].flatMap((folder) => sourcesIn(root, folder)).filter((path) =>
     !LEFT_OUT.test(path)
   );
   return paths.sort().map((path) => {
-    const specifier = relative("cmd", path).replace(/^(?!\.)/, "./");
+    const specifier = relative("cmd/support", path).replace(/^(?!\.)/, "./");
     return `export type * as ${
       path.slice(0, -".ts".length).replace(/\W/g, "_")
     } from "${specifier}";\n`;

@@ -2,7 +2,7 @@
 import { basename } from "node:path";
 
 /**
- * Gives the body of a function of `module`, which sets `module.exports` to the exports of `entry`.
+ * Returns the body of a function of `module`, which sets `module.exports` to the exports of `entry`.
  * Where the script imports `target`, which is itself, it calls `require`.
  * Names are kept, since they show in stack traces and in users' messages.
  */

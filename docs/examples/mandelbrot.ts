@@ -6,10 +6,12 @@ import { Scope, sharedArray } from "@skein/skein";
 
 /** Rows differ a hundredfold in cost, so each thread takes the next one that is free. */
 function drawRows(pixels: Uint8Array, size: number, nextRow: Int32Array): void {
-  const MOST_STEPS = 1000;
+  const MAX_STEPS = 1000;
   function shadeAt(re: number, im: number): number {
-    for (let step = 0, x = 0, y = 0; step < MOST_STEPS; step++) {
-      if (x * x + y * y > 4) return 255 - 255 * Math.log(step) / Math.log(MOST_STEPS);
+    let x = 0;
+    let y = 0;
+    for (let step = 0; step < MAX_STEPS; step++) {
+      if (x * x + y * y > 4) return 255 - 255 * Math.log(step) / Math.log(MAX_STEPS);
       const nextX = x * x - y * y + re;
       y = 2 * x * y + im;
       x = nextX;
@@ -24,7 +26,8 @@ function drawRows(pixels: Uint8Array, size: number, nextRow: Int32Array): void {
 }
 
 const [size = 1000, threads = navigator.hardwareConcurrency] = Deno.args.map(Number);
-const pixels = sharedArray(Uint8Array, size * size), nextRow = sharedArray(Int32Array, 1);
+const pixels = sharedArray(Uint8Array, size * size);
+const nextRow = sharedArray(Int32Array, 1);
 if (threads === 0) drawRows(pixels, size, nextRow);
 await using scope = new Scope();
 for (let i = 0; i < threads; i++) scope.spawn(drawRows, pixels, size, nextRow);

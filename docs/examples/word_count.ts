@@ -18,7 +18,8 @@ function countWords(paths: Queue<string>, totals: SharedMap<string, number>): vo
   for (const [word, count] of own) totals.update(word, (total = 0) => total + count);
 }
 
-const paths = new Queue<string>(), totals = new SharedMap<string, number>();
+const paths = new Queue<string>();
+const totals = new SharedMap<string, number>();
 await using scope = new Scope();
 for (let i = 0; i < navigator.hardwareConcurrency; i++) scope.spawn(countWords, paths, totals);
 // With the scope's signal, a thread that fails also ends a push that waits for room.

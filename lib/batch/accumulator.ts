@@ -1,8 +1,8 @@
 import { checkBound, checkDuration, checkFunction, checkOptions } from "../core/check.ts";
 import { Deque } from "../core/deque.ts";
-import { BatchWindow } from "./_window.ts";
 import { ClosedError } from "../core/errors.ts";
 import { guarded, ProcessorError } from "../stream/errors.ts";
+import { BatchWindow } from "./window.ts";
 
 /** Options of an {@linkcode Accumulator}. */
 export interface AccumulatorOptions {
@@ -12,7 +12,7 @@ export interface AccumulatorOptions {
   timeoutMs?: number;
   /** The most batches that are handled at once. The default is 1, which keeps them in order. */
   maxInFlight?: number;
-  /** Told of each batch whose function threw. The default is `console.error`. */
+  /** Called for each batch whose function threw. The default is `console.error`. */
   onError?: (error: ProcessorError) => void;
 }
 
@@ -58,8 +58,8 @@ export class Accumulator<T> implements AsyncDisposable {
     checkOptions(options, ["maxSize", "timeoutMs", "maxInFlight", "onError"]);
     const size = checkBound("maxSize", options.maxSize ?? Infinity, 1);
     const timeoutMs = checkDuration("timeoutMs", options.timeoutMs ?? Infinity);
-    const maxTimeMs = timeoutMs || Infinity,
-      limits = { minItems: size, maxItems: size, minTimeMs: 0, maxTimeMs, greedy: false };
+    const maxTimeMs = timeoutMs || Infinity;
+    const limits = { minItems: size, maxItems: size, minTimeMs: 0, maxTimeMs, greedy: false };
     this.#handle = checkFunction("handle", handle);
     this.#report = guarded("onError", options.onError);
     this.#maxInFlight = checkBound("maxInFlight", options.maxInFlight ?? 1, 1);
@@ -91,7 +91,8 @@ export class Accumulator<T> implements AsyncDisposable {
   /** Releases what there is, and waits until every item added so far has been handled or reported. */
   async flush(): Promise<void> {
     this.#release();
-    const left = this.#inFlight + this.#waiting.length, endId = this.#released;
+    const left = this.#inFlight + this.#waiting.length;
+    const endId = this.#released;
     if (left > 0) await new Promise<void>((resolve) => this.#flushes.add({ endId, left, resolve }));
   }
 
@@ -138,7 +139,7 @@ export class Accumulator<T> implements AsyncDisposable {
         ),
       );
     }
-    // The place goes straight to the next in line, so that no later batch overtakes it.
+    // The place goes straight to the next waiter, so that no later batch overtakes it.
     if (this.#waiting.length > 0) this.#waiting.shift()!();
     else this.#inFlight--;
     if (this.#flushes.size > 0) this.#tellFlushes(firstId);

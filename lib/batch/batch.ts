@@ -1,7 +1,7 @@
 import { checkOptions } from "../core/check.ts";
 import { TimeSlice } from "../core/event_loop.ts";
 import { checkSource, Intake, type Source } from "../stream/source.ts";
-import { type BatchLimits, BatchWindow, type Limits, resolveLimits } from "./_window.ts";
+import { type BatchLimits, BatchWindow, type Limits, resolveLimits } from "./window.ts";
 
 /** How {@linkcode batch} ends early. */
 export interface BatchControl {
@@ -51,7 +51,8 @@ export async function* batches<T>(
   onLate?: (items: T[]) => void,
 ): AsyncGenerator<T[], void, undefined> {
   let resume = (): void => {};
-  const wake = (): void => resume(), intake = Intake.of(source, wake);
+  const wake = (): void => resume();
+  const intake = Intake.of(source, wake);
   const window = new BatchWindow<T>(resolveLimits({}), wake);
   const moveIn = (): void => {
     if (intake.items.length > 0) intake.items = window.addFrom(intake.items, intake.arrivedAt);
@@ -76,7 +77,7 @@ export async function* batches<T>(
         moveIn()
       ) {
         if (slice?.isOver()) {
-          await slice.rest();
+          await slice.yieldToEventLoop();
           continue;
         }
         intake.request(window.room);

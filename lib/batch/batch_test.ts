@@ -1,13 +1,13 @@
-import * as fc from "fast-check";
 import assert from "node:assert/strict";
+import * as fc from "fast-check";
+import { ClosedError } from "../core/errors.ts";
 import { Queue } from "../queue/queue.ts";
+import { type ProcessorError, SourceError } from "../stream/errors.ts";
 import { fakeTime, holds, test } from "../testing/harness.ts";
 import { runUntil, sleep, timedSource } from "../testing/time.ts";
 import { Accumulator } from "./accumulator.ts";
 import { batch } from "./batch.ts";
 import { Batcher } from "./batcher.ts";
-import { ClosedError } from "../core/errors.ts";
-import { type ProcessorError, SourceError } from "../stream/errors.ts";
 import { RequestBatcher } from "./request_batcher.ts";
 
 test("batches are released when the rules say, for any limits and arrivals", () =>
@@ -22,8 +22,10 @@ test("batches are released when the rules say, for any limits and arrivals", () 
     }),
     async (gaps, limits) => {
       using clock = fakeTime();
-      const times = gaps.map((_, i) => gaps.slice(0, i + 1).reduce((a, b) => a + b)), wanted = [];
-      for (let first = 0, next; first < times.length; first = next) {
+      const times = gaps.map((_, i) => gaps.slice(0, i + 1).reduce((a, b) => a + b));
+      const wanted = [];
+      let next;
+      for (let first = 0; first < times.length; first = next) {
         const nth = (count: number) => times[first + Math.max(1, count) - 1] ?? Infinity;
         const at = Math.min(
           Math.max(nth(limits.minItems), times[first] + limits.minTimeMs),
@@ -44,7 +46,8 @@ test("batches are released when the rules say, for any limits and arrivals", () 
   )));
 
 test("batch reads arrays, streams and queues, and asks its function before each batch", async () => {
-  const queue = new Queue<number>({ codec: "int32" }), items = [1, 2, 3, 4, 5, 6, 7];
+  const queue = new Queue<number>({ codec: "int32" });
+  const items = [1, 2, 3, 4, 5, 6, 7];
   queue.pushManySync(items);
   queue.close();
   for (const source of [items, ReadableStream.from(items), queue]) {
@@ -85,11 +88,12 @@ test("a Batcher accounts for every item, under failures, aborts and closing", ()
     }),
     async (gaps, { maxInFlight, stopAt, abort, breaks }) => {
       using clock = fakeTime();
-      const controller = new AbortController(),
-        given: number[] = [],
-        saved: number[] = [],
-        errors: (SourceError | ProcessorError)[] = [];
-      let inFlight = 0, most = 0;
+      const controller = new AbortController();
+      const given: number[] = [];
+      const saved: number[] = [];
+      const errors: (SourceError | ProcessorError)[] = [];
+      let inFlight = 0;
+      let most = 0;
       const batcher = new Batcher(timedSource(gaps, given, breaks), {
         limits: { minItems: 3, maxTimeMs: 4 },
         maxInFlight,
@@ -104,7 +108,8 @@ test("a Batcher accounts for every item, under failures, aborts and closing", ()
         }, (items) => void saved.push(...items.map(({ id }) => id))],
       });
       setTimeout(() => abort ? controller.abort() : batcher.close(), stopAt);
-      const counts = await runUntil(clock, batcher.done), failed = errors.flatMap(({ ids }) => ids);
+      const counts = await runUntil(clock, batcher.done);
+      const failed = errors.flatMap(({ ids }) => ids);
       assert.equal(new Set([...saved, ...failed]).size, saved.length + failed.length);
       const dropped = given.length - saved.length - failed.length;
       assert.deepEqual(counts, {
@@ -121,7 +126,8 @@ test("a Batcher accounts for every item, under failures, aborts and closing", ()
   )));
 
 test("errors that nobody handles are printed, after the items before them", async () => {
-  const { error } = console, printed: unknown[] = [];
+  const { error } = console;
+  const printed: unknown[] = [];
   console.error = (each) => printed.push(each);
   const batcher = new Batcher(timedSource([0, 0], [], true), {
     limits: { minItems: 9 },
@@ -134,12 +140,12 @@ test("errors that nobody handles are printed, after the items before them", asyn
 
 test("an Accumulator releases by size, time and close, in order, with no timer while empty", async () => {
   using clock = fakeTime();
-  const seen: unknown[] = [],
-    accumulator = new Accumulator<number>(async (items) => {
-      seen.push([clock.now, items]);
-      await sleep(10);
-      if (items[0] === 3) throw new Error("no");
-    }, { maxSize: 2, timeoutMs: 50, onError: (error) => seen.push(error.ids) });
+  const seen: unknown[] = [];
+  const accumulator = new Accumulator<number>(async (items) => {
+    seen.push([clock.now, items]);
+    await sleep(10);
+    if (items[0] === 3) throw new Error("no");
+  }, { maxSize: 2, timeoutMs: 50, onError: (error) => seen.push(error.ids) });
   assert.equal(clock.countTimers(), 0);
   await runUntil(
     clock,

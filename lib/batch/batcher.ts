@@ -1,9 +1,9 @@
-import { checkBound, checkFunction, checkOptions, refuseValue } from "../core/check.ts";
+import { checkBound, checkFunction, checkOptions, throwTypeError } from "../core/check.ts";
 import { Queue } from "../queue/queue.ts";
-import { checkSource, giveBack, type Source } from "../stream/source.ts";
-import type { BatchLimits } from "./_window.ts";
-import { batches, limitsReader } from "./batch.ts";
 import { type Counts, guarded, ProcessorError, SourceError, zeroCounts } from "../stream/errors.ts";
+import { checkSource, giveBack, type Source } from "../stream/source.ts";
+import { batches, limitsReader } from "./batch.ts";
+import type { BatchLimits } from "./window.ts";
 
 /** An item in a {@linkcode Batcher}. */
 export interface Item<T> {
@@ -27,7 +27,7 @@ export interface BatcherOptions<T> {
   limits?: BatchLimits | (() => BatchLimits);
   /** The most batches in the processors at once. The default is 1. */
   maxInFlight?: number;
-  /** Told of each failure. The default is `console.error`. */
+  /** Called for each failure. The default is `console.error`. */
   onError?: (error: SourceError | ProcessorError) => void;
   /** Stops reading, and drops each batch before its next processor. */
   signal?: AbortSignal;
@@ -72,7 +72,7 @@ export class Batcher<T> implements AsyncDisposable {
     checkOptions(options, ["processors", "limits", "maxInFlight", "onError", "signal", "keepOpen"]);
     const { processors, limits = {}, maxInFlight = 1 } = options;
     if (!Array.isArray(processors) || processors.length === 0) {
-      refuseValue("processors", "an array of one or more functions", processors, "");
+      throwTypeError("processors", "an array of one or more functions", processors);
     }
     this.#processors = processors.map((each) => checkFunction("a processor", each));
     this.#report = guarded("onError", options.onError);
@@ -108,7 +108,8 @@ export class Batcher<T> implements AsyncDisposable {
 
   async #run(input: AsyncIterable<T[]>, maxInFlight: number): Promise<Counts> {
     const stop = (): void => this.#stop.abort();
-    let inFlight = 0, resume = (): void => {};
+    let inFlight = 0;
+    let resume = (): void => {};
     const atMost = async (count: number): Promise<void> => {
       while (inFlight > count) await new Promise<void>((resolve) => resume = resolve);
     };

@@ -13,13 +13,13 @@ export interface RequestBatcherOptions<In = unknown> {
   maxInFlight?: number;
 }
 
-interface Request<In, Out> {
+interface PendingRequest<In, Out> {
   input: In;
   resolve(result: Out): void;
   reject(error: unknown): void;
 }
 
-function inputsOf<In>(requests: Request<In, never>[]): In[] {
+function inputsOf<In>(requests: PendingRequest<In, never>[]): In[] {
   const inputs: In[] = [];
   for (let i = 0; i < requests.length; i++) inputs.push(requests[i].input);
   return inputs;
@@ -27,10 +27,10 @@ function inputsOf<In>(requests: Request<In, never>[]): In[] {
 
 /** One request for each key, which answers all that have it. A `key` that throws fails its request alone. */
 function mergeEqual<In, Out>(
-  requests: Request<In, Out>[],
+  requests: PendingRequest<In, Out>[],
   key: (input: In) => unknown,
-): Request<In, Out>[] {
-  const groups = new Map<unknown, Request<In, Out>[]>();
+): PendingRequest<In, Out>[] {
+  const groups = new Map<unknown, PendingRequest<In, Out>[]>();
   for (const request of requests) {
     try {
       const name = key(request.input);
@@ -47,7 +47,10 @@ function mergeEqual<In, Out>(
   }));
 }
 
-function answer<Out>(requests: Request<unknown, Out>[], results: readonly (Out | Error)[]): void {
+function answer<Out>(
+  requests: PendingRequest<unknown, Out>[],
+  results: readonly (Out | Error)[],
+): void {
   if (results?.length !== requests.length) {
     throw new TypeError(
       `load must give ${requests.length} results, but gave ${results?.length ?? "no array"}`,
@@ -61,7 +64,7 @@ function answer<Out>(requests: Request<unknown, Out>[], results: readonly (Out |
 }
 
 /**
- * Answers many callers with one call. The function gives a result or an `Error` for each input, in
+ * Answers many callers with one call. The function returns a result or an `Error` for each input, in
  * the same order. If it throws, every caller of that batch gets the error.
  *
  * @example
@@ -73,7 +76,7 @@ function answer<Out>(requests: Request<unknown, Out>[], results: readonly (Out |
  * ```
  */
 export class RequestBatcher<In, Out> implements AsyncDisposable {
-  readonly #requests: Accumulator<Request<In, Out>>;
+  readonly #requests: Accumulator<PendingRequest<In, Out>>;
   #input: In | undefined;
   /** One executor for all requests, which saves making a closure for each. */
   readonly #enlist = (resolve: (result: Out) => void, reject: (error: unknown) => void): void => {
@@ -106,7 +109,7 @@ export class RequestBatcher<In, Out> implements AsyncDisposable {
     }, { maxSize, timeoutMs, maxInFlight });
   }
 
-  /** Gives this input's own result or error. */
+  /** Returns this input's own result or error. */
   request(input: In): Promise<Out> {
     this.#input = input;
     return new Promise(this.#enlist);

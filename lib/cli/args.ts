@@ -18,7 +18,8 @@ export function parseArguments<const Spec extends Record<string, FlagKind>>(
   args: string[],
   spec: Spec,
 ): { flags: Flags<Spec>; positionals: string[] } {
-  const flags: Record<string, boolean | string | string[]> = {}, positionals: string[] = [];
+  const flags: Record<string, boolean | string | string[]> = {};
+  const positionals: string[] = [];
   const rest = [...args];
   for (let arg; (arg = rest.shift()) !== undefined;) {
     if (arg === "--") positionals.push(...rest.splice(0));

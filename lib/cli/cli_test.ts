@@ -1,5 +1,5 @@
-import * as fc from "fast-check";
 import assert from "node:assert/strict";
+import * as fc from "fast-check";
 import { fakeTime, holds, test } from "../testing/harness.ts";
 import { Progress } from "./progress.ts";
 import { quoteWords, splitWords } from "./shell.ts";

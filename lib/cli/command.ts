@@ -6,7 +6,7 @@ export class UsageError extends Error {
   override name = "UsageError";
 }
 
-/** Runs a command's `body`, and gives the exit status. */
+/** Runs a command's `body`, and returns the exit status. */
 export async function runCommand(
   name: string,
   help: string,

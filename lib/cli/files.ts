@@ -12,7 +12,7 @@ export function writeWhole(path: string, text: string): void {
   }
 }
 
-/** Gives `undefined` where `action` finds no such file. */
+/** Returns `undefined` where `action` finds no such file. */
 export function unlessMissing<T>(action: () => T): T | undefined {
   try {
     return action();

@@ -32,10 +32,12 @@ export class Progress implements Disposable {
   }
 
   update(done: number): void {
-    const now = performance.now(), first = this.#first ??= { done, at: now };
+    const now = performance.now();
+    const first = this.#first ??= { done, at: now };
     if (now - this.#shownAt < (this.#terminal ? REDRAW_MS : PLAIN_LINE_MS)) return;
     this.#shownAt = now;
-    const share = Math.min(1, done / this.#total || 0), percent = `${Math.floor(100 * share)}%`;
+    const share = Math.min(1, done / this.#total || 0);
+    const percent = `${Math.floor(100 * share)}%`;
     const leftMs = (now - first.at) * Math.max(0, this.#total - done) / (done - first.done);
     const left = Number.isFinite(leftMs) ? `, ${formatDuration(leftMs / 1000)} left` : "";
     const bar = "#".repeat(Math.round(share * BAR_CELLS)).padEnd(BAR_CELLS, "-");

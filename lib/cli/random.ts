@@ -1,6 +1,9 @@
 /** Numbers in [0, 1) that a seed repeats on every machine: Chris Doty-Humphrey's sfc32. */
 export function seededRandom(seed: number): () => number {
-  let a = 0x9e3779b9 | 0, b = seed | 0, c = (seed / 2 ** 32) | 0, counter = 1;
+  let a = 0x9e3779b9 | 0;
+  let b = seed | 0;
+  let c = (seed / 2 ** 32) | 0;
+  let counter = 1;
   const next = (): number => {
     const result = (a + b + counter) | 0;
     counter = (counter + 1) | 0;

@@ -1,6 +1,6 @@
 /** Argument checks. Each error names the argument and the value received. */
 
-export const LARGEST_INT32 = 0x7fffffff;
+export const MAX_INT32 = 0x7fffffff;
 
 export function describeValue(value: unknown): string {
   if (typeof value === "string") return JSON.stringify(value);
@@ -9,22 +9,37 @@ export function describeValue(value: unknown): string {
   return String(value);
 }
 
-export function refuseValue(name: string, wanted: string, value: unknown, type: string): never {
-  const actual: string = typeof value;
-  const Refusal = actual === type ? RangeError : TypeError;
-  throw new Refusal(`${name} must be ${wanted}, but is ${describeValue(value)}`);
+/** For an argument of the wrong type. `wanted` completes the sentence "NAME must be ...". */
+export function throwTypeError(name: string, wanted: string, value: unknown): never {
+  throw new TypeError(`${name} must be ${wanted}, but is ${describeValue(value)}`);
+}
+
+/** For an argument of the right type, with a value that is not allowed. */
+export function throwRangeError(name: string, wanted: string, value: unknown): never {
+  throw new RangeError(`${name} must be ${wanted}, but is ${describeValue(value)}`);
+}
+
+/** Throws a `RangeError` if `value` has the expected type, and a `TypeError` if not. */
+export function throwArgumentError(
+  name: string,
+  wanted: string,
+  value: unknown,
+  expectedType: "number" | "string",
+): never {
+  const actualType: string = typeof value;
+  return (actualType === expectedType ? throwRangeError : throwTypeError)(name, wanted, value);
 }
 
 export function checkInteger(
   name: string,
   value: unknown,
   min: number,
-  max = LARGEST_INT32,
+  max = MAX_INT32,
 ): number {
   if (Number.isInteger(value) && (value as number) >= min && (value as number) <= max) {
     return value as number;
   }
-  return refuseValue(name, `an integer from ${min} to ${max}`, value, "number");
+  return throwArgumentError(name, `an integer from ${min} to ${max}`, value, "number");
 }
 
 /** A count that may also be `Infinity`. */
@@ -32,17 +47,17 @@ export function checkBound(name: string, value: unknown, min: number): number {
   if (value === Infinity || (Number.isInteger(value) && (value as number) >= min)) {
     return value as number;
   }
-  return refuseValue(name, `an integer of at least ${min}, or Infinity`, value, "number");
+  return throwArgumentError(name, `an integer of at least ${min}, or Infinity`, value, "number");
 }
 
 export function checkPositive(name: string, value: unknown): number {
   if (typeof value === "number" && value > 0 && value < Infinity) return value;
-  return refuseValue(name, "a finite number above 0", value, "number");
+  return throwArgumentError(name, "a finite number above 0", value, "number");
 }
 
 export function checkDuration(name: string, value: unknown): number {
   if (typeof value === "number" && value >= 0) return value;
-  return refuseValue(name, "a number of milliseconds, 0 or more", value, "number");
+  return throwArgumentError(name, "a number of milliseconds, 0 or more", value, "number");
 }
 
 export function checkChoice<T extends string>(
@@ -51,17 +66,17 @@ export function checkChoice<T extends string>(
   choices: readonly T[],
 ): T {
   if (choices.includes(value as T)) return value as T;
-  return refuseValue(name, `one of ${choices.join(", ")}`, value, "string");
+  return throwArgumentError(name, `one of ${choices.join(", ")}`, value, "string");
 }
 
 export function checkFunction<T>(name: string, value: T): T {
-  return typeof value === "function" ? value : refuseValue(name, "a function", value, "function");
+  return typeof value === "function" ? value : throwTypeError(name, "a function", value);
 }
 
 /** Refuses a misspelt option, which would otherwise silently take its default. */
 export function checkOptions(options: unknown, known: readonly string[]): void {
   if (typeof options !== "object" || options === null) {
-    refuseValue("options", `an object with ${known.join(", ")}`, options, "");
+    throwTypeError("options", `an object with ${known.join(", ")}`, options);
   }
   for (const name of Object.keys(options)) {
     if (!known.includes(name)) {

@@ -16,7 +16,7 @@ export interface RunningTask {
 export interface ThreadContext {
   /** Positive, and with high probability no other thread's. */
   readonly id: number;
-  /** The classes that travel, and the exports that a travelling function sees. The last loaded win. */
+  /** Skein's shared classes by name, and the exports that a sent function sees. The last loaded win. */
   readonly classes: Map<string, unknown>;
   exports: Record<string, unknown>;
   task: RunningTask | undefined;
@@ -26,10 +26,10 @@ export interface ThreadContext {
   readonly onAbandon: Set<() => void>;
   /** How far this thread has moved its clock forward, to catch up with another's. */
   clockOffsetMs: number;
-  /** Where blocking selects sleep: see `WaitPoint`. Threads hand it on to those that they start. */
+  /** Where blocking selects sleep: see `EventCount`. Threads hand it on to those that they start. */
   hub: Int32Array | undefined;
   /** See `loadWord`. Off in an explored thread, where every load is a point of choice. */
-  loadsPlainly: boolean;
+  usesPlainLoads: boolean;
 }
 
 const KEY = Symbol.for("skein.thread");
@@ -43,14 +43,14 @@ export const context: ThreadContext = (globalThis as { [KEY]?: ThreadContext })[
   onAbandon: new Set(),
   clockOffsetMs: 0,
   hub: undefined,
-  loadsPlainly: Deno.build.arch === "x86_64",
+  usesPlainLoads: Deno.build.arch === "x86_64",
 };
 
-/** Nobody can wake a blocked task to cancel it, so it looks at least this often. */
-const LONGEST_UNWATCHED_MS = 100;
+/** Nobody can wake a blocked task to cancel it, so it polls at least this often. */
+const MAX_CANCEL_POLL_MS = 100;
 
 export function isCancelled({ words, index, running, deadline }: RunningTask): boolean {
-  // A plain read, since this is on every hot path. A stale one only delays the news by a call.
+  // A plain read, since this is on every hot path. A stale one only delays the cancellation by one call.
   return words[index] !== running || (deadline !== Infinity && performance.now() >= deadline);
 }
 
@@ -66,9 +66,9 @@ export function checkCancelled(): void {
   if (context.task !== undefined && isCancelled(context.task)) throw cancellation();
 }
 
-/** How long a thread that has slept `sleptMs` may sleep on, before it looks whether it is cancelled. */
-export function longestSleepMs(sleptMs: number): number {
+/** How long a thread that has slept `sleptMs` may sleep on, before it checks whether it is cancelled. */
+export function maxSleepMs(sleptMs: number): number {
   if (context.task === undefined) return Infinity;
   const untilDeadline = context.task.deadline - performance.now();
-  return Math.min(Math.max(5, sleptMs), LONGEST_UNWATCHED_MS, untilDeadline);
+  return Math.min(Math.max(5, sleptMs), MAX_CANCEL_POLL_MS, untilDeadline);
 }

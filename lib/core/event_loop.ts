@@ -9,17 +9,17 @@ export function nextTurn(callback: () => void): void {
 
 /** Says when a run of work has held the event loop for long enough. */
 export class TimeSlice {
-  readonly #stepsPerLook: number;
+  readonly #stepsPerClockRead: number;
   #steps = 0;
   #began = performance.now();
 
-  /** Reading the clock costs as much as a short step, so `isOver` may look only now and then. */
-  constructor(stepsPerLook = 1) {
-    this.#stepsPerLook = stepsPerLook;
+  /** Reading the clock costs as much as a short step, so `isOver` may read it only now and then. */
+  constructor(stepsPerClockRead = 1) {
+    this.#stepsPerClockRead = stepsPerClockRead;
   }
 
   isOver(): boolean {
-    if (++this.#steps < this.#stepsPerLook) return false;
+    if (++this.#steps < this.#stepsPerClockRead) return false;
     this.#steps = 0;
     return performance.now() - this.#began > SLICE_MS;
   }
@@ -29,7 +29,7 @@ export class TimeSlice {
     this.#began = performance.now();
   }
 
-  async rest(): Promise<void> {
+  async yieldToEventLoop(): Promise<void> {
     await new Promise<void>(nextTurn);
     this.restart();
   }

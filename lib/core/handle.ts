@@ -40,7 +40,7 @@ export function adoptOrCreate<State>(argument: unknown, create: () => State): St
 }
 
 /** Words in a cache line. Words that different threads write are kept this far apart. */
-export const LINE_WORDS = 16;
+export const CACHE_LINE_WORDS = 16;
 
 export function sharedWords(count: number): Int32Array<SharedArrayBuffer> {
   return new Int32Array(new SharedArrayBuffer(4 * count));
@@ -64,7 +64,7 @@ export function isReserved(buffer: SharedArrayBuffer): boolean {
 
 /** On an object of a branded class: the name under which the class is known in every thread. */
 export const CLASS_NAME = Symbol.for("skein.class");
-/** A method that gives what `from` needs beside the handle. */
+/** A method that returns what `from` needs beside the handle. */
 export const FROM_ARGUMENTS = Symbol.for("skein.fromArguments");
 
 /**

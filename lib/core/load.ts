@@ -8,5 +8,5 @@ import { context } from "./context.ts";
  * any two loads of one word: never spin on this alone.
  */
 export function loadWord(words: Int32Array, index: number): number {
-  return context.loadsPlainly ? words[index] : Atomics.load(words, index);
+  return context.usesPlainLoads ? words[index] : Atomics.load(words, index);
 }

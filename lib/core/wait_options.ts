@@ -1,5 +1,5 @@
 /** The options of calls that wait, and what can end such a call early. */
-import { checkDuration, checkOptions, LARGEST_INT32 } from "./check.ts";
+import { checkDuration, checkOptions, MAX_INT32 } from "./check.ts";
 import { checkCancelled, context } from "./context.ts";
 import { TimeoutError } from "./errors.ts";
 
@@ -17,8 +17,8 @@ export interface SyncWaitOptions {
   timeoutMs?: number;
 }
 
-/** Begins a blocking call: checks its options and that it may start, and gives its timeout. */
-export function timeoutOf(options: SyncWaitOptions | undefined): number {
+/** Begins a blocking call: checks its options and that it may start, and returns its timeout. */
+export function beginSyncWait(options: SyncWaitOptions | undefined): number {
   checkCancelled();
   if (options === undefined) return Infinity;
   checkOptions(options, ["timeoutMs"]);
@@ -37,11 +37,12 @@ const NO_OPTIONS: WaitLimits = { signal: undefined, timeoutMs: Infinity, cancell
 export const UNLIMITED: WaitLimits = { signal: undefined, timeoutMs: Infinity, cancellable: false };
 
 /** Begins an async call: checks its options and that it may start. The options are read only here. */
-export function limitsOf(options: WaitOptions | undefined): WaitLimits {
+export function beginAsyncWait(options: WaitOptions | undefined): WaitLimits {
   checkCancelled();
   if (options === undefined) return NO_OPTIONS;
   checkOptions(options, ["signal", "timeoutMs"]);
-  const { signal } = options, timeoutMs = checkDuration("timeoutMs", options.timeoutMs ?? Infinity);
+  const { signal } = options;
+  const timeoutMs = checkDuration("timeoutMs", options.timeoutMs ?? Infinity);
   signal?.throwIfAborted();
   return { signal: signal ?? undefined, timeoutMs, cancellable: true };
 }
@@ -50,20 +51,21 @@ export function timedOut(what: string, timeoutMs: number): TimeoutError {
   return new TimeoutError(`${what} timed out after ${timeoutMs} ms`);
 }
 
-/** Calls `giveUp` with the reason when a limit is reached, until the function that it gives is called. */
+/** Calls `giveUp` with the reason when a limit is reached, until the function that it returns is called. */
 export function watchLimits(
   limits: WaitLimits,
   what: string,
   giveUp: (reason: unknown) => void,
 ): () => void {
-  const { signal, timeoutMs } = limits, abort = (): void => giveUp(signal!.reason);
+  const { signal, timeoutMs } = limits;
+  const abort = (): void => giveUp(signal!.reason);
   let timer: ReturnType<typeof setTimeout> | undefined;
   const wait = (leftMs: number): void => {
     // A timer takes no delay beyond 32 bits.
-    const next = leftMs > LARGEST_INT32
-      ? () => wait(leftMs - LARGEST_INT32)
+    const next = leftMs > MAX_INT32
+      ? () => wait(leftMs - MAX_INT32)
       : () => giveUp(timedOut(what, timeoutMs));
-    timer = setTimeout(next, Math.min(Math.ceil(leftMs), LARGEST_INT32));
+    timer = setTimeout(next, Math.min(Math.ceil(leftMs), MAX_INT32));
   };
   if (timeoutMs !== Infinity) wait(timeoutMs);
   signal?.addEventListener("abort", abort);

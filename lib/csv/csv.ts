@@ -15,7 +15,7 @@ const Papa = papaparse as {
 
 export const DELIMITERS: readonly string[] = [",", ";", "\t", "|"];
 
-export interface Parsed {
+export interface ParsedCsv {
   /** A blank line is a row of one empty cell, so that rows can be counted into lines. */
   rows: string[][];
   /** The first row with a misplaced quote, if any. That row and those after it are not reliable. */
@@ -27,14 +27,14 @@ export function parseCsv(
   text: string,
   delimiter: string,
   newline: "\n" | "\r\n" | "\r" = "\n",
-): Parsed {
+): ParsedCsv {
   const { data, errors } = new Papa.Parser({ delimiter, newline }).parse(text, 0, false);
   if (text.endsWith(newline) && errors.length === 0) data.pop();
   return { rows: data, badQuoteAt: errors[0]?.row };
 }
 
 /** As `parseCsv`, where quotes are text. */
-export function splitCsv(text: string, delimiter: string): Parsed {
+export function splitCsv(text: string, delimiter: string): ParsedCsv {
   const lines = text.split("\n");
   if (lines.at(-1) === "") lines.pop();
   return { rows: lines.map((line) => line.split(delimiter)), badQuoteAt: undefined };

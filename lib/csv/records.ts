@@ -1,5 +1,5 @@
 /** Finds where records end, in bytes of any encoding that agrees with ASCII, and parses them. */
-import { parseCsv, type Parsed, splitCsv } from "./csv.ts";
+import { parseCsv, type ParsedCsv, splitCsv } from "./csv.ts";
 
 const QUOTE = 0x22;
 const SPACE = 0x20;
@@ -100,8 +100,9 @@ function tidied(text: string, { delimiter, spaced, unquoted }: Separators): stri
   );
 }
 
-export function parseRecords(text: string, separators: Separators): Parsed {
-  const { delimiter, spaced, unquoted } = separators, hasCr = text.includes("\r");
+export function parseRecords(text: string, separators: Separators): ParsedCsv {
+  const { delimiter, spaced, unquoted } = separators;
+  const hasCr = text.includes("\r");
   // CRLF is common, and its CR is quicker to take off each row afterwards.
   const needsTidying = spaced || (hasCr && LONE_CR.test(text));
   const plain = needsTidying ? tidied(text, separators) : text;

@@ -1,5 +1,5 @@
-import * as fc from "fast-check";
 import assert from "node:assert/strict";
+import * as fc from "fast-check";
 import { holds, test } from "../testing/harness.ts";
 import { joinCells } from "./csv.ts";
 import { lastRecordEnd, nextRecordEnd, parseRecords } from "./records.ts";
@@ -10,8 +10,8 @@ test("records end where they were written, wherever the bytes are cut", () => {
   const cell = fc.string({ unit: fc.constantFrom("a", '"', ";", "\n", " ") });
   return holds(fc.property(fc.array(fc.array(cell, { minLength: 2 })), fc.nat(300), (rows, cut) => {
     const records = [...rows.map((row) => `${joinCells(row, ";")}\n`), '5" pipe;x\n'];
-    const bytes = new TextEncoder().encode(records.join("")),
-      ends = records.map((_, i) => records.slice(0, i + 1).join("").length);
+    const bytes = new TextEncoder().encode(records.join(""));
+    const ends = records.map((_, i) => records.slice(0, i + 1).join("").length);
     assert.equal(
       lastRecordEnd(bytes.subarray(0, cut), separators),
       ends.findLast((end) => end <= cut) ?? 0,

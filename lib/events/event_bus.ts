@@ -1,18 +1,19 @@
-import { encodeText } from "../queue/codecs/bytes.ts";
+import { encodeText } from "../codec/bytes.ts";
 import {
   checkChoice,
   checkFunction,
   checkInteger,
   checkOptions,
-  refuseValue,
+  throwTypeError,
 } from "../core/check.ts";
-import { adoptOrCreate, attachHandle, brand, type Handle } from "../core/handle.ts";
 import { checkCancelled } from "../core/context.ts";
-import { Blocked, WaitPoint } from "../core/wait.ts";
+import { ClosedError } from "../core/errors.ts";
+import { adoptOrCreate, attachHandle, brand, type Handle } from "../core/handle.ts";
+import { Blocked, EventCount } from "../core/wait.ts";
 import {
-  limitsOf,
+  beginAsyncWait,
+  beginSyncWait,
   type SyncWaitOptions,
-  timeoutOf,
   type WaitOptions,
 } from "../core/wait_options.ts";
 import {
@@ -22,8 +23,7 @@ import {
   LOG_FIRST,
   LOG_NEXT,
   LOG_ROOM_WAKE,
-} from "./_event_log.ts";
-import { ClosedError } from "../core/errors.ts";
+} from "./event_log.ts";
 import { type BusEvent, Subscriber, type Subscription } from "./subscription.ts";
 
 /** Options of an {@linkcode EventBus}. */
@@ -51,7 +51,7 @@ export interface SubscribeOptions<Event> {
 
 /**
  * Events by topic, from any thread to any thread, in one order that all subscribers see. `Topics`
- * maps each topic's name to the type of its data, which travels as JSON.
+ * maps each topic's name to the type of its data, which is stored as JSON.
  *
  * @example
  * ```ts
@@ -71,8 +71,8 @@ export class EventBus<Topics = Record<string, unknown>> {
   /** Send this to another thread, and call {@linkcode EventBus.from} there. */
   readonly handle: Handle<"EventBus", Topics>;
   readonly #log: EventLog;
-  readonly #events: WaitPoint;
-  readonly #room: WaitPoint;
+  readonly #events: EventCount;
+  readonly #room: EventCount;
 
   /**
    * Makes a bus with no events.
@@ -90,8 +90,8 @@ export class EventBus<Topics = Record<string, unknown>> {
     });
     this.handle = { kind: "EventBus", state };
     this.#log = new EventLog(state);
-    this.#events = new WaitPoint(state.wake, EVENTS_WAKE);
-    this.#room = new WaitPoint(state.wake, LOG_ROOM_WAKE);
+    this.#events = new EventCount(state.wake, EVENTS_WAKE);
+    this.#room = new EventCount(state.wake, LOG_ROOM_WAKE);
   }
 
   /**
@@ -118,7 +118,7 @@ export class EventBus<Topics = Record<string, unknown>> {
   }
 
   /**
-   * Publishes, waiting for slow subscribers if it must, and gives the sequence number.
+   * Publishes, waiting for slow subscribers if it must, and returns the sequence number.
    *
    * @throws {ClosedError} If the bus is closed.
    */
@@ -129,7 +129,7 @@ export class EventBus<Topics = Record<string, unknown>> {
   ): Promise<number> {
     return await this.#room.wait(
       this.#appender(topic, data),
-      limitsOf(options),
+      beginAsyncWait(options),
       "EventBus.publish()",
     );
   }
@@ -147,13 +147,13 @@ export class EventBus<Topics = Record<string, unknown>> {
   ): number {
     return this.#room.waitSync(
       this.#appender(topic, data),
-      timeoutOf(options),
+      beginSyncWait(options),
       "EventBus.publishSync()",
     );
   }
 
   /**
-   * As {@linkcode EventBus.publish}, but gives `undefined` where that would wait.
+   * As {@linkcode EventBus.publish}, but returns `undefined` where that would wait.
    *
    * @throws {ClosedError} If the bus is closed.
    */
@@ -174,10 +174,11 @@ export class EventBus<Topics = Record<string, unknown>> {
     options: SubscribeOptions<BusEvent<Topics, Name>> = {},
   ): Subscription<BusEvent<Topics, Name>> {
     checkOptions(options, ["filter", "from", "whenSlow"]);
-    const names = new Set([topics].flat().map(checkTopic)),
-      filter = checkFunction("filter", options.filter ?? (() => true));
+    const names = new Set([topics].flat().map(checkTopic));
+    const filter = checkFunction("filter", options.filter ?? (() => true));
     const whenSlow = checkChoice("whenSlow", options.whenSlow ?? "wait", ["wait", "skip"]);
-    const { cells } = this.#log, given = options.from ?? undefined;
+    const { cells } = this.#log;
+    const given = options.from ?? undefined;
     if (given !== undefined) checkInteger("from", given, 0, Number.MAX_SAFE_INTEGER);
     checkCancelled();
     return this.#log.locked(() => {
@@ -202,7 +203,8 @@ export class EventBus<Topics = Record<string, unknown>> {
   }
 
   #appender(topic: string, data: unknown): () => number | Blocked {
-    const log = this.#log, record = encodeText(JSON.stringify({ topic: checkTopic(topic), data }));
+    const log = this.#log;
+    const record = encodeText(JSON.stringify({ topic: checkTopic(topic), data }));
     if (record.length > log.state.bytes.length) {
       throw new RangeError(
         `an event of ${record.length} bytes can never fit a bus whose maxBytes is ${log.state.bytes.length}`,
@@ -222,5 +224,5 @@ export class EventBus<Topics = Record<string, unknown>> {
 }
 
 function checkTopic(topic: unknown): string {
-  return typeof topic === "string" ? topic : refuseValue("topic", "a string", topic, "");
+  return typeof topic === "string" ? topic : throwTypeError("topic", "a string", topic);
 }

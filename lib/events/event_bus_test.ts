@@ -1,15 +1,15 @@
-import * as fc from "fast-check";
 import assert from "node:assert/strict";
+import * as fc from "fast-check";
+import * as errors from "../core/errors.ts";
 import { holds, test } from "../testing/harness.ts";
 import { onThreads, THREADS } from "../testing/threads.ts";
-import * as errors from "../core/errors.ts";
 import { EventBus } from "./event_bus.ts";
 
 test("a skipping subscriber is told exactly what it missed", () =>
   holds(
     fc.property(fc.array(fc.option(fc.string({ maxLength: 20 })), { size: "medium" }), (steps) => {
-      const bus = new EventBus<{ t: string }>({ history: 4, maxBytes: 120 }),
-        published: string[] = [];
+      const bus = new EventBus<{ t: string }>({ history: 4, maxBytes: 120 });
+      const published: string[] = [];
       using slow = bus.subscribe("t", { whenSlow: "skip" });
       let seen = 0;
       for (const text of steps) {
@@ -50,10 +50,11 @@ test("a waiting subscriber holds publishers back until it reads or leaves", asyn
 });
 
 test("replay joins live events from other threads with no gap and no repeat", async () => {
-  const bus = new EventBus<{ n: number[] }>({ history: 64 }),
-    all = Array.fromAsync(bus.subscribe("n"));
+  const bus = new EventBus<{ n: number[] }>({ history: 64 });
+  const all = Array.fromAsync(bus.subscribe("n"));
   const seen = await onThreads(THREADS, bus.handle, async (handle, thread) => {
-    const bus = EventBus.from<{ n: number[] }>(handle), events = [];
+    const bus = EventBus.from<{ n: number[] }>(handle);
+    const events = [];
     for (let i = 0; thread < 4 && i < 500; i++) {
       thread % 2 ? await bus.publish("n", [thread, i]) : bus.publishSync("n", [thread, i]);
     }
@@ -85,7 +86,8 @@ test("replay joins live events from other threads with no gap and no repeat", as
 });
 
 test("a subscriber keeps to its timeout among events that it does not want", async () => {
-  const bus = new EventBus(), filter = () => !bus.publishSync("noise", 0);
+  const bus = new EventBus();
+  const filter = () => !bus.publishSync("noise", 0);
   using events = bus.subscribe("noise", { filter });
   bus.publishSync("noise", 0);
   assert.equal(events.tryNext(), undefined);

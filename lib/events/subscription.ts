@@ -1,11 +1,11 @@
-import { decodeText } from "../queue/codecs/bytes.ts";
+import { decodeText } from "../codec/bytes.ts";
 import { checkCancelled, context } from "../core/context.ts";
 import { TimeSlice } from "../core/event_loop.ts";
-import { Blocked, WaitPoint } from "../core/wait.ts";
+import { Blocked, EventCount } from "../core/wait.ts";
 import {
-  limitsOf,
+  beginAsyncWait,
+  beginSyncWait,
   type SyncWaitOptions,
-  timeoutOf,
   type WaitOptions,
 } from "../core/wait_options.ts";
 import {
@@ -15,7 +15,7 @@ import {
   LOG_FIRST,
   LOG_NEXT,
   LOG_ROOM_WAKE,
-} from "./_event_log.ts";
+} from "./event_log.ts";
 
 /** An event of one of the topics `Name`. */
 export type BusEvent<Topics, Name extends keyof Topics = keyof Topics> = {
@@ -58,9 +58,9 @@ export class Subscriber implements Subscription<AnyEvent> {
   missed = 0;
   readonly #log: EventLog;
   readonly #wanted: (event: AnyEvent) => boolean;
-  /** Its own, since subscribers of one thread must not stand in one line. */
-  readonly #events: WaitPoint;
-  readonly #room: WaitPoint;
+  /** Its own, since subscribers of one thread must not share one wait queue. */
+  readonly #events: EventCount;
+  readonly #room: EventCount;
   /** The cell in which publishers see its place, if it holds them back. */
   readonly #cursor: number | undefined;
   readonly #abandon = (): void => this.close();
@@ -79,19 +79,23 @@ export class Subscriber implements Subscription<AnyEvent> {
     this.#wanted = wanted;
     this.#sequence = sequence;
     this.#cursor = whenSlow === "wait" ? log.addCursor(sequence) : undefined;
-    this.#events = new WaitPoint(log.state.wake, EVENTS_WAKE);
-    this.#room = new WaitPoint(log.state.wake, LOG_ROOM_WAKE);
+    this.#events = new EventCount(log.state.wake, EVENTS_WAKE);
+    this.#room = new EventCount(log.state.wake, LOG_ROOM_WAKE);
     if (context.task !== undefined) context.onAbandon.add(this.#abandon);
   }
 
   async next(options?: WaitOptions): Promise<AnyEvent | undefined> {
-    return await this.#events.wait(() => this.#attempt(), limitsOf(options), "Subscription.next()");
+    return await this.#events.wait(
+      () => this.#attempt(),
+      beginAsyncWait(options),
+      "Subscription.next()",
+    );
   }
 
   nextSync(options?: SyncWaitOptions): AnyEvent | undefined {
     return this.#events.waitSync(
       () => this.#attempt(),
-      timeoutOf(options),
+      beginSyncWait(options),
       "Subscription.nextSync()",
     );
   }
@@ -142,7 +146,8 @@ export class Subscriber implements Subscription<AnyEvent> {
   }
 
   #step(): Uint8Array | undefined | Blocked {
-    const { cells } = this.#log, lost = Math.max(0, cells[LOG_FIRST] - this.#sequence);
+    const { cells } = this.#log;
+    const lost = Math.max(0, cells[LOG_FIRST] - this.#sequence);
     this.missed += lost;
     this.#sequence += lost;
     if (this.#sequence >= cells[LOG_NEXT]) {

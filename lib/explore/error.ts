@@ -1,5 +1,5 @@
 import type { FunctionSource } from "../thread/values/function.ts";
-import type { Step } from "./_team.ts";
+import type { TraceStep } from "./thread_group.ts";
 
 /** A schedule that failed. Its message lists the steps. */
 export class ExploreError extends Error {
@@ -24,7 +24,7 @@ export class ExploreError extends Error {
 }
 
 /** Of a longer list, the first and the last half of this many are shown. */
-const MOST_SHOWN = 120;
+const MAX_SHOWN = 120;
 
 /** The lines of the file that a function was passed from, if they may be read. */
 function fileLinesOf({ url }: FunctionSource): string[] {
@@ -41,10 +41,12 @@ function fileLinesOf({ url }: FunctionSource): string[] {
 function lineDescriber(source: FunctionSource): (line: number) => string {
   const own = source.literal.replace(/^\{("[^"]*": )?/, "").slice(0, -1).split("\n");
   const wordsOf = (text: string): string => text.match(/[\w$]+/g)?.join(" ") ?? "";
-  const file = fileLinesOf(source).map(wordsOf), name = source.url.replace(/^.*\//, "");
+  const file = fileLinesOf(source).map(wordsOf);
+  const name = source.url.replace(/^.*\//, "");
   const passedOn = Number(/\d+$/.exec(name)?.[0] ?? 0);
   return (line) => {
-    const text = own[line - 1]?.trim() ?? "", words = wordsOf(text);
+    const text = own[line - 1]?.trim() ?? "";
+    const words = wordsOf(text);
     const matches = [...file.keys()].filter((i) =>
       words !== "" && ` ${file[i]} `.includes(` ${words} `)
     );
@@ -63,10 +65,10 @@ function lineDescriber(source: FunctionSource): (line: number) => string {
 }
 
 /** Steps that one thread takes from one line are listed under that line. */
-export function describeSteps(steps: Step[], sources: FunctionSource[]): string {
-  const describers = sources.map(lineDescriber),
-    lastLines: (number | undefined)[] = [],
-    lines: string[] = [];
+export function describeSteps(steps: TraceStep[], sources: FunctionSource[]): string {
+  const describers = sources.map(lineDescriber);
+  const lastLines: (number | undefined)[] = [];
+  const lines: string[] = [];
   let heading = "";
   for (const { thread, step, call, line = lastLines[thread] } of steps) {
     lastLines[thread] = line;
@@ -75,7 +77,7 @@ export function describeSteps(steps: Step[], sources: FunctionSource[]): string 
     heading = where;
     lines.push(`      ${step}${call ? `, in ${call}` : ""}`);
   }
-  const hidden = lines.length - MOST_SHOWN;
-  if (hidden > 0) lines.splice(MOST_SHOWN / 2, hidden, `  ... ${hidden} more lines ...`);
+  const hidden = lines.length - MAX_SHOWN;
+  if (hidden > 0) lines.splice(MAX_SHOWN / 2, hidden, `  ... ${hidden} more lines ...`);
   return lines.join("\n");
 }

@@ -1,28 +1,28 @@
 // For the exports that the threads' functions may name.
 import "../../mod.ts";
+import { readClone } from "../codec/clone_reader.ts";
 import {
   checkBound,
   checkFunction,
   checkInteger,
   checkOptions,
-  refuseValue,
+  throwTypeError,
 } from "../core/check.ts";
 import { describeError } from "../core/errors.ts";
-import { readClone } from "../queue/codecs/clone_reader.ts";
 import { type FunctionSource, sourceOf } from "../thread/values/function.ts";
-import { pack } from "../thread/values/travel.ts";
-import * as schedule from "./_scheduler.ts";
-import { formatSchedule, parseSchedule, Search } from "./_search.ts";
-import { Snapshot } from "./_snapshot.ts";
-import { STALL_MS, STALLED, type Start, Team } from "./_team.ts";
-import { enterWorld } from "./_world.ts";
+import { serialise } from "../thread/values/serialise.ts";
 import { describeSteps, ExploreError } from "./error.ts";
+import * as schedule from "./scheduler.ts";
+import { formatSchedule, parseSchedule, Search } from "./search.ts";
+import { Snapshot } from "./snapshot.ts";
+import { STALL_MS, STALLED, type Start, ThreadGroup } from "./thread_group.ts";
+import { installVirtualClock } from "./virtual_clock.ts";
 
 /** What {@linkcode explore} runs. */
 export interface ExploreOptions<Shared> {
   /** Makes what the threads share. It runs once, and its shared memory is put back before each schedule. */
   setup(): Shared;
-  /** Up to 16 functions, which travel as for `spawn`. Each gets what `setup` gave, and its own number. */
+  /** Up to 16 functions, which are sent as for `spawn`. Each gets what `setup` returned, and its own number. */
   threads: readonly ((shared: Shared, thread: number) => unknown)[];
   /** Runs on the calling thread after each schedule, also with what each thread returned. It fails by throwing. */
   // deno-lint-ignore no-explicit-any
@@ -47,7 +47,7 @@ export interface Exploration {
   complete: boolean;
 }
 
-interface Failure {
+interface ScheduleFailure {
   readonly kind: ExploreError["kind"];
   readonly summary: string;
   readonly options?: ErrorOptions;
@@ -80,28 +80,31 @@ class Explorer<Shared> implements Disposable {
   readonly #snapshot: Snapshot;
   readonly #start: Start;
   readonly #maxSteps: number;
-  #team: Team;
+  #group: ThreadGroup;
 
   constructor(options: ExploreOptions<Shared>, sources: FunctionSource[]) {
     this.#options = options;
     this.#sources = sources;
     this.#maxSteps = checkInteger("maxSteps", options.maxSteps ?? 20_000, 1, 10_000_000);
     {
-      using _world = enterWorld(() => 0);
+      using _world = installVirtualClock(() => 0);
       this.#shared = options.setup();
     }
     if (this.#shared instanceof Promise) throw new TypeError("setup must not be async");
-    const shared = pack(this.#shared, "travel");
+    const shared = serialise(this.#shared, "travel");
     this.#snapshot = new Snapshot(shared);
     this.#start = { shared, buffers: this.#snapshot.buffers };
-    this.#team = new Team(sources, this.#start, this.#maxSteps);
+    this.#group = new ThreadGroup(sources, this.#start, this.#maxSteps);
   }
 
   async search(bound: number, maxSchedules: number): Promise<Exploration> {
-    const search = new Search(bound), { memory } = this.#team.scheduler;
-    for (let schedules = 1, fixed = 0;; schedules++) {
+    const search = new Search(bound);
+    const { memory } = this.#group.scheduler;
+    let fixed = 0;
+    for (let schedules = 1;; schedules++) {
       this.#options.signal?.throwIfAborted();
-      const ending = await this.#run(fixed, "quiet"), failure = await this.#judge(ending);
+      const ending = await this.#run(fixed, "quiet");
+      const failure = await this.#judge(ending);
       if (failure) {
         throw await this.#explain(failure, formatSchedule(memory), ending, `schedule ${schedules}`);
       }
@@ -112,33 +115,35 @@ class Explorer<Shared> implements Disposable {
   }
 
   async replay(text: string): Promise<Exploration> {
-    const ending = await this.#runTraced(text), failure = await this.#judge(ending);
+    const ending = await this.#runTraced(text);
+    const failure = await this.#judge(ending);
     if (failure) throw await this.#error(failure, text, "the replay", ending !== STALLED);
     return { schedules: 1, complete: false };
   }
 
   [Symbol.dispose](): void {
-    this.#team[Symbol.dispose]();
+    this.#group[Symbol.dispose]();
   }
 
   #run(fixed: number, manner: "traced" | "quiet"): Promise<number> {
     this.#snapshot.restore();
-    return this.#team.run(fixed, manner);
+    return this.#group.run(fixed, manner);
   }
 
   #runTraced(text: string): Promise<number> {
-    const choices = parseSchedule(text), { chosen } = this.#team.scheduler.memory;
+    const choices = parseSchedule(text);
+    const { chosen } = this.#group.scheduler.memory;
     if (choices.length > chosen.length) throw unrepeatable();
     chosen.set(choices);
     return this.#run(choices.length, "traced");
   }
 
-  async #judge(ending: number): Promise<Failure | undefined> {
-    const { status } = this.#team.scheduler.memory;
+  async #judge(ending: number): Promise<ScheduleFailure | undefined> {
+    const { status } = this.#group.scheduler.memory;
     if (ending === schedule.FINISHED) return this.#check();
     if (ending === schedule.DIVERGED) throw unrepeatable();
     if (ending === schedule.THREW) {
-      const { error, thread } = await this.#team.thrown();
+      const { error, thread } = await this.#group.thrown();
       return {
         kind: "threw",
         summary: `thread ${thread} threw ${describeError(error)}`,
@@ -155,8 +160,10 @@ class Explorer<Shared> implements Disposable {
     return { kind: "deadlock", summary: `deadlock: ${which} not finished, ${why}` };
   }
 
-  async #check(): Promise<Failure | undefined> {
-    const { check } = this.#options, { scheduler } = this.#team, { results } = scheduler.memory;
+  async #check(): Promise<ScheduleFailure | undefined> {
+    const { check } = this.#options;
+    const { scheduler } = this.#group;
+    const { results } = scheduler.memory;
     if (check === undefined) return undefined;
     const returned = this.#sources.map((_, thread) =>
       readClone(results, thread * schedule.RESULT_BYTES)
@@ -165,7 +172,7 @@ class Explorer<Shared> implements Disposable {
       let pending: unknown;
       {
         // The clock goes on from the schedule's, by a tick at each reading, so that a check's timeouts end.
-        using _world = enterWorld(() => scheduler.now += CHECK_TICK_MS);
+        using _world = installVirtualClock(() => scheduler.now += CHECK_TICK_MS);
         pending = check(this.#shared, returned);
       }
       await pending;
@@ -180,26 +187,26 @@ class Explorer<Shared> implements Disposable {
 
   /** Runs the failing schedule once more, to list its steps. */
   async #explain(
-    failure: Failure,
+    failure: ScheduleFailure,
     text: string,
     ending: number,
     which: string,
   ): Promise<ExploreError> {
     if (ending === STALLED) return this.#error(failure, text, which, false);
-    if (!this.#team.isReusable) {
-      this.#team[Symbol.dispose]();
-      this.#team = new Team(this.#sources, this.#start, this.#maxSteps);
+    if (!this.#group.isReusable) {
+      this.#group[Symbol.dispose]();
+      this.#group = new ThreadGroup(this.#sources, this.#start, this.#maxSteps);
     }
     return this.#error(failure, text, which, await this.#runTraced(text) === ending);
   }
 
   async #error(
-    { kind, summary, options }: Failure,
+    { kind, summary, options }: ScheduleFailure,
     text: string,
     which: string,
     hasSteps: boolean,
   ): Promise<ExploreError> {
-    const steps = hasSteps ? `\n${describeSteps(await this.#team.steps(), this.#sources)}` : "";
+    const steps = hasSteps ? `\n${describeSteps(await this.#group.steps(), this.#sources)}` : "";
     const message =
       `${summary.trimEnd()}\nIn ${which}:${steps}\nTo run it again: replay: "${text}"`;
     return new ExploreError(kind, text, message, options);
@@ -232,8 +239,8 @@ export async function explore<Shared>(options: ExploreOptions<Shared>): Promise<
   const { threads, check, replay } = options;
   checkFunction("setup", options.setup);
   if (check !== undefined) checkFunction("check", check);
-  if (!Array.isArray(threads)) refuseValue("threads", "an array of functions", threads, "");
-  checkInteger("the number of threads", threads.length, 1, schedule.MOST_THREADS);
+  if (!Array.isArray(threads)) throwTypeError("threads", "an array of functions", threads);
+  checkInteger("the number of threads", threads.length, 1, schedule.MAX_THREADS);
   const bound = checkBound("preemptions", options.preemptions ?? 2, 0);
   const maxSchedules = checkBound("maxSchedules", options.maxSchedules ?? 1e6, 1);
   using explorer = new Explorer(options, threads.map((each) => sourceOf(each, explore)));

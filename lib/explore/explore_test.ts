@@ -26,8 +26,8 @@ test("a lost update needs one preemption, and is found with one", async () => {
 });
 
 test("a failure lists its steps by their source lines, and replays exactly", async () => {
-  const { message, schedule } = await failureOf(RACE),
-    again = await failureOf({ ...RACE, replay: schedule });
+  const { message, schedule } = await failureOf(RACE);
+  const again = await failureOf({ ...RACE, replay: schedule });
   assert.match(
     message,
     /thread 1, explore_test\.ts.*const seen = Atomics\.load\(count, 0\);\n +Atomics\.load\(\[0\]\) finds 0/,
@@ -43,8 +43,8 @@ systemTest("with the permission to read, a step names its line in the file", asy
 });
 
 test("with no bound, every order of the calls comes up", async () => {
-  const orders = new Set<string>(),
-    three = (count: Int32Array) => [0, 0, 0].map(() => Atomics.add(count, 0, 1));
+  const orders = new Set<string>();
+  const three = (count: Int32Array) => [0, 0, 0].map(() => Atomics.add(count, 0, 1));
   await explore({
     setup: words,
     threads: [three, three],

@@ -1,26 +1,26 @@
 /** The script of an explored thread. It holds all of the library, and the pool's transport, to explore that too. */
 import "../../mod.ts";
 import { seededRandom } from "../cli/random.ts";
+import { CloneWriter } from "../codec/clone_writer.ts";
 import { context } from "../core/context.ts";
-import { Blocked, WaitPoint } from "../core/wait.ts";
-import { CloneWriter } from "../queue/codecs/clone_writer.ts";
-import { compile, explainOuterName, type FunctionSource } from "../thread/values/function.ts";
+import { Blocked, EventCount } from "../core/wait.ts";
 import type { Port } from "../thread/link.ts";
 import { Claims } from "../thread/protocol.ts";
 import { RingReader, RingWriter } from "../thread/record_ring.ts";
-import { packThrown } from "../thread/values/thrown.ts";
-import { unpack } from "../thread/values/travel.ts";
-import * as schedule from "./_scheduler.ts";
-import type { Order, Report } from "./_team.ts";
-import { DISMISSED, VirtualThread } from "./_virtual_thread.ts";
-import { enterWorld } from "./_world.ts";
+import { compile, explainOuterName, type FunctionSource } from "../thread/values/function.ts";
+import { deserialise } from "../thread/values/serialise.ts";
+import { serialiseThrown } from "../thread/values/thrown.ts";
+import * as schedule from "./scheduler.ts";
+import type { StartMessage, WorkerMessage } from "./thread_group.ts";
+import { installVirtualClock } from "./virtual_clock.ts";
+import { DISMISSED, VirtualThread } from "./virtual_thread.ts";
 
 const RESULT_LIMITS = { maxBytes: schedule.RESULT_BYTES, maxDepth: 100, exact: false };
 
 /** The innermost line of a user's function on the stack, and the call of Skein's that it made. */
 function whereIn(source: FunctionSource): { line?: number; call?: string } {
-  const frames = new Error().stack!.split("\n"),
-    index = frames.findIndex((frame) => frame.includes(source.url));
+  const frames = new Error().stack!.split("\n");
+  const index = frames.findIndex((frame) => frame.includes(source.url));
   if (index < 0) return {};
   const call = /at (?:async )?(?:get )?([A-Z]\w*\.\w+|\w*[sS]elect\w*) .*skein-thread/.exec(
     frames[index - 1],
@@ -32,7 +32,7 @@ function whereIn(source: FunctionSource): { line?: number; call?: string } {
   };
 }
 
-function saveResult({ memory, thread }: Order, result: unknown): void {
+function saveResult({ memory, thread }: StartMessage, result: unknown): void {
   const writer = CloneWriter.write(result, RESULT_LIMITS);
   if (writer === undefined) {
     throw new TypeError("an explored thread must return plain data of at most 64 KiB");
@@ -41,11 +41,15 @@ function saveResult({ memory, thread }: Order, result: unknown): void {
   writer.release();
 }
 
-async function takePart(order: Order, post: (report: Report) => void): Promise<void> {
-  const { memory, thread, source } = order, { counters } = memory, body = compile(source);
-  const scheduler = new schedule.Scheduler(memory), virtual = new VirtualThread(thread, scheduler);
-  let random = seededRandom(0), strays: unknown[] = [];
-  using world = enterWorld(virtual.now, () => random());
+async function takePart(order: StartMessage, post: (report: WorkerMessage) => void): Promise<void> {
+  const { memory, thread, source } = order;
+  const { counters } = memory;
+  const body = compile(source);
+  const scheduler = new schedule.Scheduler(memory);
+  const virtual = new VirtualThread(thread, scheduler);
+  let random = seededRandom(0);
+  let strays: unknown[] = [];
+  using world = installVirtualClock(virtual.now, () => random());
   virtual.install(world);
   const onStray = (event: PromiseRejectionEvent): void => {
     event.preventDefault();
@@ -65,14 +69,14 @@ async function takePart(order: Order, post: (report: Report) => void): Promise<v
     virtual.buffers = new Map(buffers.map((buffer, i) => [buffer, i]));
     virtual.trace = counters[schedule.IS_TRACED] ? trace : undefined;
     try {
-      saveResult(order, await virtual.run(() => body(unpack(shared), thread)));
+      saveResult(order, await virtual.run(() => body(deserialise(shared), thread)));
       if (strays.length > 0) throw strays[0];
       virtual.trace?.("ends");
       memory.status[thread] = schedule.DONE;
       scheduler.pass(scheduler.choose(thread, "goes on"));
     } catch (error) {
       if (error === DISMISSED || counters[schedule.ENDING] !== schedule.UNDER_WAY) return;
-      post({ thrown: packThrown(explainOuterName(error)), thread });
+      post({ thrown: serialiseThrown(explainOuterName(error)), thread });
       scheduler.pass(scheduler.end(schedule.THREW));
     }
   }
@@ -86,7 +90,7 @@ export function main(_input: unknown, port: Port): void {
     Claims,
     RingReader,
     RingWriter,
-    WaitPoint,
+    EventCount,
   });
-  port.listen((order) => takePart(order as Order, port.post), () => {});
+  port.listen((order) => takePart(order as StartMessage, port.post), () => {});
 }

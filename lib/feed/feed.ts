@@ -1,14 +1,16 @@
-import { checkInteger, checkOptions, refuseValue } from "../core/check.ts";
+import { checkInteger, checkOptions, throwArgumentError, throwTypeError } from "../core/check.ts";
 import { adoptOrCreate, attachHandle, brand, type Handle } from "../core/handle.ts";
 import { RwLock } from "../sync/rw_lock.ts";
-import { allocateStore, DEFAULT_FEED_BYTES, LARGEST_FEED_BYTES } from "./store/allocate.ts";
+import { allocateStore, DEFAULT_FEED_BYTES, MAX_FEED_BYTES } from "./store/allocate.ts";
 import { feedFullMessage, Store } from "./store/store.ts";
 
 const ENCODER = new TextEncoder();
 const DECODER = new TextDecoder("utf-8", { ignoreBOM: true });
 
 function checkTimestamp(timestamp: number): void {
-  if (!Number.isFinite(timestamp)) refuseValue("timestamp", "a finite number", timestamp, "number");
+  if (!Number.isFinite(timestamp)) {
+    throwArgumentError("timestamp", "a finite number", timestamp, "number");
+  }
 }
 
 /** One entry of a {@linkcode Feed}. */
@@ -58,7 +60,7 @@ export class Feed implements Iterable<Post> {
     const state = adoptOrCreate(options, () => {
       checkOptions(options, ["maxBytes"]);
       const maxBytes = options.maxBytes ?? DEFAULT_FEED_BYTES;
-      checkInteger("maxBytes", maxBytes, 64, LARGEST_FEED_BYTES);
+      checkInteger("maxBytes", maxBytes, 64, MAX_FEED_BYTES);
       const store = allocateStore({ maxBytes, threads: 1, hostBytes: 0 });
       return { store, lock: new RwLock().handle };
     });
@@ -88,9 +90,10 @@ export class Feed implements Iterable<Post> {
    * @throws {RangeError} At `maxBytes`.
    */
   add(body: string, timestamp: number): void {
-    if (typeof body !== "string") refuseValue("body", "a string", body, "");
+    if (typeof body !== "string") throwTypeError("body", "a string", body);
     checkTimestamp(timestamp);
-    const store = this.#store, bytes = ENCODER.encode(JSON.stringify(body).slice(1, -1));
+    const store = this.#store;
+    const bytes = ENCODER.encode(JSON.stringify(body).slice(1, -1));
     using _guard = this.#lock.writeLockSync();
     if (!store.tryCharge(store.kernel.chargeFor(bytes.length) >>> 0)) {
       throw new RangeError(feedFullMessage(store.maxBytes));
@@ -98,7 +101,7 @@ export class Feed implements Iterable<Post> {
     store.add(timestamp, bytes);
   }
 
-  /** Removes the post added last with that timestamp, and says whether there was one. */
+  /** Removes the post added last with that timestamp, and returns whether there was one. */
   remove(timestamp: number): boolean {
     checkTimestamp(timestamp);
     using _guard = this.#lock.writeLockSync();

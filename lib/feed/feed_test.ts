@@ -1,5 +1,5 @@
-import * as fc from "fast-check";
 import assert from "node:assert/strict";
+import * as fc from "fast-check";
 import { holds, test } from "../testing/harness.ts";
 import { onThreads, stateOf, THREADS } from "../testing/threads.ts";
 import { Feed, type Post } from "./feed.ts";
@@ -9,9 +9,11 @@ import type { StoreState } from "./store/store.ts";
 test("Feed behaves as a sorted array", () => {
   const step = fc.tuple(fc.nat(2), fc.string({ unit: "binary", maxLength: 30 }), fc.nat(40));
   return holds(fc.property(fc.array(step, { size: "large" }), (steps) => {
-    const feed = new Feed({ maxBytes: 2 ** 20 }), model: Post[] = [];
+    const feed = new Feed({ maxBytes: 2 ** 20 });
+    const model: Post[] = [];
     for (const [action, body, n] of steps) {
-      const timestamp = n / 4 - 5, at = model.findIndex((post) => post.timestamp === timestamp);
+      const timestamp = n / 4 - 5;
+      const at = model.findIndex((post) => post.timestamp === timestamp);
       assert.equal(feed.contains(timestamp), at >= 0);
       if (action > 0) {
         feed.add(body, timestamp);
@@ -24,7 +26,8 @@ test("Feed behaves as a sorted array", () => {
 });
 
 test("Feed grows, shrinks, and reuses the memory of removed posts", () => {
-  const feed = new Feed(), { memory } = stateOf<{ store: StoreState }>(feed).store.near;
+  const feed = new Feed();
+  const { memory } = stateOf<{ store: StoreState }>(feed).store.near;
   const made = [0, 1, 2].map((round) => {
     for (let i = 0; i < 20_000; i++) feed.add("x".repeat(i % 70), round * 1e6 + i);
     for (let i = 19_999; i > 0; i--) assert.ok(feed.remove(round * 1e6 + i));
@@ -44,7 +47,8 @@ test("a Feed fills to its limit with patterned timestamps", () => {
 });
 
 test("Feed keeps a long body whole", () => {
-  const feed = new Feed({ maxBytes: 2 ** 32 }), body = "\ufeffé\ud83d\n".repeat(50_000);
+  const feed = new Feed({ maxBytes: 2 ** 32 });
+  const body = "\ufeffé\ud83d\n".repeat(50_000);
   feed.add(body, 1);
   assert.deepEqual(feed.list(), [{ body, timestamp: 1 }]);
 });

@@ -15,7 +15,7 @@ export const MIXES: Readonly<Record<string, Mix>> = {
   writes: { add: 66, remove: 33, contains: 1, feed: 0 },
 };
 /** Every timestamp comes from a distinct 32-bit number: even ones for posts, odd ones for misses. */
-export const MOST_REQUESTS = 2 ** 31 - 1;
+export const MAX_REQUESTS = 2 ** 31 - 1;
 
 const WORDS = "just saw a new cat on the train home and it was so very good today".split(" ");
 const COMMANDS = ["add", "remove", "contains", "feed"] as const;
@@ -51,7 +51,8 @@ function scramble(value: number, key: number): number {
 /** Splits `count` by the weights, so that the parts add up exactly. */
 function apportion(count: number, weights: number[]): number[] {
   const total = weights.reduce((sum, weight) => sum + weight);
-  let passed = 0, given = 0;
+  let passed = 0;
+  let given = 0;
   return weights.map((weight) => {
     const part = Math.round(count * (passed += weight) / total) - given;
     given += part;
@@ -64,14 +65,19 @@ function apportion(count: number, weights: number[]): number[] {
  * aim at a random earlier post, as long as there is one that their command has not yet named.
  */
 export function* generateWorkload(count: number, mix: Mix, seed: number): Generator<string> {
-  const random = seededRandom(seed), below = (limit: number) => Math.floor(random() * limit);
-  const key = below(2 ** 32), left = apportion(count, COMMANDS.map((command) => mix[command]));
+  const random = seededRandom(seed);
+  const below = (limit: number) => Math.floor(random() * limit);
+  const key = below(2 ** 32);
+  const left = apportion(count, COMMANDS.map((command) => mix[command]));
   const named = [1, 2].map(() => new Uint8Array(Math.ceil(left[0] / 8)));
-  let posts = 0, misses = 0, piece = "";
+  let posts = 0;
+  let misses = 0;
+  let piece = "";
 
   function aim(bits: Uint8Array): number {
     for (let tries = posts > 0 && random() < 0.5 ? 4 : 0; tries > 0; tries--) {
-      const post = below(posts), bit = 1 << (post & 7);
+      const post = below(posts);
+      const bit = 1 << (post & 7);
       if (bits[post >> 3] & bit) continue;
       bits[post >> 3] |= bit;
       return scramble(2 * post, key);

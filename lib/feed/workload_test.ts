@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { test } from "../testing/harness.ts";
 import { serve } from "../testing/feed_server.ts";
+import { test } from "../testing/harness.ts";
 import { generateWorkload, parseMix } from "./workload.ts";
 
 const make = (mix: string, seed = 1) => [...generateWorkload(10_000, parseMix(mix), seed)].join("");

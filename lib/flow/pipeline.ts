@@ -1,7 +1,5 @@
 import { checkChoice, checkFunction, checkInteger, checkOptions } from "../core/check.ts";
-import { type PipelineEvent, StageRunner } from "../stream/stage_runner.ts";
-import { checkSource, type Reader, type Source } from "../stream/source.ts";
-import type { StageSettings } from "../stream/stage.ts";
+import { checkModule, WorkerPool } from "../pool/worker_pool.ts";
 import {
   type Counts,
   guarded,
@@ -9,15 +7,17 @@ import {
   type SourceError,
   zeroCounts,
 } from "../stream/errors.ts";
-import { checkModule, WorkerPool } from "../pool/worker_pool.ts";
+import { checkSource, type Source, type SourceReader } from "../stream/source.ts";
+import type { StageSettings } from "../stream/stage.ts";
+import { type PipelineEvent, StageRunner } from "../stream/stage_runner.ts";
 
 /** Options of a whole {@linkcode Pipeline}. */
 export interface PipelineOptions {
-  /** Told of each failure. The default is `console.error`. */
+  /** Called for each failure. The default is `console.error`. */
   onError?: (error: SourceError | ProcessorError) => void;
-  /** Told when a stage starts or stops, and of each dropped item. */
+  /** Called when a stage starts or stops, and for each dropped item. */
   onEvent?: (event: PipelineEvent) => void;
-  /** Stops the sources, and drops every item that no call has in hand. */
+  /** Stops the sources, and drops every item that no call is processing. */
   signal?: AbortSignal;
   /**
    * Leaves the sources open, as for queues that others read too. An item is then read only when it is
@@ -27,9 +27,9 @@ export interface PipelineOptions {
 }
 
 /** The sources of a pipeline, made when it starts. */
-type Opening = (
+type SourceFactory = (
   pipeline: Pipeline<unknown>,
-) => { sources: Source<unknown>[]; producers?: Reader<unknown>[] };
+) => { sources: Source<unknown>[]; producers?: SourceReader<unknown>[] };
 
 /** Options of {@linkcode Pipeline.produce}. */
 export interface ProducerOptions extends PipelineOptions {
@@ -62,7 +62,7 @@ const CALLS_A_THREAD = 4;
 
 /**
  * Producers, stages and consumers, with a bounded buffer before each stage. It starts when it is
- * consumed or iterated. A stage that gives `undefined` has finished with its item.
+ * consumed or iterated. A stage that returns `undefined` has finished with its item.
  *
  * @example
  * ```ts
@@ -77,7 +77,7 @@ export class Pipeline<T> implements AsyncIterable<T>, AsyncDisposable {
   readonly #stages: (() => StageSettings)[] = [];
   readonly #pools: WorkerPool<unknown, unknown>[] = [];
   readonly #cancel = new AbortController();
-  readonly #open: Opening;
+  readonly #open: SourceFactory;
   readonly #keepOpen: boolean;
   readonly #onError: (error: SourceError | ProcessorError) => void;
   readonly #onEvent: ((event: PipelineEvent) => void) | undefined;
@@ -89,7 +89,7 @@ export class Pipeline<T> implements AsyncIterable<T>, AsyncDisposable {
     options: PipelineOptions,
   ) {
     checkOptions(options, ["onError", "onEvent", "signal", "keepOpen"]);
-    this.#open = open as Opening;
+    this.#open = open as SourceFactory;
     this.#keepOpen = options.keepOpen ?? false;
     this.#onError = guarded("onError", options.onError);
     this.#onEvent = options.onEvent && guarded("onEvent", options.onEvent);
@@ -104,20 +104,20 @@ export class Pipeline<T> implements AsyncIterable<T>, AsyncDisposable {
   /** Begins with the items of several sources, as they come. Other pipelines are sources too. */
   static merge<T>(sources: readonly Source<T>[], options: PipelineOptions = {}): Pipeline<T> {
     const checked = [...sources].map(checkSource);
-    return new Pipeline<T>((() => ({ sources: checked })) satisfies Opening, options);
+    return new Pipeline<T>((() => ({ sources: checked })) satisfies SourceFactory, options);
   }
 
   /**
    * Begins with producers. Each calls `produce` with its own number, again and again, until that
-   * gives `undefined` or throws. The signal says that the pipeline is closing.
+   * returns `undefined` or throws. The signal says that the pipeline is closing.
    */
   static produce<T>(produce: Work<number, T>, options: ProducerOptions = {}): Pipeline<T> {
-    const { concurrency = 1, ...rest } = options,
-      length = checkInteger("concurrency", concurrency, 1);
+    const { concurrency = 1, ...rest } = options;
+    const length = checkInteger("concurrency", concurrency, 1);
     const prepare = Pipeline.#prepare(produce, length);
-    const open: Opening = (pipeline) => {
+    const open: SourceFactory = (pipeline) => {
       const call = prepare(pipeline);
-      const producers = Array.from({ length }, (_, producer): Reader<unknown> => {
+      const producers = Array.from({ length }, (_, producer): SourceReader<unknown> => {
         const closing = new AbortController();
         return {
           interruptible: true,
@@ -160,12 +160,12 @@ export class Pipeline<T> implements AsyncIterable<T>, AsyncDisposable {
     return this.#counts;
   }
 
-  /** Adds a stage, and gives this same pipeline. */
+  /** Adds a stage, and returns this same pipeline. */
   stage<Out>(work: Work<T, Out>, options: StageOptions = {}): Pipeline<Out> {
     this.#checkNotStarted();
     checkOptions(options, ["name", "concurrency", "buffer", "ordered", "whenFull"]);
-    const count = checkInteger("concurrency", options.concurrency ?? 1, 1),
-      prepare = Pipeline.#prepare(work, count);
+    const count = checkInteger("concurrency", options.concurrency ?? 1, 1);
+    const prepare = Pipeline.#prepare(work, count);
     const settings = {
       name: options.name ?? `stage ${this.#stages.length + 1}`,
       concurrency: typeof work === "function" ? count : CALLS_A_THREAD * count,
@@ -174,7 +174,8 @@ export class Pipeline<T> implements AsyncIterable<T>, AsyncDisposable {
       drops: checkChoice("whenFull", options.whenFull ?? "wait", ["wait", "drop"]) === "drop",
     };
     this.#stages.push(() => {
-      const call = prepare(this), { signal } = this.#cancel;
+      const call = prepare(this);
+      const { signal } = this.#cancel;
       return { ...settings, work: (item) => call(item, signal) };
     });
     return this as unknown as Pipeline<Out>;
@@ -233,16 +234,16 @@ export class Pipeline<T> implements AsyncIterable<T>, AsyncDisposable {
   }
 
   #start({ yields }: { yields: boolean }): { runner: StageRunner; done: Promise<Counts> } {
-    const abort = (): void => this.#abort(),
-      runner = new StageRunner({
-        ...this.#open(this as Pipeline<unknown>),
-        keepOpen: this.#keepOpen,
-        stages: this.#stages.map((make) => make()),
-        yields,
-        onError: this.#onError,
-        onEvent: this.#onEvent,
-        counts: this.#counts,
-      });
+    const abort = (): void => this.#abort();
+    const runner = new StageRunner({
+      ...this.#open(this as Pipeline<unknown>),
+      keepOpen: this.#keepOpen,
+      stages: this.#stages.map((make) => make()),
+      yields,
+      onError: this.#onError,
+      onEvent: this.#onEvent,
+      counts: this.#counts,
+    });
     const done = runner.done.then(async () => {
       this.#signal?.removeEventListener("abort", abort);
       await Promise.all(this.#pools.map((pool) => pool.close()));

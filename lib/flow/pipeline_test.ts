@@ -1,6 +1,7 @@
-import { Queue } from "../queue/queue.ts";
-import * as fc from "fast-check";
 import assert from "node:assert/strict";
+import * as fc from "fast-check";
+import { Queue } from "../queue/queue.ts";
+import type { PipelineEvent } from "../stream/stage_runner.ts";
 import {
   fakeTime,
   finish,
@@ -11,7 +12,6 @@ import {
   systemTest,
   test,
 } from "../testing/harness.ts";
-import type { PipelineEvent } from "../stream/stage_runner.ts";
 import { runUntil, sleep, timedSource } from "../testing/time.ts";
 import { Pipeline } from "./pipeline.ts";
 
@@ -37,7 +37,8 @@ test("every item is processed, failed or dropped, exactly once, however a pipeli
       }),
       async (gaps, stages, { ending, at, iterate, breaks }) => {
         using clock = fakeTime();
-        const controller = new AbortController(), given: number[] = [];
+        const controller = new AbortController();
+        const given: number[] = [];
         const [processed, failed, dropped]: number[][] = [[], [], []];
         const pipeline = Pipeline.from(timedSource(gaps, given, breaks), {
           signal: controller.signal,
@@ -91,7 +92,8 @@ test("every item is processed, failed or dropped, exactly once, however a pipeli
   ));
 
 test("producers feed consumers, and close drains what they made", async () => {
-  const events: PipelineEvent[] = [], seen = new Set<number>();
+  const events: PipelineEvent[] = [];
+  const seen = new Set<number>();
   let made = 0;
   const pipeline = Pipeline.produce((producer) => ({ producer, n: ++made }), {
     concurrency: 3,
@@ -124,7 +126,8 @@ test("sources merge, stages run on threads in order, and breaking out closes the
       closed.push(first);
     }
   }
-  const got = [], double = "data:text/javascript,export default (n) => 2 * n";
+  const got = [];
+  const double = "data:text/javascript,export default (n) => 2 * n";
   const pipeline = Pipeline.merge([endless(1), Pipeline.from(endless(0))]).stage<number>(double, {
     concurrency: 3,
     ordered: true,
@@ -161,7 +164,8 @@ for (const concurrency of [0, 1, 4]) {
       queue.pushManySync(Array.from({ length: 50 }, (_, i) => first + i));
       return queue;
     });
-    const merged = Pipeline.merge(queues, { keepOpen: true }), seen = [];
+    const merged = Pipeline.merge(queues, { keepOpen: true });
+    const seen = [];
     if (concurrency > 0) merged.stage((n) => Promise.resolve(n), { concurrency });
     for await (const n of merged) {
       await settle();

@@ -1,6 +1,6 @@
 import { checkFunction, checkInteger, checkOptions } from "../core/check.ts";
 import { ClosedError } from "../core/errors.ts";
-import { limitsOf, watchLimits } from "../core/wait_options.ts";
+import { beginAsyncWait, watchLimits } from "../core/wait_options.ts";
 import { guarded } from "../stream/errors.ts";
 
 /** Options of a {@linkcode ResourcePool}. */
@@ -11,7 +11,7 @@ export interface ResourcePoolOptions<T> {
   create: () => T | Promise<T>;
   /** Ends one that is discarded, or left at `close`. */
   destroy?: (resource: T) => unknown;
-  /** Told of failures that no caller is there to get. The default is `console.error`. */
+  /** Called for failures that no caller is there to get. The default is `console.error`. */
   onError?: (error: unknown) => void;
 }
 
@@ -27,13 +27,13 @@ export interface AcquireOptions {
 export interface Lease<T> extends AsyncDisposable {
   /** The resource. */
   readonly value: T;
-  /** Gives it back. */
+  /** Returns it back. */
   release(): void;
   /** Destroys it, so that the pool can make another. */
   discard(): Promise<void>;
 }
 
-interface Waiter<T> {
+interface LeaseWaiter<T> {
   resolve(lease: Lease<T>): void;
   reject(error: unknown): void;
 }
@@ -55,11 +55,11 @@ export class ResourcePool<T> implements AsyncDisposable {
   readonly #report: (error: unknown) => void;
   readonly #idle: T[] = [];
   /** Oldest first. Whichever resource comes next, released or new, goes to the first. */
-  readonly #waiters = new Set<Waiter<T>>();
+  readonly #waiters = new Set<LeaseWaiter<T>>();
   /** Resources that are being made, idle, lent out or being destroyed. */
   #count = 0;
   /** Waiters for whom a resource is being made. */
-  readonly #covered = new Set<Waiter<T>>();
+  readonly #covered = new Set<LeaseWaiter<T>>();
   #closed: Promise<void> | undefined;
   #onAllIdle: (() => void) | undefined;
 
@@ -89,13 +89,13 @@ export class ResourcePool<T> implements AsyncDisposable {
    */
   acquire(options?: AcquireOptions): Promise<Lease<T>> {
     return new Promise((resolve, reject) => {
-      const limits = limitsOf(options);
+      const limits = beginAsyncWait(options);
       if (this.#closed) throw new ClosedError("the pool is closed");
       const leave = (): void => {
         this.#waiters.delete(waiter);
         unwatch();
       };
-      const waiter: Waiter<T> = {
+      const waiter: LeaseWaiter<T> = {
         resolve(lease): void {
           leave();
           resolve(lease);
@@ -144,7 +144,7 @@ export class ResourcePool<T> implements AsyncDisposable {
     if (this.#idle.length === this.#count) this.#onAllIdle?.();
   }
 
-  #create(owner: Waiter<T>): void {
+  #create(owner: LeaseWaiter<T>): void {
     this.#count++;
     this.#covered.add(owner);
     Promise.try(this.#options.create).then((resource) => {

@@ -1,11 +1,11 @@
 import assert from "node:assert/strict";
-import { TimeoutError } from "../core/errors.ts";
+import { ClosedError, TimeoutError } from "../core/errors.ts";
 import { settle, test } from "../testing/harness.ts";
-import { ClosedError } from "../core/errors.ts";
 import { ResourcePool } from "./resource_pool.ts";
 
 test("no more than max resources exist, each with one user, and all are destroyed", async () => {
-  const alive = new Set<object>(), inUse = new Set<object>();
+  const alive = new Set<object>();
+  const inUse = new Set<object>();
   let made = 0;
   const create = () => [...alive.add({ id: made++ })].at(-1)!;
   const pool = new ResourcePool({
@@ -26,13 +26,15 @@ test("no more than max resources exist, each with one user, and all are destroye
 });
 
 test("a failed or slow creation loses no place, and close rejects those who wait", async () => {
-  const slow = Promise.withResolvers<string>(),
-    makers = [() => Promise.reject(new Error("down")), () => slow.promise];
+  const slow = Promise.withResolvers<string>();
+  const makers = [() => Promise.reject(new Error("down")), () => slow.promise];
   const pool = new ResourcePool<string>({ max: 1, create: () => makers.shift()!() });
   await assert.rejects(pool.acquire(), /down/);
   await assert.rejects(pool.acquire({ timeoutMs: 1 }), TimeoutError);
   slow.resolve("late");
-  const lease = await pool.acquire(), waiting = pool.acquire(), closed = pool.close();
+  const lease = await pool.acquire();
+  const waiting = pool.acquire();
+  const closed = pool.close();
   assert.equal(lease.value, "late");
   await assert.rejects(waiting, ClosedError);
   lease.release();
@@ -42,7 +44,8 @@ test("a failed or slow creation loses no place, and close rejects those who wait
 test("a released resource goes to the oldest waiter, whose own create is still running", async () => {
   const makers = [() => "quick", () => new Promise<string>(() => {})];
   const pool = new ResourcePool<string>({ max: 2, create: () => makers.shift()!() });
-  const first = await pool.acquire(), second = pool.acquire();
+  const first = await pool.acquire();
+  const second = pool.acquire();
   pool.acquire();
   first.release();
   assert.equal((await second).value, "quick");

@@ -2,7 +2,7 @@ import { basename, extname, join } from "node:path";
 import { sha256Of } from "../cli/digest.ts";
 import { piecesOf, syncFolder, unlessMissing } from "../cli/files.ts";
 
-/** Gives `source` the further name `target`, in one step that fails if that name is taken. */
+/** Returns `source` the further name `target`, in one step that fails if that name is taken. */
 function claim(source: string, target: string): boolean {
   try {
     Deno.linkSync(source, target);
@@ -33,16 +33,16 @@ function claimByCopy(source: string, target: string, folder: string): boolean {
 }
 
 /**
- * Moves a file into `folder` as `name.csv`, or else `name.1.csv` and so on, and gives its new path.
+ * Moves a file into `folder` as `name.csv`, or else `name.1.csv` and so on, and returns its new path.
  * A file there with the same content is this one, from a run that was killed halfway or another job.
  */
 export function archiveFile(path: string, sha256: string, folder: string): string | undefined {
-  const extension = /\.[ct]sv\.gz$/i.exec(path)?.[0] ?? extname(path),
-    stem = basename(path, extension),
-    source = unlessMissing(() => Deno.realPathSync(path));
+  const extension = /\.[ct]sv\.gz$/i.exec(path)?.[0] ?? extname(path);
+  const stem = basename(path, extension);
+  const source = unlessMissing(() => Deno.realPathSync(path));
   for (let n = 0; source !== undefined; n++) {
-    const target = join(folder, `${stem}${n === 0 ? "" : `.${n}`}${extension}`),
-      there = unlessMissing(() => Deno.lstatSync(target));
+    const target = join(folder, `${stem}${n === 0 ? "" : `.${n}`}${extension}`);
+    const there = unlessMissing(() => Deno.lstatSync(target));
     if (there && !(there.isFile && sha256Of(piecesOf(target)) === sha256)) continue;
     const claimed = there || unlessMissing(() => {
       try {

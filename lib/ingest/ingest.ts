@@ -2,7 +2,7 @@ import { basename, extname, join, resolve } from "node:path";
 import { unlessMissing } from "../cli/files.ts";
 import type { WorkerPool } from "../pool/worker_pool.ts";
 import { type FileResult, ingestFile } from "./ingest_file.ts";
-import { type Packed, type Task, TASK_MODULE } from "./load/task.ts";
+import { type ConvertTask, type PackedRows, TASK_MODULE } from "./load/task.ts";
 import { loadTransform } from "./load/transform.ts";
 import { checkIngestOptions, type IngestOptions } from "./options.ts";
 import { STDIN } from "./source.ts";
@@ -50,8 +50,8 @@ export async function* ingest(
   paths: readonly string[],
   options: IngestOptions,
 ): AsyncGenerator<FileResult, void, undefined> {
-  const checked = checkIngestOptions(options),
-    { db, transform, archive, dryRun, waitMs = 10_000 } = checked;
+  const checked = checkIngestOptions(options);
+  const { db, transform, archive, dryRun, waitMs = 10_000 } = checked;
   const files = filesOf(paths, options.rejects).map((path) => ({
     path,
     wasListed: !paths.includes(path) || !!unlessMissing(() => Deno.statSync(path)),
@@ -75,8 +75,8 @@ export async function* ingest(
   const cores = navigator.hardwareConcurrency;
   const threads = options.threads ??
     Math.max(1, transform ? Math.min(cores, 3) : Math.min(cores - 1, 2));
-  let workers: WorkerPool<Task, Packed> | undefined;
-  const startPool = async (): Promise<WorkerPool<Task, Packed>> => {
+  let workers: WorkerPool<ConvertTask, PackedRows> | undefined;
+  const startPool = async (): Promise<WorkerPool<ConvertTask, PackedRows>> => {
     // Small files need no threads, and should not wait for their code to load.
     const { WorkerPool } = await import("../pool/worker_pool.ts");
     return workers ??= cleanup.use(new WorkerPool(TASK_MODULE, { threads }));

@@ -70,7 +70,8 @@ async function load(job: FileJob, file: Deno.FsFile, destination: Destination): 
 }
 
 async function previewFile(job: FileJob, file: Deno.FsFile): Promise<Partial<FileResult>> {
-  const sink = new PreviewSink(), loaded = await load(job, file, sink);
+  const sink = new PreviewSink();
+  const loaded = await load(job, file, sink);
   using rejects = loaded.rejects;
   const { rows, dropped, notes } = loaded;
   return {
@@ -89,7 +90,9 @@ async function commitFile(
   file: Deno.FsFile,
   hasChanged: () => boolean,
 ): Promise<Partial<FileResult> & { sha256?: string }> {
-  const { path, table, options } = job, database = job.database!, bytes = file.statSync().size;
+  const { path, table, options } = job;
+  const database = job.database!;
+  const bytes = file.statSync().size;
   if (database.describe(table) === undefined) database.forgetLoads(table);
   const candidates = database.digestsLoaded(table, bytes);
   const digest = candidates.length > 0 ? sha256Of(piecesFrom(file, 0)) : "";
@@ -124,7 +127,8 @@ async function handleFile(job: FileJob, result: FileResult): Promise<boolean> {
   if (archives && Deno.realPathSync(archive) === Deno.realPathSync(dirname(path))) {
     throw new FileError("it is in the archive folder itself");
   }
-  const before = file.statSync(), isSame = (): boolean => stampOf(infoOf(path)) === stampOf(before);
+  const before = file.statSync();
+  const isSame = (): boolean => stampOf(infoOf(path)) === stampOf(before);
   const hasChanged = (): boolean =>
     !isPipe && (!isSame() || infoOf(path)?.ctime?.getTime() !== before.ctime?.getTime());
   try {
@@ -151,7 +155,7 @@ async function handleFile(job: FileJob, result: FileResult): Promise<boolean> {
   return true;
 }
 
-/** Gives no result for a file that another job has archived. */
+/** Returns no result for a file that another job has archived. */
 export async function ingestFile(job: FileJob): Promise<FileResult | undefined> {
   const { path, table, database, options: { db, signal } } = job;
   const result: FileResult = {

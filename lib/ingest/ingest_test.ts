@@ -84,8 +84,8 @@ systemTest(
 systemTest("a transform maps and drops rows, alike on every strategy", async () => {
   const text =
     "Address1;Address2;Acreage;Zoning;Price\n 1 Oak St ;;1,005;farm;007\n2 Elm;Flat 3;2,5;farm;9\n3 Ash;;much;farm;1\n";
-  const transform = `${ROOT}/lib/ingest/land_transform.ts`,
-    odd = module("async ({ n }) => n % 2 ? { n: +n, ...n > 9000 && { late: true } } : null");
+  const transform = `${ROOT}/lib/ingest/land_transform.ts`;
+  const odd = module("async ({ n }) => n % 2 ? { n: +n, ...n > 9000 && { late: true } } : null");
   const numbers = `n\n${Array.from({ length: 20_000 }, (_, i) => i).join("\n")}`;
   for (const strategy of STRATEGIES) {
     assert.deepEqual((await load(text.replace("much", ""), { transform, strategy })).table.rows, [

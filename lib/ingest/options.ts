@@ -5,7 +5,7 @@ import {
   checkDuration,
   checkInteger,
   checkOptions,
-  refuseValue,
+  throwArgumentError,
 } from "../core/check.ts";
 import { DATE_ORDERS, type DateOrder } from "./dialect/dates.ts";
 import type { Hints } from "./dialect/dialect.ts";
@@ -34,7 +34,7 @@ export interface IngestOptions extends Hints {
   thousands?: Thousands;
   /** With an order, dates are stored in ISO 8601. Without, they stay as they are written. */
   dates?: DateOrder;
-  /** Writes nothing, and gives each file's `preview`. */
+  /** Writes nothing, and returns each file's `preview`. */
   dryRun?: boolean;
   /** Columns that are text, whatever they hold. */
   text?: readonly string[];
@@ -42,7 +42,7 @@ export interface IngestOptions extends Hints {
   waitMs?: number;
   /** Stops the load, and rolls back the file that is under way. */
   signal?: AbortSignal;
-  /** Told how far a file has been read. It starts again if the file needs a second pass. */
+  /** Called with how far a file has been read. It starts again if the file needs a second pass. */
   onProgress?: (progress: { path: string; bytesRead: number; bytes: number }) => void;
 }
 
@@ -69,14 +69,19 @@ export function checkIngestOptions(options: IngestOptions): IngestOptions & { tr
   ]);
   const { db, table, strategy, threads, decimal, delimiter, encoding, skip, waitMs, transform } =
     options;
-  if (typeof db !== "string" || db === "") refuseValue("db", "a path", db, "string");
-  if (table === "") refuseValue("table", "a name", table, "string");
+  if (typeof db !== "string" || db === "") throwArgumentError("db", "a path", db, "string");
+  if (table === "") throwArgumentError("table", "a name", table, "string");
   if (strategy !== undefined) checkChoice("strategy", strategy, STRATEGIES);
   if (decimal !== undefined) checkChoice("decimal", decimal, ["point", "comma"]);
   const { thousands, dates, quote, headerRows, footer } = options;
   if (thousands !== undefined) checkChoice("thousands", thousands, THOUSANDS);
   if (decimal !== undefined && thousands === (decimal === "point" ? "." : ",")) {
-    refuseValue("thousands", `another mark than the decimal ${decimal}`, thousands, "string");
+    throwArgumentError(
+      "thousands",
+      `another mark than the decimal ${decimal}`,
+      thousands,
+      "string",
+    );
   }
   if (dates !== undefined) checkChoice("dates", dates, DATE_ORDERS);
   if (quote !== undefined) checkChoice("quote", quote, ['"', "none"]);
@@ -86,7 +91,7 @@ export function checkIngestOptions(options: IngestOptions): IngestOptions & { tr
   if (skip !== undefined) checkInteger("skip", skip, 0);
   if (waitMs !== undefined) checkDuration("waitMs", waitMs);
   if (delimiter !== undefined && !/^([\t -!#-~]|none)$/.test(delimiter)) {
-    refuseValue(
+    throwArgumentError(
       "delimiter",
       'one ASCII character that is no quote, or "none"',
       delimiter,
@@ -96,7 +101,7 @@ export function checkIngestOptions(options: IngestOptions): IngestOptions & { tr
   try {
     new TextDecoder(encoding);
   } catch {
-    refuseValue("encoding", "a label such as windows-1252", encoding, "string");
+    throwArgumentError("encoding", "a label such as windows-1252", encoding, "string");
   }
   const url = transform === undefined || /^[a-z]{2,}:/.test(`${transform}`)
     ? transform

@@ -44,7 +44,8 @@ export class Rejects implements Disposable {
     const spool = this.#spool;
     if (spool === undefined) return;
     using old = unlessMissing(() => Deno.openSync(path));
-    const size = old?.statSync().size ?? 0, start = size - spool.statSync().size;
+    const size = old?.statSync().size ?? 0;
+    const start = size - spool.statSync().size;
     if (old && start >= 0 && sha256Of(piecesFrom(old, start)) === sha256Of(piecesFrom(spool, 0))) {
       return;
     }

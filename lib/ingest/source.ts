@@ -10,7 +10,7 @@ import { FileError } from "./errors.ts";
 export const STDIN = "-";
 const GZIP_MAGIC = [0x1f, 0x8b];
 
-/** Calls `fill` with a new file in `folder`, or in the system's temporary one, and gives that file. */
+/** Calls `fill` with a new file in `folder`, or in the system's temporary one, and returns that file. */
 async function spool(
   folder: string | undefined,
   fill: (write: (bytes: Uint8Array) => void) => unknown,
@@ -52,8 +52,8 @@ export async function unpacked(
   file.readSync(start);
   if (start.some((byte, i) => byte !== GZIP_MAGIC[i])) return undefined;
   // Only now, since loading them would slow every run.
-  const { createGunzip } = await import("node:zlib"),
-    { pipeline } = await import("node:stream/promises");
+  const { createGunzip } = await import("node:zlib");
+  const { pipeline } = await import("node:stream/promises");
   try {
     return await spool(
       folder,

@@ -54,7 +54,8 @@ exploration("combinations in opposite orders take from both parts or from none",
 /** A decision has no atomic call in it, so this makes a point of choice of its look at the clock. */
 function decideWatched({ limiter, inside }: { limiter: Limiter; inside: Int32Array }) {
   const { now } = performance;
-  let looks = 0, company = 0;
+  let looks = 0;
+  let company = 0;
   performance.now = () => {
     // A wait for the lock looks at the clock too.
     if (!new Error().stack!.split("\n")[2].includes(".enter ")) return now.call(performance);

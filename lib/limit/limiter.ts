@@ -2,15 +2,15 @@
 import { checkInteger } from "../core/check.ts";
 import { checkCancelled } from "../core/context.ts";
 import { brand, type Handle } from "../core/handle.ts";
-import { Blocked, WaitPoint } from "../core/wait.ts";
+import { CLAIM_GRACE_MS } from "../core/permits.ts";
+import { Blocked, EventCount } from "../core/wait.ts";
 import {
-  limitsOf,
+  beginAsyncWait,
+  beginSyncWait,
   type SyncWaitOptions,
-  timeoutOf,
   type WaitOptions,
 } from "../core/wait_options.ts";
-import { CLAIM_GRACE_MS } from "../sync/_permits.ts";
-import { TimedState } from "../sync/_timed_state.ts";
+import { TimedState } from "../sync/timed_state.ts";
 import {
   type Budget,
   type BudgetState,
@@ -23,8 +23,8 @@ import {
   NO_WAIT_MS,
   take,
   yieldingMs,
-} from "./_budget.ts";
-import { ruleOf } from "./_rules.ts";
+} from "./budget.ts";
+import { ruleOf } from "./rules.ts";
 
 /**
  * What every rate limiter can do. All threads that share one draw on the same budget.
@@ -49,23 +49,23 @@ export abstract class Limiter {
   readonly handle: Handle<string>;
   readonly #budgets: Budget[];
   readonly #own: Budget;
-  readonly #point: WaitPoint;
-  readonly #most: number;
+  readonly #event: EventCount;
+  readonly #maxCount: number;
 
-  /** @internal The first budget is the limiter's own, and the last has its wait point. */
+  /** @internal The first budget is the limiter's own, and the last has its event count. */
   protected constructor(kind: string, state: unknown) {
-    const states = state as BudgetState[],
-      inOrder = states.toSorted((a, b) => a.id < b.id ? -1 : 1);
+    const states = state as BudgetState[];
+    const inOrder = states.toSorted((a, b) => a.id < b.id ? -1 : 1);
     this.handle = { kind, state };
     this.#budgets = inOrder.map((each) => ({
       timed: new TimedState(each.timed),
       rule: ruleOf(each.timed.cells, each),
-      point: new WaitPoint(each.wake, 0),
+      event: new EventCount(each.wake, 0),
       now: 0,
     }));
     this.#own = this.#budgets[inOrder.indexOf(states[0])];
-    this.#point = this.#budgets[inOrder.indexOf(states.at(-1)!)].point;
-    this.#most = Math.min(...states.map(({ most }) => most));
+    this.#event = this.#budgets[inOrder.indexOf(states.at(-1)!)].event;
+    this.#maxCount = Math.min(...states.map(({ maxCount }) => maxCount));
   }
 
   /** How many calls, in all threads, got their permits. */
@@ -84,12 +84,13 @@ export abstract class Limiter {
    * @throws {RangeError} If `count` is more than could ever be granted.
    */
   async acquire(count = 1, options?: WaitOptions): Promise<void> {
-    const limits = limitsOf(options);
+    const limits = beginAsyncWait(options);
     this.#check(count);
-    if (!this.#point.hasLine && this.#attempt(count, NO_TICKET) === true) return;
-    const ticket = newTicket(), what = `${this.handle.kind}.acquire()`;
+    if (!this.#event.hasAsyncWaiters && this.#attempt(count, NO_TICKET) === true) return;
+    const ticket = newTicket();
+    const what = `${this.handle.kind}.acquire()`;
     try {
-      await this.#point.wait(() => this.#attempt(count, ticket), limits, what);
+      await this.#event.wait(() => this.#attempt(count, ticket), limits, what);
     } catch (error) {
       this.#giveUp(ticket);
       throw error;
@@ -102,12 +103,13 @@ export abstract class Limiter {
    * @throws {RangeError} If `count` is more than could ever be granted.
    */
   acquireSync(count = 1, options?: SyncWaitOptions): void {
-    const timeoutMs = timeoutOf(options);
+    const timeoutMs = beginSyncWait(options);
     this.#check(count);
     if (this.#attempt(count, NO_TICKET) === true) return;
-    const ticket = newTicket(), what = `${this.handle.kind}.acquireSync()`;
+    const ticket = newTicket();
+    const what = `${this.handle.kind}.acquireSync()`;
     try {
-      this.#point.waitSync(() => this.#attempt(count, ticket), timeoutMs, what);
+      this.#event.waitSync(() => this.#attempt(count, ticket), timeoutMs, what);
     } catch (error) {
       this.#giveUp(ticket);
       throw error;
@@ -135,7 +137,7 @@ export abstract class Limiter {
 
   #check(count: number): void {
     checkCancelled();
-    checkInteger("count", count, 1, this.#most);
+    checkInteger("count", count, 1, this.#maxCount);
   }
 
   #count(cell: number): number {
@@ -160,10 +162,11 @@ export abstract class Limiter {
     return retryMs === 0 || new Blocked(retryMs);
   }
 
-  /** Under all locks: takes the permits and gives 0, or claims and gives when to try again. */
+  /** Under all locks: takes the permits and returns 0, or claims and returns when to try again. */
   #decide(count: number, ticket: number): number {
     const budgets = this.#budgets;
-    let shortMs = 0, heldBackMs = 0;
+    let shortMs = 0;
+    let heldBackMs = 0;
     for (let i = 0; i < budgets.length; i++) {
       shortMs = Math.max(shortMs, budgets[i].rule.waitMs(budgets[i].now, count));
       heldBackMs = Math.max(heldBackMs, yieldingMs(budgets[i], count, ticket));
@@ -172,7 +175,7 @@ export abstract class Limiter {
       for (let i = 0; i < budgets.length; i++) take(budgets[i], count, ticket);
       return 0;
     }
-    // A combination sleeps on one part's wait point, and would miss the end of a claim on another.
+    // A combination sleeps on one part's event count, and would miss the end of a claim on another.
     if (budgets.length > 1) heldBackMs = Math.min(heldBackMs, CLAIM_GRACE_MS);
     const retryMs = Math.max(shortMs, heldBackMs);
     if (ticket === NO_TICKET) return retryMs;

@@ -1,6 +1,6 @@
-import { refuseValue } from "../core/check.ts";
+import { throwTypeError } from "../core/check.ts";
 import { adoptOrCreate, attachHandle, brand, type Handle } from "../core/handle.ts";
-import { allocateBudget, type BudgetState } from "./_budget.ts";
+import { allocateBudget, type BudgetState } from "./budget.ts";
 import { Limiter } from "./limiter.ts";
 import {
   bucketOptions,
@@ -13,14 +13,14 @@ import {
 function bucketState(rule: "token" | "leaky", options: LeakyBucketOptions): BudgetState[] {
   return adoptOrCreate(options, () => {
     const { capacity, perSecond } = bucketOptions(rule, options);
-    return [allocateBudget({ rule, most: capacity, spanMs: 1000 / perSecond })];
+    return [allocateBudget({ rule, maxCount: capacity, spanMs: 1000 / perSecond })];
   });
 }
 
 function windowState(rule: "fixed" | "sliding", options: WindowOptions): BudgetState[] {
   return adoptOrCreate(options, () => {
     const { limit, windowMs } = windowOptions(rule, options);
-    return [allocateBudget({ rule, most: limit, spanMs: windowMs })];
+    return [allocateBudget({ rule, maxCount: limit, spanMs: windowMs })];
   });
 }
 
@@ -194,9 +194,9 @@ export class CombinedLimiter extends Limiter {
       adoptOrCreate(limiters, () => {
         const valid = Array.isArray(limiters) && limiters.length > 0 &&
           limiters.every((each) => each instanceof Limiter);
-        if (!valid) refuseValue("limiters", "an array of one or more limiters", limiters, "");
+        if (!valid) throwTypeError("limiters", "an array of one or more limiters", limiters);
         const parts = limiters.flatMap((each) => each.handle.state as BudgetState[]);
-        const own = allocateBudget({ rule: "none", most: Infinity, spanMs: 0 });
+        const own = allocateBudget({ rule: "none", maxCount: Infinity, spanMs: 0 });
         return [own, ...new Map(parts.map((part) => [part.id, part])).values()];
       }),
     );

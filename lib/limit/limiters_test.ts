@@ -1,7 +1,7 @@
-import * as fc from "fast-check";
 import assert from "node:assert/strict";
-import type { TimedMemory } from "../sync/_timed_state.ts";
+import * as fc from "fast-check";
 import { TimeoutError } from "../core/errors.ts";
+import type { TimedMemory } from "../sync/timed_state.ts";
 import { fakeTime, holds, test } from "../testing/harness.ts";
 import { onThreads, stateOf, THREADS } from "../testing/threads.ts";
 import type { Limiter } from "./limiter.ts";
@@ -42,10 +42,12 @@ test("each limiter and each combination allows exactly what its definition does"
       fc.array(fc.tuple(fc.nat(20), fc.integer({ min: 1, max: 5 })), { size: "medium" }),
       (models, steps) => {
         using clock = fakeTime();
-        const parts = models.map(([make]) => make()), log: Grant[] = [];
+        const parts = models.map(([make]) => make());
+        const log: Grant[] = [];
         const limiter = parts.length === 1 ? parts[0] : new CombinedLimiter([...parts, parts[0]]);
         for (const [pause, count] of steps) {
-          const now = clock.tick(pause), waitMs = limiter.waitTimeMs(count);
+          const now = clock.tick(pause);
+          const waitMs = limiter.waitTimeMs(count);
           const fits = (at: number) =>
             models.every(([, allows]) => allows([...log, { at, count }], at));
           assert.ok(fits(now + waitMs) && (waitMs === 0 || !fits(now + waitMs - 1)));
@@ -84,8 +86,8 @@ test("a waiter sleeps on one timer until its time, and small requests do not sta
 });
 
 test("an aborted or timed-out wait takes nothing", async () => {
-  const bucket = new TokenBucket({ capacity: 2, perSecond: 1e-3 }),
-    controller = new AbortController();
+  const bucket = new TokenBucket({ capacity: 2, perSecond: 1e-3 });
+  const controller = new AbortController();
   await bucket.acquire();
   const large = bucket.acquire(2, { signal: controller.signal });
   controller.abort();
@@ -98,8 +100,8 @@ test("an aborted or timed-out wait takes nothing", async () => {
 
 test("a thread whose clock is behind catches up instead of stalling", () => {
   using clock = fakeTime();
-  const pace = new LeakyBucket({ perSecond: 1 }),
-    [budget] = stateOf<{ timed: TimedMemory }[]>(pace);
+  const pace = new LeakyBucket({ perSecond: 1 });
+  const [budget] = stateOf<{ timed: TimedMemory }[]>(pace);
   const timed = { ...budget.timed, timeOrigin: budget.timed.timeOrigin + 3_600_000 };
   const behind = LeakyBucket.from({ kind: "LeakyBucket", state: [{ ...budget, timed }] });
   pace.acquireSync();

@@ -1,4 +1,4 @@
-import { checkInteger, checkOptions, checkPositive, LARGEST_INT32 } from "../core/check.ts";
+import { checkInteger, checkOptions, checkPositive, MAX_INT32 } from "../core/check.ts";
 
 /** Options of a {@linkcode TokenBucket}. */
 export interface TokenBucketOptions {
@@ -24,14 +24,14 @@ export interface WindowOptions {
   windowMs: number;
 }
 
-const LONGEST_LOG = 2 ** 26;
+const MAX_LOG_LENGTH = 2 ** 26;
 
 export function bucketOptions(
   rule: "token" | "leaky",
   options: LeakyBucketOptions,
 ): TokenBucketOptions {
   checkOptions(options, ["capacity", "perSecond"]);
-  const { capacity = rule === "leaky" ? LARGEST_INT32 : undefined, perSecond } = options;
+  const { capacity = rule === "leaky" ? MAX_INT32 : undefined, perSecond } = options;
   return {
     capacity: checkInteger("capacity", capacity, 1, Number.MAX_SAFE_INTEGER),
     perSecond: checkPositive("perSecond", perSecond),
@@ -40,7 +40,7 @@ export function bucketOptions(
 
 export function windowOptions(rule: "fixed" | "sliding", options: WindowOptions): WindowOptions {
   checkOptions(options, ["limit", "windowMs"]);
-  const largest = rule === "sliding" ? LONGEST_LOG : Number.MAX_SAFE_INTEGER;
+  const largest = rule === "sliding" ? MAX_LOG_LENGTH : Number.MAX_SAFE_INTEGER;
   return {
     limit: checkInteger("limit", options.limit, 1, largest),
     windowMs: checkPositive("windowMs", options.windowMs),

@@ -1,4 +1,16 @@
 import {
+  checkCodec,
+  type Codec,
+  type CodecName,
+  codecOfState,
+  converterOf,
+  type ItemConverter,
+  portableCodec,
+  type Stored,
+  storeFloat64,
+  storeInt32,
+} from "../codec/codec.ts";
+import {
   checkBound,
   checkFunction,
   checkInteger,
@@ -14,23 +26,16 @@ import {
   FROM_ARGUMENTS,
   type Handle,
 } from "../core/handle.ts";
+import { isHeldHere, lockUnlessCancelled, tryLock } from "../core/word_lock.ts";
+import { CELL_WORDS, FIRST_CELL } from "./cells.ts";
 import {
-  checkCodec,
-  type Codec,
-  type CodecName,
-  codecOfState,
-  type Converter,
-  converterOf,
-  portableCodec,
-  storeFloat64,
-  storeInt32,
-} from "../queue/codecs/codec.ts";
-import type { Stored } from "../queue/rings/ring.ts";
-import { CELL_WORDS, FIRST_CELL } from "./_cells.ts";
-import { Key } from "./_key.ts";
-import { allocateStore, CELL_BYTES, Store, type StoreMemory } from "./_store.ts";
-import { ENTRY_FORM, ENTRY_LOCK, keyCells } from "./_table.ts";
-import { isHeldHere, lockUnlessCancelled, tryLock } from "./_word_lock.ts";
+  allocateEntryStore,
+  CELL_BYTES,
+  EntryStore,
+  type EntryStoreMemory,
+} from "./entry_store.ts";
+import { Key } from "./key.ts";
+import { ENTRY_FORM, ENTRY_LOCK, keyCells } from "./table.ts";
 
 /** Options of a {@linkcode SharedMap}. */
 export interface SharedMapOptions<V> {
@@ -48,7 +53,7 @@ export interface SharedMapOptions<V> {
 }
 
 interface MapState {
-  readonly store: StoreMemory;
+  readonly store: EntryStoreMemory;
   readonly seeds: readonly [number, number];
   readonly codec: CodecName | "custom";
   readonly itemSize: number | undefined;
@@ -56,8 +61,9 @@ interface MapState {
 
 function allocateMap<V>(options: SharedMapOptions<V>): MapState {
   checkOptions(options, ["codec", "maxBytes", "maxEntries", "ttlMs"]);
-  const codec = checkCodec(options.codec ?? "clone"), { ttlMs = Infinity } = options;
-  const store = allocateStore(
+  const codec = checkCodec(options.codec ?? "clone");
+  const { ttlMs = Infinity } = options;
+  const store = allocateEntryStore(
     checkInteger("maxBytes", options.maxBytes ?? 2 ** 30, CELL_BYTES, 2 ** 32),
     checkBound("maxEntries", options.maxEntries ?? Infinity, 1),
     ttlMs === Infinity ? ttlMs : checkPositive("ttlMs", ttlMs),
@@ -96,9 +102,9 @@ export class SharedMap<K extends string | number = string | number, V = unknown>
 
   /** Send this to a Worker of your own, and call {@linkcode SharedMap.from} there. */
   readonly handle: Handle<"SharedMap", [K, V]>;
-  readonly #store: Store;
+  readonly #store: EntryStore;
   readonly #codec: MapState["codec"];
-  readonly #converter: Converter<V>;
+  readonly #converter: ItemConverter<V>;
   readonly #seeds: Int32Array;
 
   /**
@@ -113,9 +119,9 @@ export class SharedMap<K extends string | number = string | number, V = unknown>
       ? codecOfState(state, codec)
       : options.codec ?? "clone";
     this.handle = { kind: "SharedMap", state };
-    this.#store = new Store(state.store);
+    this.#store = new EntryStore(state.store);
     this.#codec = state.codec;
-    this.#converter = converterOf(used as CodecName) as Converter<V>;
+    this.#converter = converterOf(used as CodecName) as ItemConverter<V>;
     this.#seeds = Int32Array.from(state.seeds);
     Object.defineProperty(this, FROM_ARGUMENTS, { value: () => portableCodec(used) });
   }
@@ -140,7 +146,8 @@ export class SharedMap<K extends string | number = string | number, V = unknown>
 
   /** A copy of the key's value, or `undefined`. */
   get(key: K): V | undefined {
-    const store = this.#store, entry = store.table.find(this.#keyOf(key));
+    const store = this.#store;
+    const entry = store.table.find(this.#keyOf(key));
     if (entry === 0) return undefined;
     let stored: Stored | undefined;
     try {
@@ -156,7 +163,8 @@ export class SharedMap<K extends string | number = string | number, V = unknown>
 
   /** Whether the key has a value. For a cache, this does not count as a use. */
   has(key: K): boolean {
-    const store = this.#store, entry = store.table.find(this.#keyOf(key));
+    const store = this.#store;
+    const entry = store.table.find(this.#keyOf(key));
     if (entry === 0) return false;
     const isLive = store.isLive(entry);
     store.release(entry);
@@ -169,7 +177,9 @@ export class SharedMap<K extends string | number = string | number, V = unknown>
    * @throws {RangeError} At `maxBytes`, unless the map is a cache. Nothing is changed.
    */
   set(key: K, value: V): this {
-    const stored = this.#encode(value), store = this.#store, entry = this.#findOrAdd(key);
+    const stored = this.#encode(value);
+    const store = this.#store;
+    const entry = this.#findOrAdd(key);
     try {
       store.write(entry, stored);
     } finally {
@@ -178,9 +188,10 @@ export class SharedMap<K extends string | number = string | number, V = unknown>
     return this;
   }
 
-  /** Removes the key, and says whether it had a value. */
+  /** Removes the key, and returns whether it had a value. */
   delete(key: K): boolean {
-    const store = this.#store, entry = store.table.find(this.#keyOf(key));
+    const store = this.#store;
+    const entry = store.table.find(this.#keyOf(key));
     if (entry === 0) return false;
     const wasLive = store.isLive(entry);
     store.remove(entry);
@@ -188,7 +199,7 @@ export class SharedMap<K extends string | number = string | number, V = unknown>
   }
 
   /**
-   * Replaces the key's value, or `undefined`, by what `change` makes of it, and gives that. A result of
+   * Replaces the key's value, or `undefined`, by what `change` makes of it, and returns that. A result of
    * `undefined` removes the key. `change` runs once, while other threads wait for this key alone. If it
    * throws, nothing is changed.
    *
@@ -276,7 +287,8 @@ export class SharedMap<K extends string | number = string | number, V = unknown>
     change: (value: V | undefined) => V | undefined,
     when: "always" | "if absent",
   ): V | undefined {
-    const store = this.#store, entry = this.#findOrAdd(key);
+    const store = this.#store;
+    const entry = this.#findOrAdd(key);
     // A task that is stopped by force, which only one with a deadline can be, runs no `finally`.
     const abandon = context.task?.deadline! < Infinity ? () => store.release(entry) : undefined;
     if (abandon) context.onAbandon.add(abandon);
@@ -303,10 +315,12 @@ export class SharedMap<K extends string | number = string | number, V = unknown>
     }
   }
 
-  /** Locks the first linked entry from cell `from` on, but for one that this thread is updating, or gives 0. */
+  /** Locks the first linked entry from cell `from` on, but for one that this thread is updating, or returns 0. */
   #lockNext(from: number): number {
-    const { table } = this.#store, { words } = table.entries;
-    for (let entry = from, end = table.entries.end; entry < end; entry += CELL_WORDS) {
+    const { table } = this.#store;
+    const { words } = table.entries;
+    const end = table.entries.end;
+    for (let entry = from; entry < end; entry += CELL_WORDS) {
       // An entry that is there throughout was linked before this loop began, so a plain read sees it.
       if (words[entry + ENTRY_FORM] === 0) continue;
       checkCancelled();

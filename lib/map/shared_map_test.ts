@@ -1,11 +1,12 @@
-import * as fc from "fast-check";
 import assert from "node:assert/strict";
+import * as fc from "fast-check";
 import { SharedMap } from "../../mod.ts";
 import { fakeTime, holds, test } from "../testing/harness.ts";
 import { onThreads, stateOf, THREADS } from "../testing/threads.ts";
-import { type StoreMemory, USES } from "./_store.ts";
+import { type EntryStoreMemory, USES } from "./entry_store.ts";
 
-const memoryOf = (map: SharedMap<string, unknown>) => stateOf<{ store: StoreMemory }>(map).store;
+const memoryOf = (map: SharedMap<string, unknown>) =>
+  stateOf<{ store: EntryStoreMemory }>(map).store;
 const key = fc.oneof(
   fc.constantFrom<string | number>(
     0,
@@ -33,7 +34,8 @@ const value = fc.oneof(
 
 test("a SharedMap behaves as a Map", () =>
   holds(fc.property(fc.array(fc.tuple(fc.nat(40), key, value), { size: "large" }), (steps) => {
-    const map = new SharedMap({ maxBytes: 2 ** 20 }), model = new Map();
+    const map = new SharedMap({ maxBytes: 2 ** 20 });
+    const model = new Map();
     for (const [action, key, value] of steps) {
       assert.deepEqual([map.has(key), map.get(key)], [model.has(key), model.get(key)]);
       for (const each of [map, model]) {

@@ -3,13 +3,13 @@ import "../../mod.ts";
 import { context } from "../core/context.ts";
 import type { Port } from "../thread/link.ts";
 import type { Role, ThreadMemory } from "../thread/protocol.ts";
-import { Runner } from "../thread/runner.ts";
-import { JOBS } from "./_jobs.ts";
+import { TaskRunner } from "../thread/runner.ts";
+import { JOBS } from "./jobs.ts";
 
 export function main(
   { role, memory, hub }: { role: Role; memory: ThreadMemory; hub: Int32Array },
   port: Port,
 ): void {
   context.hub = hub;
-  new Runner(role, memory, port, JOBS).start();
+  new TaskRunner(role, memory, port, JOBS).start();
 }

@@ -1,5 +1,5 @@
 /** Parallel loops. Each balances its work by itself, and stays on the calling thread where threads would not pay. */
-import { checkInteger, refuseValue } from "../core/check.ts";
+import { checkInteger, throwTypeError } from "../core/check.ts";
 import {
   type AnyFunction,
   compile,
@@ -7,12 +7,12 @@ import {
   type FunctionSource,
   sourceOf,
 } from "../thread/values/function.ts";
-import { copyAsIfSent, forEachObject } from "../thread/values/travel.ts";
-import { runLoop } from "./_loop.ts";
+import { copyAsIfSent, forEachObject } from "../thread/values/serialise.ts";
+import { runLoop } from "./loop.ts";
 import { classOf, isShared, isTypedArray, sharedArray, type TypedArray } from "./shared_array.ts";
 
 /** A reduction cuts its input into at most this many blocks, whatever the number of threads. */
-const MOST_BLOCKS = 1024;
+const MAX_BLOCKS = 1024;
 
 function bodyOf(fn: AnyFunction, entry: AnyFunction): FunctionSource {
   const source = sourceOf(fn, entry);
@@ -24,12 +24,12 @@ function bodyOf(fn: AnyFunction, entry: AnyFunction): FunctionSource {
 
 function checkItems(items: unknown): void {
   if (!Array.isArray(items) && !isTypedArray(items)) {
-    refuseValue("items", "an array or a typed array", items, "");
+    throwTypeError("items", "an array or a typed array", items);
   }
 }
 
 /**
- * Calls `fn` with each index below `count`, and then `args`, in no order. `fn` travels as for `spawn`.
+ * Calls `fn` with each index below `count`, and then `args`, in no order. `fn` is sent as for `spawn`.
  * A throw stops the rest, and rejects with the first error.
  *
  * @throws {TypeError} If an argument is a typed array that is not shared, since writes to it would vanish.
@@ -64,7 +64,7 @@ export async function parallelFor<Args extends unknown[]>(
 
 /**
  * The result of `fn` for each element and `args`, in a typed array of the same kind, which is shared if
- * `items` is. `fn` travels as for `spawn`. A throw stops the rest, and rejects with the first error.
+ * `items` is. `fn` is sent as for `spawn`. A throw stops the rest, and rejects with the first error.
  *
  * @throws {ReferenceError} If `fn` uses an outer variable.
  *
@@ -125,10 +125,11 @@ export async function parallelReduce<Item, Args extends unknown[]>(
 ): Promise<Item> {
   const source = bodyOf(fn, parallelReduce);
   checkItems(items);
-  const blockSize = Math.max(1, Math.ceil(items.length / MOST_BLOCKS));
+  const blockSize = Math.max(1, Math.ceil(items.length / MAX_BLOCKS));
   const output = new Array<Item>(Math.ceil(items.length / blockSize));
   await runLoop({ kind: "reduce", source, args, input: items, output, blockSize }, output.length);
-  const combine = compile(source), rest = args.length > 0 ? copyAsIfSent(args) : args;
+  const combine = compile(source);
+  const rest = args.length > 0 ? copyAsIfSent(args) : args;
   try {
     return output.reduce((total, each) => combine(total, each, ...rest), initial);
   } catch (error) {

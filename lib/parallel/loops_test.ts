@@ -56,7 +56,7 @@ test("parallelMap gives the kind of array that it got", async () => {
   );
 });
 
-test("a reduction keeps the order, and gives the same float however it is shared out", async () => {
+test("a reduction keeps the order, and returns the same float however it is shared out", async () => {
   const floats = Float64Array.from(numbers(2100), (i) => Math.sin(i) * 10 ** (i % 9));
   const quick = await parallelReduce(floats, (a, b) => a + b, 0.1);
   assert.equal(

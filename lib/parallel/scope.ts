@@ -2,7 +2,7 @@ import { checkBound, checkOptions } from "../core/check.ts";
 import { context } from "../core/context.ts";
 import { Deque } from "../core/deque.ts";
 import { ClosedError } from "../core/errors.ts";
-import { Job, startJob } from "./_runtime.ts";
+import { SpawnJob, startJob } from "./runtime.ts";
 
 /** Options of a {@linkcode Scope}. */
 export interface ScopeOptions {
@@ -12,9 +12,9 @@ export interface ScopeOptions {
   limit?: number;
 }
 
-/** A promise that knows whether anybody will hear of its rejection. `await` calls a subclass's `then`. */
-class Outcome<T> extends Promise<T> {
-  isHeard = false;
+/** A promise that knows whether anybody observes its rejection. `await` calls a subclass's `then`. */
+class ObservedPromise<T> extends Promise<T> {
+  isObserved = false;
 
   static override get [Symbol.species](): PromiseConstructor {
     return Promise;
@@ -25,21 +25,21 @@ class Outcome<T> extends Promise<T> {
     onError?: ((error: unknown) => B | PromiseLike<B>) | null,
   ): Promise<A | B> {
     // Without `onError`, the promise that this makes takes the rejection over.
-    this.isHeard = true;
+    this.isObserved = true;
     return super.then(onValue, onError);
   }
 }
 
 interface Child {
-  readonly job: Job;
-  readonly outcome: Outcome<unknown>;
+  readonly job: SpawnJob;
+  readonly outcome: ObservedPromise<unknown>;
   readonly resolve: (value: unknown) => void;
   readonly reject: (error: unknown) => void;
 }
 
-interface Failure {
+interface ChildFailure {
   readonly error: unknown;
-  readonly outcome: Outcome<unknown>;
+  readonly outcome: ObservedPromise<unknown>;
   isReported: boolean;
 }
 
@@ -54,7 +54,7 @@ function isAbort(error: unknown): boolean {
  * cancelled one, a call of Skein's that is waiting, or is made later, throws an `AbortError`.
  *
  * Leaving the block cancels what was not joined, waits until it has ended, and throws a failure that
- * nobody has heard of. Further failures are in the first one's `otherFailures`.
+ * no caller has seen. Further failures are in the first one's `otherFailures`.
  *
  * @example
  * ```ts
@@ -70,9 +70,9 @@ export class Scope implements AsyncDisposable {
   readonly #limit: number;
   readonly #outer: AbortSignal | undefined;
   readonly #controller = new AbortController();
-  readonly #running = new Set<Job>();
+  readonly #running = new Set<SpawnJob>();
   readonly #waiting = new Deque<Child>();
-  readonly #failures: Failure[] = [];
+  readonly #failures: ChildFailure[] = [];
   readonly #onAbort = (): void => this.cancel(this.#outer!.reason);
   readonly #onCancel = (reason: unknown): void => this.cancel(reason);
   #idle: PromiseWithResolvers<void> | undefined;
@@ -107,11 +107,12 @@ export class Scope implements AsyncDisposable {
     ...args: Args
   ): Promise<Awaited<Result>> {
     if (this.#isDisposed) return Promise.reject(new ClosedError("the scope has ended"));
-    let resolve!: Child["resolve"], reject!: Child["reject"];
-    const outcome = new Outcome<unknown>((...settlers) => [resolve, reject] = settlers);
+    let resolve!: Child["resolve"];
+    let reject!: Child["reject"];
+    const outcome = new ObservedPromise<unknown>((...settlers) => [resolve, reject] = settlers);
     Promise.prototype.then.call(outcome, undefined, () => {});
     try {
-      const child = { job: Job.of(fn, args, Scope.prototype.spawn), outcome, resolve, reject };
+      const child = { job: SpawnJob.of(fn, args, Scope.prototype.spawn), outcome, resolve, reject };
       if (this.signal.aborted) reject(this.#abortError());
       else if (this.#running.size < this.#limit) this.#start(child);
       else this.#waiting.push(child);
@@ -137,28 +138,30 @@ export class Scope implements AsyncDisposable {
     for (const job of this.#running) job.cancel(this.#abortError());
   }
 
-  /** Cancels what is still running, waits for it, and throws a failure that nobody has heard of. */
+  /** Cancels what is still running, waits for it, and throws a failure that no caller has seen. */
   async [Symbol.asyncDispose](): Promise<void> {
     this.#isDisposed = true;
     this.#outer?.removeEventListener("abort", this.#onAbort);
     context.onCancel.delete(this.#onCancel);
     this.cancel();
     await this.#allEnded();
-    const [first] = this.#failures, unheard = this.#unheard();
-    if (unheard.length === 0) return;
-    // If the first has been heard, it may be on its way out of the block, and takes the others along.
+    const [first] = this.#failures;
+    const unobserved = this.#unobserved();
+    if (unobserved.length === 0) return;
+    // If the first has been observed, it may be on its way out of the block, and takes the others along.
     const error = this.#report(first);
-    if (unheard[0] === first) throw error;
+    if (unobserved[0] === first) throw error;
   }
 
-  #unheard(): Failure[] {
-    return this.#failures.filter(({ isReported, outcome }) => !isReported && !outcome.isHeard);
+  #unobserved(): ChildFailure[] {
+    return this.#failures.filter(({ isReported, outcome }) => !isReported && !outcome.isObserved);
   }
 
-  #report(first: Failure): unknown {
-    const others = this.#unheard().filter((each) => each !== first);
+  #report(first: ChildFailure): unknown {
+    const others = this.#unobserved().filter((each) => each !== first);
     for (const failure of [first, ...others]) failure.isReported = true;
-    const errors = others.map(({ error }) => error), carrier = Object(first.error);
+    const errors = others.map(({ error }) => error);
+    const carrier = Object(first.error);
     const isCarried = errors.length === 0 ||
       (carrier === first.error &&
         Reflect.set(carrier, "otherFailures", [...carrier.otherFailures ?? [], ...errors]));
@@ -171,7 +174,7 @@ export class Scope implements AsyncDisposable {
     return Object.defineProperty(error, "cause", { value: this.signal.reason, configurable: true });
   }
 
-  #fail(outcome: Outcome<unknown>, error: unknown): void {
+  #fail(outcome: ObservedPromise<unknown>, error: unknown): void {
     if (this.signal.aborted && isAbort(error)) return;
     this.#failures.push({ error, outcome, isReported: false });
     this.cancel(error);

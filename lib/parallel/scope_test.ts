@@ -50,7 +50,8 @@ test("the first failure cancels every kind of wait, and join throws it once", as
 });
 
 test("leaving the block cancels, and waits for the threads to end", async () => {
-  const ended = sharedArray(Int32Array, 1), barrier = new Barrier({ parties: 2 });
+  const ended = sharedArray(Int32Array, 1);
+  const barrier = new Barrier({ parties: 2 });
   {
     await using scope = new Scope();
     scope.spawn(
@@ -70,7 +71,7 @@ test("leaving the block cancels, and waits for the threads to end", async () => 
   assert.equal(ended[0], 1);
 });
 
-test("failures that nobody has heard of come out of the block", async () => {
+test("failures that no caller has seen come out of the block", async () => {
   const ready = sharedArray(Int32Array, 1);
   const failTogether = (ready: Int32Array, message: string) => {
     for (Atomics.add(ready, 0, 1); Atomics.load(ready, 0) < 2;);
@@ -105,7 +106,8 @@ test("limit bounds how many run at once", async () => {
 });
 
 test("a signal cancels the scope, and what waits for its turn never starts", async () => {
-  const controller = new AbortController(), ran = sharedArray(Int32Array, 1);
+  const controller = new AbortController();
+  const ran = sharedArray(Int32Array, 1);
   await using scope = new Scope({ signal: controller.signal, limit: 1 });
   scope.spawn(() => new Queue().popSync());
   scope.spawn((ran) => ran[0] = 1, ran);

@@ -1,4 +1,4 @@
-import { checkInteger, refuseValue } from "../core/check.ts";
+import { checkInteger, throwTypeError } from "../core/check.ts";
 
 /** Any typed array of numbers or of bigints. */
 export type TypedArray =
@@ -57,7 +57,7 @@ export function sharedArray<Array extends TypedArray>(
   lengthOrValues: number | ArrayLike<Array[number]> | Iterable<Array[number]>,
 ): Array {
   if (!(Class?.BYTES_PER_ELEMENT > 0)) {
-    refuseValue("Class", "a typed array's, such as Float64Array", Class, "");
+    throwTypeError("Class", "a typed array's, such as Float64Array", Class);
   }
   const isValues = typeof lengthOrValues === "object" && lengthOrValues !== null;
   const values = !isValues

@@ -1,7 +1,7 @@
-import { Job, startJob } from "./_runtime.ts";
+import { SpawnJob, startJob } from "./runtime.ts";
 
 /**
- * Runs a function on another thread, and gives its result: Go's `go`. It needs no permission.
+ * Runs a function on another thread, and returns its result: Go's `go`. It needs no permission.
  *
  * The function is sent as its source. So it sees its arguments, the globals, and Skein's exports under
  * their own names, and no other outer variable. Arguments and the result are cloned, but for Skein's
@@ -23,7 +23,7 @@ export function spawn<Args extends unknown[], Result>(
   ...args: Args
 ): Promise<Awaited<Result>> {
   try {
-    return startJob(Job.of(fn, args, spawn)) as Promise<Awaited<Result>>;
+    return startJob(SpawnJob.of(fn, args, spawn)) as Promise<Awaited<Result>>;
   } catch (error) {
     return Promise.reject(error);
   }

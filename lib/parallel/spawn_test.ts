@@ -15,7 +15,8 @@ import {
 import { finish, ROOT, startDeno, systemTest, test } from "../testing/harness.ts";
 
 test("a spawned function starts at once, so its caller may block on it", async () => {
-  const queue = new Queue({ codec: "int32" }), pushed = spawn((queue) => queue.pushSync(7), queue);
+  const queue = new Queue({ codec: "int32" });
+  const pushed = spawn((queue) => queue.pushSync(7), queue);
   assert.deepEqual([queue.popSync({ timeoutMs: 30_000 }), await pushed], [7, true]);
 });
 
@@ -32,8 +33,8 @@ test("a spawned function can spawn", async () => {
 });
 
 test("Skein's objects arrive as themselves, both ways, and inside other values", async () => {
-  const queue = new ThrottleQueue({ limit: 9 }),
-    value = { list: [queue, queue], map: new Map([[1, new Condition(new Mutex())]]) };
+  const queue = new ThrottleQueue({ limit: 9 });
+  const value = { list: [queue, queue], map: new Map([[1, new Condition(new Mutex())]]) };
   const [same, back, bucket] = await spawn((value) => {
     const same = value.list[0] === value.list[1] && value.list[0] instanceof Queue &&
       value.map.get(1) instanceof Condition;
@@ -51,7 +52,8 @@ test("a codec of the user's own travels with its queue or map", async () => {
       return bytes[0];
     },
   };
-  const queue = new Queue({ codec }), map = new SharedMap<string, number>({ codec });
+  const queue = new Queue({ codec });
+  const map = new SharedMap<string, number>({ codec });
   await spawn((queue, map) => void queue.pushSync(map.set("a", 257).get("a")!), queue, map);
   assert.equal(queue.tryPop(), 1);
 });

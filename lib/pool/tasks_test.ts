@@ -46,11 +46,12 @@ test("values of every size arrive, in order with those that need a message", asy
 
 test("each task gets its own copy of its input", async () => {
   await using pool = newPool();
-  const list: number[] = [], push = (list: number[]) => list.push(0);
+  const list: number[] = [];
+  const push = (list: number[]) => list.push(0);
   assert.deepEqual(await Promise.all([1, 2, 3].map(() => pool.call.apply(push, list))), [1, 1, 1]);
 });
 
-test("a value that cannot travel fails its own task alone", async () => {
+test("a value that cannot be serialised fails its own task alone", async () => {
   await using pool = newPool();
   const nested = (depth: number) =>
     Array.from({ length: depth }).reduce((inner) => ({ inner }), null);
@@ -91,9 +92,11 @@ test("a task's own postMessage reaches nobody", async () => {
 
 test("a cancelled task's waits throw, so its locks are released", async () => {
   await using pool = newPool();
-  const mutex = new Mutex(), queue = new Queue();
+  const mutex = new Mutex();
+  const queue = new Queue();
   for (const form of ["popSync", "pop"] as const) {
-    const controller = new AbortController(), started = new Queue();
+    const controller = new AbortController();
+    const started = new Queue();
     const task = pool.with({ signal: controller.signal }).apply(
       async (mutex: Mutex, queue: Queue, started: Queue, form: "pop") => {
         using _guard = mutex.lockSync();
@@ -114,7 +117,8 @@ test("a cancelled task's waits throw, so its locks are released", async () => {
 
 test("a task that is stopped by force leaves no key locked and no Once running", async () => {
   await using pool = newPool();
-  const map = new SharedMap().set("a", 1), once = new Once();
+  const map = new SharedMap().set("a", 1);
+  const once = new Once();
   const task = pool.with({ timeoutMs: 100 }).apply(
     (map: SharedMap, once: Once) =>
       once.runSync(() =>
@@ -153,7 +157,8 @@ test("a task that exhausts its heap fails alone, before or after an await", asyn
     for (const all = [];;) all.push(new Array(1e5).fill(0.5));
   }];
   for (const hog of hogs) {
-    const failed = pool.call.apply(hog), next = pool.call.echo("alive");
+    const failed = pool.call.apply(hog);
+    const next = pool.call.echo("alive");
     await assert.rejects(failed, { name: ThreadError.name, message: /maxHeapBytes/ });
     assert.equal(await next, "alive");
   }
@@ -197,7 +202,9 @@ test("map with keepOpen gives back what it read ahead", async () => {
   await using pool = new WorkerPool<number, number>(moduleOf("export default (n) => n"), {
     threads: 1,
   });
-  const queue = new Queue<number>(), all = Array.from({ length: 100 }, (_, i) => i), seen = [];
+  const queue = new Queue<number>();
+  const all = Array.from({ length: 100 }, (_, i) => i);
+  const seen = [];
   await queue.pushMany(all);
   for await (const n of pool.map(queue, { keepOpen: true })) {
     if (seen.push(n) === 3) break;

@@ -3,18 +3,18 @@ import {
   checkDuration,
   checkInteger,
   checkOptions,
-  LARGEST_INT32,
-  refuseValue,
+  MAX_INT32,
+  throwTypeError,
 } from "../core/check.ts";
 import { cancellation, checkCancelled } from "../core/context.ts";
 import { ClosedError } from "../core/errors.ts";
 import type { Source } from "../stream/source.ts";
 import { CALL, RUN } from "../thread/protocol.ts";
 import { hasTransfer, TRANSFER_LIST } from "../thread/values/transfer.ts";
-import { Dispatcher } from "./_dispatcher.ts";
-import { mapSource } from "./_map.ts";
-import { SignalWatch } from "./_signals.ts";
-import { Task } from "./_task.ts";
+import { Dispatcher } from "./dispatcher.ts";
+import { mapSource } from "./map.ts";
+import { SignalWatch } from "./signals.ts";
+import { Task } from "./task.ts";
 import { type Calls, callsOf } from "./typed.ts";
 
 /** Options of a {@linkcode WorkerPool}. */
@@ -57,14 +57,14 @@ export interface TypedPool<Module> extends WorkerPool {
 
 /** The body of a loop over `map` may keep this thread from sending tasks, so the others get several ahead. */
 const MAPPED_AHEAD = 8;
-const SMALLEST_HEAP = 2 ** 24;
+const MIN_HEAP_BYTES = 2 ** 24;
 const SLOW_DISPOSAL_MS = 3000;
 /** Tells the constructor that the module needs no default export. */
 const BY_NAME = Symbol("by name");
 
 export function checkModule(module: URL | string): string {
   return URL.parse(module)?.href ??
-    refuseValue("module", 'a full URL, as import.meta.resolve("./task.ts") gives', module, "");
+    throwTypeError("module", 'a full URL, as import.meta.resolve("./task.ts") gives', module);
 }
 
 /**
@@ -98,7 +98,7 @@ export class WorkerPool<In = unknown, Out = unknown> implements AsyncDisposable 
     checkOptions(options, ["threads", "maxBacklog", "maxHeapBytes"]);
     const { maxHeapBytes } = options;
     if (maxHeapBytes !== undefined) {
-      checkInteger("maxHeapBytes", maxHeapBytes, SMALLEST_HEAP, 2 ** 40);
+      checkInteger("maxHeapBytes", maxHeapBytes, MIN_HEAP_BYTES, 2 ** 40);
     }
     this.threads = checkInteger(
       "threads",
@@ -143,7 +143,7 @@ export class WorkerPool<In = unknown, Out = unknown> implements AsyncDisposable 
   }
 
   /**
-   * Gives the task's result, or rejects with what it threw. Leave `input` unchanged until then.
+   * Returns the task's result, or rejects with what it threw. Leave `input` unchanged until then.
    *
    * @throws {ClosedError} If the pool is closed.
    * @throws {ThreadError} If the task's thread dies, or the module cannot load.
@@ -168,7 +168,7 @@ export class WorkerPool<In = unknown, Out = unknown> implements AsyncDisposable 
     });
   }
 
-  /** As {@linkcode WorkerPool.run}, but gives `undefined` if the backlog is full. */
+  /** As {@linkcode WorkerPool.run}, but returns `undefined` if the backlog is full. */
   tryRun(input: In, options?: TaskOptions): Promise<Out> | undefined {
     return this.#dispatcher.isFull ? undefined : this.run(input, options);
   }
@@ -183,7 +183,7 @@ export class WorkerPool<In = unknown, Out = unknown> implements AsyncDisposable 
     const run = (item: In): Promise<Out> =>
       new Promise<unknown>((resolve, reject) => {
         const task = new Task(RUN, item, resolve, reject);
-        task.leastAhead = MAPPED_AHEAD;
+        task.minAhead = MAPPED_AHEAD;
         this.#submit(task, each);
       }) as Promise<Out>;
     yield* mapSource(source, run, { ordered, maxInFlight, keepOpen, signal: each.signal });
@@ -195,7 +195,8 @@ export class WorkerPool<In = unknown, Out = unknown> implements AsyncDisposable 
    */
   async close(options: { signal?: AbortSignal } = {}): Promise<void> {
     checkOptions(options, ["signal"]);
-    const { signal } = options, closed = this.#close();
+    const { signal } = options;
+    const closed = this.#close();
     let isCutShort = false;
     const abort = (): void => {
       isCutShort = this.#dispatcher.unsettled > 0;
@@ -251,10 +252,10 @@ export class WorkerPool<In = unknown, Out = unknown> implements AsyncDisposable 
 
 function applyOptions(task: Task, options: TaskOptions): AbortSignal | undefined {
   checkOptions(options, ["signal", "timeoutMs", "transfer"]);
-  const { signal, transfer } = options,
-    timeoutMs = checkDuration("timeoutMs", options.timeoutMs ?? Infinity);
+  const { signal, transfer } = options;
+  const timeoutMs = checkDuration("timeoutMs", options.timeoutMs ?? Infinity);
   signal?.throwIfAborted();
-  if (timeoutMs <= LARGEST_INT32) task.timeoutMs = Math.max(1, Math.ceil(timeoutMs));
+  if (timeoutMs <= MAX_INT32) task.timeoutMs = Math.max(1, Math.ceil(timeoutMs));
   if (transfer?.length) task.transfer = [...transfer];
   return signal;
 }

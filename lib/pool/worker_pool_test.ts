@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { getEventListeners } from "node:events";
-import { Queue } from "../queue/queue.ts";
-import { sharedWords } from "../core/handle.ts";
 import { ClosedError, ThreadError, TimeoutError } from "../core/errors.ts";
+import { sharedWords } from "../core/handle.ts";
+import { Queue } from "../queue/queue.ts";
 import { finish, ROOT, startDeno, systemTest, test } from "../testing/harness.ts";
 import { WorkerPool } from "./worker_pool.ts";
 
@@ -25,7 +25,8 @@ test("eight threads give each caller its own result", async () => {
 
 test("map keeps order, in bounded memory", async () => {
   await using pool = new WorkerPool(ANYTHING, { threads: 8 });
-  let read = 0, taken = 0;
+  let read = 0;
+  let taken = 0;
   for await (
     const result of pool.map(inputs.values().map((input) => (read++, input)), { maxInFlight: 20 })
   ) {
@@ -73,7 +74,7 @@ test("a handle passes through a task", async () => {
   assert.equal(queue.tryPop(), 5);
 });
 
-test("an input or a result that cannot travel fails alone", async () => {
+test("an input or a result that cannot be serialised fails alone", async () => {
   await using pool = new WorkerPool(ANYTHING, { threads: 1 });
   const results = await Promise.allSettled(
     [1, () => {}, call(() => () => {}), 4].map((input) => pool.run(input)),
@@ -88,9 +89,9 @@ test("an input or a result that cannot travel fails alone", async () => {
 
 test("a thread that crashes, closes itself or overruns fails its own task alone", async () => {
   await using pool = new WorkerPool(ANYTHING, { threads: 2 });
-  const runs = sharedWords(500),
-    count = (i: number) =>
-      call(([runs, i]: [Int32Array, number]) => `${Atomics.add(runs, i, 1)}`, [runs, i]);
+  const runs = sharedWords(500);
+  const count = (i: number) =>
+    call(([runs, i]: [Int32Array, number]) => `${Atomics.add(runs, i, 1)}`, [runs, i]);
   const disasters: [() => unknown, typeof ThreadError][] = [
     [() => new Promise(() => setTimeout(() => Promise.reject(new Error("stray")))), ThreadError],
     [() => self.close(), ThreadError],
@@ -117,8 +118,10 @@ test("a thread that crashes, closes itself or overruns fails its own task alone"
 });
 
 test("the backlog is bounded, a timeout does not count the wait, and an abort leaves no listener", async () => {
-  const pool = new WorkerPool(ANYTHING, { threads: 1, maxBacklog: 2 }), gate = sharedWords(1);
-  const controller = new AbortController(), { signal } = controller;
+  const pool = new WorkerPool(ANYTHING, { threads: 1, maxBacklog: 2 });
+  const gate = sharedWords(1);
+  const controller = new AbortController();
+  const { signal } = controller;
   const held = pool.run(
     call(
       (
@@ -128,8 +131,8 @@ test("the backlog is bounded, a timeout does not count the wait, and an abort le
     ),
   );
   await Atomics.waitAsync(gate, 0, 0).value;
-  const patient = pool.run("in time", { timeoutMs: 400 }),
-    aborted = [1, 2, 3, 4].map((n) => pool.run(n, { signal }).catch(String));
+  const patient = pool.run("in time", { timeoutMs: 400 });
+  const aborted = [1, 2, 3, 4].map((n) => pool.run(n, { signal }).catch(String));
   let admitted = false;
   const last = pool.submit("last").then(({ result }) => (admitted = true, result));
   await new Promise((resolve) => setTimeout(resolve, 450));

@@ -5,17 +5,18 @@ import { startNear } from "../testing/queue_edge.ts";
 
 const WOULD_WAIT = "would wait";
 
-/** An array that answers as a queue does. A call that would have to wait gives what no real one gives. */
+/** An array that answers as a queue does. A call that would have to wait returns what no real one gives. */
 function answer(
   model: { items: number[]; closed: boolean },
   [name, first, second]: Step,
   { capacity, whenFull }: QueueOptions<number>,
 ) {
-  const { items, closed } = model,
-    mayTimeOut = [first, second].some((each) => Object(each).timeoutMs);
+  const { items, closed } = model;
+  const mayTimeOut = [first, second].some((each) => Object(each).timeoutMs);
   const waiting = mayTimeOut ? "TimeoutError" : WOULD_WAIT;
   if (/push/i.test(name)) {
-    const added = [first].flat() as number[], isMany = /Many/.test(name);
+    const added = [first].flat() as number[];
+    const isMany = /Many/.test(name);
     if (closed) return "QueueClosedError";
     if (whenFull === "overwrite" && items.length === capacity) items.shift();
     if (items.length + added.length > capacity!) {
@@ -174,8 +175,8 @@ for (const form of ["blocking", "async"]) {
     },
     threads: [
       async ({ a, b, form }) => {
-        const choose = form === "async" ? select : selectSync,
-          cases = { a, sent: { to: b, item: 7 } };
+        const choose = form === "async" ? select : selectSync;
+        const cases = { a, sent: { to: b, item: 7 } };
         const early = await Promise.try(() => choose(cases, { timeoutMs: 5 })).catch(() =>
           undefined
         );

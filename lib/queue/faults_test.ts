@@ -19,16 +19,18 @@ test("an item that cannot be decoded costs no other, and its error comes next", 
 });
 
 test("clear shows every good item, although one throws", () => {
-  const queue = new Queue({ codec: picky }), shown: number[] = [];
+  const queue = new Queue({ codec: picky });
+  const shown: number[] = [];
   queue.tryPushMany([3, 4]);
   assert.throws(() => queue.clear((item) => shown.push(item)), SyntaxError);
   assert.deepEqual(shown, [4]);
 });
 
 test("a push that waits keeps its items as they were", async () => {
-  const bytes = new Queue({ codec: "bytes", capacity: 1 }),
-    numbers = new Queue({ codec: "int32", capacity: 1 });
-  const array = Uint8Array.of(1), batch = Int32Array.of(1, 2);
+  const bytes = new Queue({ codec: "bytes", capacity: 1 });
+  const numbers = new Queue({ codec: "int32", capacity: 1 });
+  const array = Uint8Array.of(1);
+  const batch = Int32Array.of(1, 2);
   const pushes = [bytes.push(array), bytes.push(array), numbers.pushMany(batch)];
   array.buffer.transfer();
   batch.fill(9);
@@ -52,7 +54,8 @@ test("a getter that throws the second time leaves no slot claimed", () => {
 });
 
 test("a transferred array is refused, and the queue goes on", () => {
-  const queue = new Queue({ codec: "bytes" }), gone = new Uint8Array(8);
+  const queue = new Queue({ codec: "bytes" });
+  const gone = new Uint8Array(8);
   gone.buffer.transfer();
   assert.throws(() => queue.tryPush(gone), /has been transferred/);
   assert.ok(queue.tryPush(new Uint8Array(1)));
@@ -69,7 +72,8 @@ test("a pop whose own codec aborts it still delivers its item", async () => {
 });
 
 test("a wait that times out leaves no waiter on the word", async () => {
-  const queue = new Queue(), { words } = queue.handle.state as { words: Int32Array };
+  const queue = new Queue();
+  const { words } = queue.handle.state as { words: Int32Array };
   await assert.rejects(queue.pop({ timeoutMs: 1 }), TimeoutError);
   await settle();
   assert.equal(Atomics.notify(words, 0), 0);

@@ -1,10 +1,10 @@
+import { checkCodec, type Codec, type CodecName } from "../codec/codec.ts";
 import { checkChoice, checkInteger, checkOptions } from "../core/check.ts";
-import { LINE_WORDS, sharedWords } from "../core/handle.ts";
 import { context } from "../core/context.ts";
-import { Permits } from "../sync/_permits.ts";
+import { CACHE_LINE_WORDS, sharedWords } from "../core/handle.ts";
+import { Permits } from "../core/permits.ts";
 import { ByteRing, type ByteRingState } from "./rings/byte_ring.ts";
 import { SlotRing, type SlotRingState } from "./rings/slot_ring.ts";
-import { checkCodec, type Codec, type CodecName } from "./codecs/codec.ts";
 
 /** What a push does when the queue is full. */
 export type WhenFull = "wait" | "grow" | "drop" | "overwrite";
@@ -30,11 +30,11 @@ export interface QueueOptions<T> {
 
 export interface QueueState {
   readonly ring: SlotRingState | ByteRingState;
-  /** The wait point for items, the one for room, and the int64 count of drops, a line apart. */
+  /** The event count for items, the one for room, and the int64 count of drops, a line apart. */
   readonly words: Int32Array;
   /** For slots that are overwritten. */
   readonly lock: Int32Array | undefined;
-  /** Where blocking selects sleep: a wait point, and a random number that tells hubs apart. */
+  /** Where blocking selects sleep: a event count, and a random number that tells hubs apart. */
   readonly hub: Int32Array;
   readonly codec: CodecName | "custom";
   readonly itemSize: number | undefined;
@@ -44,8 +44,8 @@ export interface QueueState {
 
 export const QUEUE_OPTIONS = ["capacity", "codec", "whenFull", "maxBytes"];
 export const ITEMS_WAKE = 0;
-export const ROOM_WAKE = LINE_WORDS;
-export const DROPS_WORD = 2 * LINE_WORDS;
+export const ROOM_WAKE = CACHE_LINE_WORDS;
+export const DROPS_WORD = 2 * CACHE_LINE_WORDS;
 export const HUB_WAKE = 0;
 export const HUB_ID = 1;
 

@@ -1,3 +1,10 @@
+import {
+  type Codec,
+  type CodecName,
+  codecOfState,
+  portableCodec,
+  type Stored,
+} from "../codec/codec.ts";
 import { checkBound, checkFunction } from "../core/check.ts";
 import { checkCancelled, context } from "../core/context.ts";
 import {
@@ -8,19 +15,17 @@ import {
   FROM_ARGUMENTS,
   type Handle,
 } from "../core/handle.ts";
+import { StreamingBackoff } from "../core/spin.ts";
 import { Blocked } from "../core/wait.ts";
 import {
-  limitsOf,
+  beginAsyncWait,
+  beginSyncWait,
   type SyncWaitOptions,
-  timeoutOf,
   type WaitOptions,
 } from "../core/wait_options.ts";
-import { Backoff } from "./_backoff.ts";
-import { Channel } from "./_channel.ts";
-import { type Codec, type CodecName, codecOfState, portableCodec } from "./codecs/codec.ts";
+import { Channel } from "./channel.ts";
 import { PartialPushError } from "./errors.ts";
 import { allocateQueue, type QueueOptions, type QueueState } from "./options.ts";
-import type { Stored } from "./rings/ring.ts";
 
 const channels = new WeakMap<object, Channel<unknown>>();
 
@@ -62,8 +67,8 @@ export class Queue<T = unknown> implements AsyncIterable<T> {
   readonly capacity: number;
   readonly #channel: Channel<T>;
   readonly #take = (): T | undefined | Blocked => this.#channel.take();
-  readonly #backoffForItems: Backoff;
-  readonly #backoffForRoom: Backoff;
+  readonly #backoffForItems: StreamingBackoff;
+  readonly #backoffForRoom: StreamingBackoff;
 
   /**
    * Makes an empty queue.
@@ -78,8 +83,8 @@ export class Queue<T = unknown> implements AsyncIterable<T> {
       : options.codec ?? "clone";
     this.handle = { kind: "Queue", state };
     this.capacity = state.capacity;
-    this.#backoffForItems = new Backoff(() => this.length, this.capacity);
-    this.#backoffForRoom = new Backoff(() => this.capacity - this.length, this.capacity);
+    this.#backoffForItems = new StreamingBackoff(() => this.length, this.capacity);
+    this.#backoffForRoom = new StreamingBackoff(() => this.capacity - this.length, this.capacity);
     this.#channel = new Channel(state, used as CodecName);
     channels.set(this, this.#channel as Channel<unknown>);
     Object.defineProperty(this, FROM_ARGUMENTS, { value: () => portableCodec(used) });
@@ -129,8 +134,10 @@ export class Queue<T = unknown> implements AsyncIterable<T> {
    * @throws {QueueClosedError} If the queue is closed.
    */
   async push(item: T, options?: WaitOptions): Promise<boolean> {
-    const limits = limitsOf(options), channel = this.#channel, stored = channel.store(item);
-    const result = channel.room.hasLine ? Blocked.untilWoken : channel.put(stored);
+    const limits = beginAsyncWait(options);
+    const channel = this.#channel;
+    const stored = channel.store(item);
+    const result = channel.room.hasAsyncWaiters ? Blocked.untilWoken : channel.put(stored);
     if (typeof result === "boolean") return result;
     const kept = channel.detach(stored);
     return await channel.room.wait(() => channel.put(kept), limits, "Queue.push()");
@@ -142,33 +149,39 @@ export class Queue<T = unknown> implements AsyncIterable<T> {
    * @throws {QueueClosedError} If the queue is closed.
    */
   pushSync(item: T, options?: SyncWaitOptions): boolean {
-    const stored = this.#channel.store(item), timeoutMs = timeoutOf(options);
+    const stored = this.#channel.store(item);
+    const timeoutMs = beginSyncWait(options);
     const result = this.#channel.put(stored);
     return typeof result === "boolean" ? result : this.#pushWhenRoom(stored, timeoutMs);
   }
 
   /**
-   * Adds an item if there is room, and says whether it did.
+   * Adds an item if there is room, and returns whether it did.
    *
    * @throws {QueueClosedError} If the queue is closed.
    */
   tryPush(item: T): boolean {
-    const channel = this.#channel, stored = channel.store(item);
+    const channel = this.#channel;
+    const stored = channel.store(item);
     checkCancelled();
     return channel.withoutWaiting(channel.room, () => channel.put(stored)) ?? false;
   }
 
   /**
-   * Adds items in order, and says how many were not dropped. As many as the queue can hold go in
+   * Adds items in order, and returns how many were not dropped. As many as the queue can hold go in
    * together or not at all. More go in pieces, as do any with `"drop"` or `"overwrite"`.
    *
    * @throws {PartialPushError} If it is interrupted between two pieces.
    */
   async pushMany(items: ArrayLike<T>, options?: WaitOptions): Promise<number> {
-    const limits = limitsOf(options), channel = this.#channel, stored = channel.storeAll(items);
+    const limits = beginAsyncWait(options);
+    const channel = this.#channel;
+    const stored = channel.storeAll(items);
     const progress = { done: 0, dropped: 0 };
     try {
-      const result = channel.room.hasLine ? Blocked.untilWoken : channel.putAll(stored, progress);
+      const result = channel.room.hasAsyncWaiters
+        ? Blocked.untilWoken
+        : channel.putAll(stored, progress);
       if (typeof result === "number") return result;
       const kept = channel.detachAll(stored);
       return await channel.room.wait(
@@ -187,9 +200,11 @@ export class Queue<T = unknown> implements AsyncIterable<T> {
    * @throws {PartialPushError} If it is interrupted between two pieces.
    */
   pushManySync(items: ArrayLike<T>, options?: SyncWaitOptions): number {
-    const channel = this.#channel, stored = channel.storeAll(items), timeoutMs = timeoutOf(options);
-    const progress = { done: 0, dropped: 0 },
-      attempt = (): number | Blocked => channel.putAll(stored, progress);
+    const channel = this.#channel;
+    const stored = channel.storeAll(items);
+    const timeoutMs = beginSyncWait(options);
+    const progress = { done: 0, dropped: 0 };
+    const attempt = (): number | Blocked => channel.putAll(stored, progress);
     try {
       return channel.room.waitSync(attempt, timeoutMs, "Queue.pushManySync()");
     } catch (error) {
@@ -198,14 +213,14 @@ export class Queue<T = unknown> implements AsyncIterable<T> {
   }
 
   /**
-   * Adds as many of the first items as there is room for, and says how many.
+   * Adds as many of the first items as there is room for, and returns how many.
    *
    * @throws {QueueClosedError} If the queue is closed.
    */
   tryPushMany(items: ArrayLike<T>): number {
-    const channel = this.#channel,
-      stored = channel.storeAll(items),
-      progress = { done: 0, dropped: 0 };
+    const channel = this.#channel;
+    const stored = channel.storeAll(items);
+    const progress = { done: 0, dropped: 0 };
     checkCancelled();
     const attempt = channel.isLossy || stored.length === 0
       ? () => channel.putAll(stored, progress)
@@ -216,7 +231,7 @@ export class Queue<T = unknown> implements AsyncIterable<T> {
   /** Takes the oldest item, waiting for one. `undefined` once the queue is closed and empty. */
   pop(options?: WaitOptions): Promise<T | undefined> {
     try {
-      return this.#channel.items.wait(this.#take, limitsOf(options), "Queue.pop()");
+      return this.#channel.items.wait(this.#take, beginAsyncWait(options), "Queue.pop()");
     } catch (error) {
       // As an async function would, but for the two further promises that one costs.
       return Promise.reject(error);
@@ -225,11 +240,12 @@ export class Queue<T = unknown> implements AsyncIterable<T> {
 
   /** As {@linkcode Queue.pop}, but blocks the thread. */
   popSync(options?: SyncWaitOptions): T | undefined {
-    const timeoutMs = timeoutOf(options), item = this.#channel.take();
+    const timeoutMs = beginSyncWait(options);
+    const item = this.#channel.take();
     return item instanceof Blocked ? this.#popWhenThere(timeoutMs) : item;
   }
 
-  /** Takes the oldest item, or gives `undefined` if there is none. */
+  /** Takes the oldest item, or returns `undefined` if there is none. */
   tryPop(): T | undefined {
     checkCancelled();
     return this.#channel.withoutWaiting(this.#channel.items, this.#take);
@@ -240,14 +256,16 @@ export class Queue<T = unknown> implements AsyncIterable<T> {
    * codec cannot decode one of them, the others are given, and the next pop throws its error.
    */
   async popMany(max: number, options?: WaitOptions): Promise<T[]> {
-    const limits = limitsOf(options), channel = this.#channel;
+    const limits = beginAsyncWait(options);
+    const channel = this.#channel;
     checkBound("max", max, 1);
     return await channel.items.wait(() => channel.takeMany(max), limits, "Queue.popMany()");
   }
 
   /** As {@linkcode Queue.popMany}, but blocks the thread. */
   popManySync(max: number, options?: SyncWaitOptions): T[] {
-    const timeoutMs = timeoutOf(options), channel = this.#channel;
+    const timeoutMs = beginSyncWait(options);
+    const channel = this.#channel;
     checkBound("max", max, 1);
     return channel.items.waitSync(() => channel.takeMany(max), timeoutMs, "Queue.popManySync()");
   }
@@ -267,12 +285,13 @@ export class Queue<T = unknown> implements AsyncIterable<T> {
   }
 
   /**
-   * Removes every item, shows each to `callback`, and says how many there were. If the callback or a
+   * Removes every item, shows each to `callback`, and returns how many there were. If the callback or a
    * codec throws, the other items are still shown, and then the first error is thrown.
    */
   clear(callback?: (item: T) => void): number {
     if (callback !== undefined) checkFunction("callback", callback);
-    const channel = this.#channel, errors: unknown[] = [];
+    const channel = this.#channel;
+    const errors: unknown[] = [];
     let removed: Stored[] = [];
     // In several takes, since one ends at a slot that a push has claimed and not yet filled.
     for (let left = this.length; left > 0;) {
@@ -280,7 +299,7 @@ export class Queue<T = unknown> implements AsyncIterable<T> {
       left = taken.length === 0 ? 0 : left - taken.length;
       removed = removed.concat(taken);
     }
-    // Consumers that a throttle holds back from a closed queue must hear that it is empty.
+    // Consumers that a throttle holds back from a closed queue must learn that it is empty.
     channel.items.wake();
     for (const stored of callback ? removed : []) {
       try {

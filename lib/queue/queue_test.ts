@@ -1,5 +1,5 @@
-import * as fc from "fast-check";
 import assert from "node:assert/strict";
+import * as fc from "fast-check";
 import { TimeoutError } from "../core/errors.ts";
 import { holds, test } from "../testing/harness.ts";
 import { startNear } from "../testing/queue_edge.ts";
@@ -15,9 +15,11 @@ test("a Queue behaves as a bounded array, for each codec and policy, across the 
       fc.constantFrom(0, 2 ** 31, 2 ** 32),
       fc.array(fc.tuple(fc.nat(9), fc.integer({ min: 1, max: 12 })), { size: "medium" }),
       (codec, whenFull, capacity, edge, steps) => {
-        const queue = new Queue<number>({ codec, whenFull, capacity }), model: number[] = [];
+        const queue = new Queue<number>({ codec, whenFull, capacity });
+        const model: number[] = [];
         if (codec !== "json") startNear(queue, edge);
-        let next = 0, dropped = 0;
+        let next = 0;
+        let dropped = 0;
         const put = (item: number) => {
           const full = model.length === capacity;
           if (full && whenFull !== "wait") dropped++;
@@ -104,7 +106,8 @@ test("a growing queue stops at its byte limit", () => {
 });
 
 test("close() wakes every waiter, and consumers drain what is left", async () => {
-  const empty = new Queue(), full = new Queue({ capacity: 1 });
+  const empty = new Queue();
+  const full = new Queue({ capacity: 1 });
   full.pushSync("kept");
   const waits = Promise.all([
     empty.pop(),
@@ -118,10 +121,11 @@ test("close() wakes every waiter, and consumers drain what is left", async () =>
 });
 
 test("aborted and timed-out calls neither take nor add an item", async () => {
-  const queue = new Queue({ capacity: 2 }),
-    controller = new AbortController(),
-    { signal } = controller;
-  const pops = [queue.pop({ signal }), queue.pop({ signal })], last = queue.pop();
+  const queue = new Queue({ capacity: 2 });
+  const controller = new AbortController();
+  const { signal } = controller;
+  const pops = [queue.pop({ signal }), queue.pop({ signal })];
+  const last = queue.pop();
   queue.pushSync(1);
   controller.abort();
   for (const pop of pops) await assert.rejects(pop, { name: "AbortError" });

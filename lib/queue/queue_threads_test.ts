@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
-import { Barrier } from "../sync/barrier.ts";
 import { sharedWords } from "../core/handle.ts";
+import { Barrier } from "../sync/barrier.ts";
 import { test } from "../testing/harness.ts";
-import { onDoomedThread, onThreads, THREADS } from "../testing/threads.ts";
 import { startNear } from "../testing/queue_edge.ts";
+import { onDoomedThread, onThreads, THREADS } from "../testing/threads.ts";
 import { PartialPushError, QueueClosedError } from "./errors.ts";
 import { Queue } from "./queue.ts";
 

@@ -1,15 +1,15 @@
 /** Go's `select`: one push or pop, on whichever of several queues is ready. */
-import { LARGEST_INT32, refuseValue } from "../core/check.ts";
+import { MAX_INT32, throwTypeError } from "../core/check.ts";
 import { checkCancelled } from "../core/context.ts";
-import { Blocked, WaitPoint } from "../core/wait.ts";
+import { Blocked, EventCount } from "../core/wait.ts";
 import {
-  limitsOf,
+  beginAsyncWait,
+  beginSyncWait,
   type SyncWaitOptions,
-  timeoutOf,
   type WaitOptions,
   watchLimits,
 } from "../core/wait_options.ts";
-import type { Channel } from "./_channel.ts";
+import type { Channel } from "./channel.ts";
 import { HUB_ID, HUB_WAKE } from "./options.ts";
 import { channelOf, Queue } from "./queue.ts";
 
@@ -39,35 +39,35 @@ export type CheckedCases<Cases> = {
 interface Case {
   readonly name: string;
   readonly channel: Channel<unknown>;
-  readonly point: WaitPoint;
-  /** Gives the item. */
+  readonly event: EventCount;
+  /** Returns the item. */
   attempt(): unknown;
 }
 
 /** Queues that were made by unrelated threads have different hubs, and then a blocking select polls. */
-const LONGEST_POLL_MS = 50;
+const MAX_POLL_MS = 50;
 
 function caseOf(name: string, given: SelectCase): Case {
   if (given instanceof Queue) {
     const channel = channelOf(given);
-    return { name, channel, point: channel.items, attempt: () => channel.take() };
+    return { name, channel, event: channel.items, attempt: () => channel.take() };
   }
   if (!(given?.to instanceof Queue)) {
-    refuseValue(`the case ${name}`, "a Queue, or { to, item }", given, "");
+    throwTypeError(`the case ${name}`, "a Queue, or { to, item }", given);
   }
-  const { item } = given,
-    channel = channelOf(given.to),
-    stored = channel.detach(channel.store(item));
+  const { item } = given;
+  const channel = channelOf(given.to);
+  const stored = channel.detach(channel.store(item));
   const attempt = (): unknown => {
     const result = channel.put(stored);
     return result instanceof Blocked ? result : item;
   };
-  return { name, channel, point: channel.room, attempt };
+  return { name, channel, event: channel.room, attempt };
 }
 
 function casesOf(cases: SelectCases): Case[] {
   if (typeof cases !== "object" || cases === null || Object.keys(cases).length === 0) {
-    refuseValue("cases", "an object with at least one case", cases, "");
+    throwTypeError("cases", "an object with at least one case", cases);
   }
   return Object.entries(cases).flatMap(([name, each]) =>
     each === undefined ? [] : caseOf(name, each)
@@ -110,9 +110,9 @@ export function select<Cases extends SelectCases>(
   options?: WaitOptions,
 ): Promise<Selected<Cases>> {
   return new Promise((resolve, reject) => {
-    const limits = limitsOf(options),
-      all = casesOf(cases),
-      first = attemptAny<Selected<Cases>>(all);
+    const limits = beginAsyncWait(options);
+    const all = casesOf(cases);
+    const first = attemptAny<Selected<Cases>>(all);
     if (!(first instanceof Blocked)) return resolve(first);
     let timer: ReturnType<typeof setTimeout> | undefined;
     let state: "waiting" | "attempting" | "over" = "waiting";
@@ -136,14 +136,14 @@ export function select<Cases extends SelectCases>(
         if (!(result instanceof Blocked)) return finish(() => resolve(result));
         state = "waiting";
         // The timer also keeps the process alive.
-        timer = setTimeout(retry, Math.min(Math.ceil(result.retryMs), LARGEST_INT32));
+        timer = setTimeout(retry, Math.min(Math.ceil(result.retryMs), MAX_INT32));
       } catch (error) {
         finish(() => reject(error));
       }
     };
     const stops = [
       watchLimits(limits, "select()", giveUp),
-      ...all.map(({ point }) => point.observe(retry)),
+      ...all.map(({ event }) => event.observe(retry)),
     ];
     // Once more, for what changed before the points were observed.
     retry();
@@ -168,26 +168,27 @@ export function selectSync<Cases extends SelectCases>(
   cases: Cases & CheckedCases<Cases>,
   options?: SyncWaitOptions,
 ): Selected<Cases> {
-  const timeoutMs = timeoutOf(options),
-    all = casesOf(cases),
-    first = attemptAny<Selected<Cases>>(all);
+  const timeoutMs = beginSyncWait(options);
+  const all = casesOf(cases);
+  const first = attemptAny<Selected<Cases>>(all);
   if (!(first instanceof Blocked)) return first;
-  const hubs = all.map(({ channel }) => channel.state.hub),
-    [hub = new Int32Array(new SharedArrayBuffer(8))] = hubs;
-  const mustPoll = hubs.some((each) => each[HUB_ID] !== hub[HUB_ID]), began = performance.now();
+  const hubs = all.map(({ channel }) => channel.state.hub);
+  const [hub = new Int32Array(new SharedArrayBuffer(8))] = hubs;
+  const mustPoll = hubs.some((each) => each[HUB_ID] !== hub[HUB_ID]);
+  const began = performance.now();
   const attempt = (): Selected<Cases> | Blocked => {
-    for (const { point } of all) point.announceOnHub();
+    for (const { event } of all) event.announceOnHub();
     const result = attemptAny<Selected<Cases>>(all);
     if (!mustPoll || !(result instanceof Blocked)) return result;
     return new Blocked(
-      Math.min(result.retryMs, 0.1 + (performance.now() - began) / 4, LONGEST_POLL_MS),
+      Math.min(result.retryMs, 0.1 + (performance.now() - began) / 4, MAX_POLL_MS),
     );
   };
-  return new WaitPoint(hub, HUB_WAKE).waitSync(attempt, timeoutMs, "selectSync()");
+  return new EventCount(hub, HUB_WAKE).waitSync(attempt, timeoutMs, "selectSync()");
 }
 
 /**
- * As {@linkcode select}, but gives `undefined` if no case is ready.
+ * As {@linkcode select}, but returns `undefined` if no case is ready.
  *
  * @example
  * ```ts
@@ -201,8 +202,8 @@ export function trySelect<Cases extends SelectCases>(
   cases: Cases & CheckedCases<Cases>,
 ): Selected<Cases> | undefined {
   checkCancelled();
-  const result = attemptAny<Selected<Cases>>(casesOf(cases), ({ channel, point, attempt }) => {
-    const boxed = channel.withoutWaiting(point, () => {
+  const result = attemptAny<Selected<Cases>>(casesOf(cases), ({ channel, event, attempt }) => {
+    const boxed = channel.withoutWaiting(event, () => {
       const item = attempt();
       return item instanceof Blocked ? item : { item };
     });

@@ -54,7 +54,8 @@ test("selects on many threads deliver each item once", async () => {
     b: new Queue({ codec: "int32", capacity: 2 }),
   };
   const taken = await onThreads(THREADS, queues, async ({ a, b }, thread) => {
-    const choose = thread % 2 ? select : selectSync, items = [];
+    const choose = thread % 2 ? select : selectSync;
+    const items = [];
     for (let item = thread; item < 4000 + thread; item += 4) {
       if (thread < 4) await choose({ a: { to: a, item }, b: { to: b, item } });
       else items.push((await choose({ a, b })).item);

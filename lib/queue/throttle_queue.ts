@@ -3,28 +3,27 @@
  * period for which a limit function has answered, and the token of the thread that has that function
  * (0 for none). Pops happen under that state's lock.
  */
+import type { Codec, Stored } from "../codec/codec.ts";
 import {
   checkBound,
   checkFunction,
   checkOptions,
   checkPositive,
-  LARGEST_INT32,
+  MAX_INT32,
 } from "../core/check.ts";
-import { type TimedMemory, TimedState } from "../sync/_timed_state.ts";
-import { AdoptedState, adoptOrCreate, attachHandle, brand, type Handle } from "../core/handle.ts";
 import { checkCancelled } from "../core/context.ts";
+import { AdoptedState, adoptOrCreate, attachHandle, brand, type Handle } from "../core/handle.ts";
 import { Blocked } from "../core/wait.ts";
-import type { Codec } from "./codecs/codec.ts";
+import { type TimedMemory, TimedState } from "../sync/timed_state.ts";
 import { allocateQueue, QUEUE_OPTIONS, type QueueOptions, type QueueState } from "./options.ts";
 import { channelOf, Queue, subclasses } from "./queue.ts";
-import type { Stored } from "./rings/ring.ts";
 
 const THROTTLE_LIMIT = 0;
 const THROTTLE_PERIOD = 1;
 const THROTTLE_POPS = 2;
 const THROTTLE_ANSWERED = 3;
 const THROTTLE_ASKER = 4;
-const LONGEST_ANSWER_MS = 100;
+const MAX_ANSWER_MS = 100;
 
 /** Options of a {@linkcode ThrottleQueue}. */
 export interface ThrottleQueueOptions<T> extends QueueOptions<T> {
@@ -32,7 +31,7 @@ export interface ThrottleQueueOptions<T> extends QueueOptions<T> {
   limit: number | (() => number);
   /** The default is 4000. Periods are counted from when the queue is made. */
   periodMs?: number;
-  /** Told when the limit function throws or gives no valid limit. The default is `console.error`. */
+  /** Called when the limit function throws or returns no valid limit. The default is `console.error`. */
   onError?: (error: unknown) => void;
 }
 
@@ -126,7 +125,8 @@ export class ThrottleQueue<T = unknown> extends Queue<T> {
 
   /** Replaces the limit or the limit function, for all threads, from the present period on. */
   setLimit(limit: number | (() => number)): void {
-    const ask = typeof limit === "function" ? limit : undefined, { cells } = this.#timed;
+    const ask = typeof limit === "function" ? limit : undefined;
+    const { cells } = this.#timed;
     const value = checkBound("limit", ask ? ask() : limit, 0);
     checkCancelled();
     this.#ask = ask;
@@ -146,9 +146,10 @@ export class ThrottleQueue<T = unknown> extends Queue<T> {
   }
 
   /** Items are decoded afterwards, so that no user's code runs under the lock. */
-  #takeAllowed(max: number, take: (most: number) => Stored[] | Blocked): Stored[] | Blocked {
+  #takeAllowed(max: number, take: (maxCount: number) => Stored[] | Blocked): Stored[] | Blocked {
     this.#refresh();
-    const { cells } = this.#timed, { ring, items } = channelOf(this);
+    const { cells } = this.#timed;
+    const { ring, items } = channelOf(this);
     return this.#timed.with((now) => {
       // Closed before length, or a push and a close between the two would pass for the end.
       const closed = ring.closed;
@@ -157,20 +158,22 @@ export class ThrottleQueue<T = unknown> extends Queue<T> {
       if (allowed instanceof Blocked) return allowed;
       const stored = take(Math.min(max, allowed));
       if (!(stored instanceof Blocked)) cells[THROTTLE_POPS] += stored.length;
-      // Consumers that sleep until the next period must hear that nothing more will come.
+      // Consumers that sleep until the next period must learn that nothing more will come.
       if (ring.closed && ring.length === 0) items.wake();
       return stored;
     });
   }
 
   #allowance(now: number): number | Blocked {
-    const { cells } = this.#timed, periodMs = this.#periodMs;
-    const period = Math.floor(now / periodMs), passedMs = now - period * periodMs;
+    const { cells } = this.#timed;
+    const periodMs = this.#periodMs;
+    const period = Math.floor(now / periodMs);
+    const passedMs = now - period * periodMs;
     if (cells[THROTTLE_PERIOD] !== period) cells[THROTTLE_POPS] = 0;
     cells[THROTTLE_PERIOD] = period;
     const asked = cells[THROTTLE_ASKER] !== 0;
     if (asked && cells[THROTTLE_ANSWERED] < period && !this.closed) {
-      const graceMs = Math.min(periodMs / 4, LONGEST_ANSWER_MS) - passedMs;
+      const graceMs = Math.min(periodMs / 4, MAX_ANSWER_MS) - passedMs;
       if (graceMs > 0) return new Blocked(graceMs);
     }
     const left = cells[THROTTLE_LIMIT] - cells[THROTTLE_POPS];
@@ -183,7 +186,8 @@ export class ThrottleQueue<T = unknown> extends Queue<T> {
   /** Asks the limit function, if this thread has it and it has not answered for this period. */
   #refresh(): void {
     if (this.#ask === undefined || this.#isAsking) return;
-    const timed = this.#timed, { cells } = timed;
+    const timed = this.#timed;
+    const { cells } = timed;
     const period = timed.with((now) => {
       if (cells[THROTTLE_ASKER] !== this.#token) this.#ask = undefined;
       return Math.floor(now / this.#periodMs);
@@ -213,7 +217,7 @@ export class ThrottleQueue<T = unknown> extends Queue<T> {
     if (!this.closed) this.#refresh();
     if (this.closed || this.#ask === undefined) return;
     const leftMs = this.#timed.with((now) => this.#periodMs - now % this.#periodMs);
-    this.#timer = setTimeout(() => this.#tick(), Math.min(Math.ceil(leftMs), LARGEST_INT32));
+    this.#timer = setTimeout(() => this.#tick(), Math.min(Math.ceil(leftMs), MAX_INT32));
     Deno.unrefTimer(this.#timer);
   }
 }

@@ -24,13 +24,15 @@ test("the allowance comes back every 4 s, and does not carry over", async () => 
 
 test("a limit function is asked once a period, a throw keeps the limit, and close ends it", async () => {
   using clock = fakeTime();
-  const answers = [1, 5, NaN, 0], errors: unknown[] = [];
+  const answers = [1, 5, NaN, 0];
+  const errors: unknown[] = [];
   const queue = filled({
     limit: () => answers.shift()!,
     periodMs: 100,
     onError: (e) => errors.push(e),
   });
-  const other = ThrottleQueue.from<number>(queue.handle), popped = [drain(other)];
+  const other = ThrottleQueue.from<number>(queue.handle);
+  const popped = [drain(other)];
   while (answers.length > 0) popped.push((await clock.tickAsync(100), drain(other)));
   assert.deepEqual(popped, [1, 5, 5, 0]);
   assert.match(errors.join(), /^RangeError: the result of the limit function .* NaN$/);
@@ -40,7 +42,8 @@ test("a limit function is asked once a period, a throw keeps the limit, and clos
 
 test("when the limit function's thread is blocked, others go on with the last limit", async () => {
   let asked = 0;
-  const queue = filled({ limit: () => (asked++, 2), periodMs: 20 }), done = new Queue<number>();
+  const queue = filled({ limit: () => (asked++, 2), periodMs: 20 });
+  const done = new Queue<number>();
   const thread = onThreads(1, [queue.handle, done.handle], ([from, to]) => {
     const queue = ThrottleQueue.from(from);
     for (let i = 0; i < 7; i++) queue.popSync();
@@ -52,7 +55,8 @@ test("when the limit function's thread is blocked, others go on with the last li
 });
 
 test("a limit of 0 pauses until another thread sets one", async () => {
-  const queue = filled({ limit: () => 0, periodMs: 1e9 }), paused = queue.popMany(9);
+  const queue = filled({ limit: () => 0, periodMs: 1e9 });
+  const paused = queue.popMany(9);
   await onThreads(1, queue.handle, (handle) => ThrottleQueue.from(handle).setLimit(2));
   assert.deepEqual([await paused, queue.limit], [[0, 1], 2]);
   assert.throws(() => Queue.from(queue.handle), /that of a ThrottleQueue/);
@@ -63,7 +67,8 @@ async function checkThrottle(broken: boolean) {
   const queue = filled({ limit: 0, periodMs: 20 });
   queue.close();
   const runs = await onThreads(THREADS, { handle: queue.handle, broken }, async (input, thread) => {
-    const queue = ThrottleQueue.from<number>(input.handle), items = [];
+    const queue = ThrottleQueue.from<number>(input.handle);
+    const items = [];
     const began = performance.timeOrigin + performance.now();
     queue.setLimit(input.broken ? 400 : 10);
     for (

@@ -1,5 +1,5 @@
 /** The queues' constructors, with the item type that a built-in codec implies. A class cannot state that. */
-import type { CodecName, ItemOf } from "./codecs/codec.ts";
+import type { CodecName, ItemOf } from "../codec/codec.ts";
 import type { QueueOptions } from "./options.ts";
 import { Queue as QueueClass } from "./queue.ts";
 import {

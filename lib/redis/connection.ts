@@ -1,4 +1,4 @@
-import { checkInteger, checkOptions, refuseValue } from "../core/check.ts";
+import { checkInteger, checkOptions, throwTypeError } from "../core/check.ts";
 import {
   bucketOptions,
   type LeakyBucketOptions,
@@ -9,9 +9,9 @@ import {
 import { type LimitSettings, RedisLimiter } from "./limit/limiter.ts";
 import { serveTries, type Tries } from "./limit/tries.ts";
 import { Address } from "./link/address.ts";
-import { Link } from "./link/link.ts";
-import type { Place } from "./link/script.ts";
-import { type Session, WaitingLine } from "./link/waiting_line.ts";
+import { RedisLink } from "./link/link.ts";
+import type { KeySpace } from "./link/script.ts";
+import { type Session, WaitQueue } from "./link/wait_queue.ts";
 import { WakeUps } from "./link/wake_ups.ts";
 import {
   queueSettings,
@@ -31,18 +31,18 @@ export interface ConnectOptions {
 
 /** A connection to Redis, from which shared limiters and queues are made. It keeps the process alive until it is closed. */
 export class RedisConnection implements AsyncDisposable {
-  readonly #link: Link;
+  readonly #link: RedisLink;
   readonly #prefix: string;
   readonly #session: Session & { wakeUps: WakeUps };
   readonly #tries: Tries;
   #closing: Promise<void> | undefined;
 
   /** @internal */
-  constructor(link: Link, prefix: string) {
+  constructor(link: RedisLink, prefix: string) {
     this.#link = link;
     this.#prefix = prefix;
     this.#session = { isClosed: false, active: new Set(), wakeUps: new WakeUps(link) };
-    this.#tries = new WaitingLine(this.#session, serveTries);
+    this.#tries = new WaitQueue(this.#session, serveTries);
   }
 
   /** As a local `TokenBucket`. */
@@ -112,7 +112,7 @@ export class RedisConnection implements AsyncDisposable {
     this.#link.close();
   }
 
-  #place(family: Place["family"], name: string): Place {
+  #place(family: KeySpace["family"], name: string): KeySpace {
     return { link: this.#link, prefix: this.#prefix, family, name };
   }
 
@@ -142,9 +142,9 @@ export async function connect(
 ): Promise<RedisConnection> {
   checkOptions(options, ["prefix", "retryMs"]);
   const { prefix = "skein", retryMs = 5000 } = options;
-  if (typeof prefix !== "string") refuseValue("prefix", "a string", prefix, "");
+  if (typeof prefix !== "string") throwTypeError("prefix", "a string", prefix);
   return new RedisConnection(
-    await Link.open(new Address(url), checkInteger("retryMs", retryMs, 1)),
+    await RedisLink.open(new Address(url), checkInteger("retryMs", retryMs, 1)),
     prefix,
   );
 }

@@ -50,7 +50,8 @@ redisTest("lost scripts are sent again", async (server) => {
 redisTest("a call whose reply is lost takes effect once", async (server) => {
   using proxy = lossyProxy(server.port, 2);
   await using redis = await connect(proxy.url);
-  const quota = redis.fixedWindow("a", QUOTA), queue = redis.queue("jobs");
+  const quota = redis.fixedWindow("a", QUOTA);
+  const queue = redis.queue("jobs");
   for (let i = 0; i < 5; i++) {
     await quota.acquire();
     await queue.push(i);
@@ -69,9 +70,11 @@ redisTest(
   "calls and waiters ride out a restart, and a durable Redis keeps items and leases",
   async (server) => {
     await using redis = await connect(server.url, { retryMs: 20_000 });
-    const kept = redis.queue("kept"), empty = redis.queue("empty");
+    const kept = redis.queue("kept");
+    const empty = redis.queue("empty");
     await kept.pushMany(["held", "waiting"]);
-    const held = (await kept.take())!, waiter = empty.take();
+    const held = (await kept.take())!;
+    const waiter = empty.take();
     await until(() => server.listeners());
     await server.kill();
     const pushed = empty.push("during");
@@ -90,7 +93,8 @@ for (const [name, signal] of [["has died", "SIGKILL"], ["has frozen", "SIGSTOP"]
     `a Redis that ${name} fails calls and waiters, and the connection works once it is back`,
     async (server) => {
       await using redis = await connect(server.url, { retryMs: 500 });
-      const queue = redis.queue("jobs"), waiter = queue.take();
+      const queue = redis.queue("jobs");
+      const waiter = queue.take();
       await until(() => server.listeners());
       if (signal === "SIGKILL") await server.kill();
       else server.signal(signal);

@@ -5,7 +5,7 @@
  */
 export type { WaitOptions } from "../core/wait_options.ts";
 export type { LeakyBucketOptions, TokenBucketOptions, WindowOptions } from "../limit/options.ts";
-export type { Codec, CodecName } from "../queue/codecs/codec.ts";
+export type { Codec, CodecName } from "../codec/codec.ts";
 export { connect, type ConnectOptions, type RedisConnection } from "./connection.ts";
 export { RedisError } from "./errors.ts";
 export type { RedisLimiter } from "./limit/limiter.ts";

@@ -1,13 +1,13 @@
+import { throwTypeError } from "../core/check.ts";
 import { Queue } from "../queue/queue.ts";
 import { select } from "../queue/select.ts";
-import { refuseValue } from "../core/check.ts";
 
 /** Anything that yields items. */
 export type Source<T> = Iterable<T> | AsyncIterable<T> | ReadableStream<T> | Queue<T>;
 
 /** One way of reading. An empty array is the end. */
-export interface Reader<T> {
-  /** Whether it gives all its items without waiting. */
+export interface SourceReader<T> {
+  /** Whether it returns all its items without waiting. */
   readonly instant?: boolean;
   /** Whether a pending read is sure to end after `interrupt`, with nothing lost. */
   readonly interruptible?: boolean;
@@ -20,7 +20,7 @@ export interface Reader<T> {
   readonly origin?: Queue<T>;
 }
 
-/** Returns an item that was read ahead to the end of its queue, and says whether that could take it. */
+/** Returns an item that was read ahead to the end of its queue, and returns whether that could take it. */
 export function giveBack<T>(origin: Queue<T> | undefined, item: T): boolean {
   try {
     return origin?.tryPush(item) ?? false;
@@ -30,7 +30,7 @@ export function giveBack<T>(origin: Queue<T> | undefined, item: T): boolean {
 }
 
 /** One item at a time from any of the queues. Reading each by itself could take an item from every one. */
-function queuesReader<T>(queues: Queue<T>[]): Reader<T> {
+function queuesReader<T>(queues: Queue<T>[]): SourceReader<T> {
   const open: Record<string, Queue<T>> = Object.fromEntries(queues.entries());
   let controller = new AbortController();
   const reader = {
@@ -53,15 +53,18 @@ function queuesReader<T>(queues: Queue<T>[]): Reader<T> {
 }
 
 /** With `keepOpen`, closing a reader leaves its source open. */
-export function readersOf<T>(sources: readonly Source<T>[], keepOpen: boolean): Reader<T>[] {
+export function readersOf<T>(sources: readonly Source<T>[], keepOpen: boolean): SourceReader<T>[] {
   if (!keepOpen) return sources.map(readerOf);
   const queues = sources.filter((source) => source instanceof Queue) as Queue<T>[];
   const others = sources.filter((source) => !(source instanceof Queue)).map(readerOf);
-  const kept = others.map((reader): Reader<T> => ({ ...reader, close: () => reader.release?.() }));
+  const kept = others.map((reader): SourceReader<T> => ({
+    ...reader,
+    close: () => reader.release?.(),
+  }));
   return queues.length > 0 ? [queuesReader(queues), ...kept] : kept;
 }
 
-function queueReader<T>(queue: Queue<T>): Reader<T> {
+function queueReader<T>(queue: Queue<T>): SourceReader<T> {
   let controller = new AbortController();
   return {
     interruptible: true,
@@ -76,7 +79,7 @@ function queueReader<T>(queue: Queue<T>): Reader<T> {
   };
 }
 
-function readerOf<T>(source: Source<T>): Reader<T> {
+function readerOf<T>(source: Source<T>): SourceReader<T> {
   const unpack = (result: IteratorResult<T, unknown>): T[] => result.done ? [] : [result.value];
   if (source instanceof Queue) return queueReader(source);
   if (source instanceof ReadableStream) {
@@ -100,11 +103,11 @@ function readerOf<T>(source: Source<T>): Reader<T> {
 
 export function checkSource<T>(source: Source<T>): Source<T> {
   if (Symbol.iterator in Object(source) || Symbol.asyncIterator in Object(source)) return source;
-  return refuseValue("source", "an iterable, an async iterable, a stream or a Queue", source, "");
+  return throwTypeError("source", "an iterable, an async iterable, a stream or a Queue", source);
 }
 
 /**
- * Reads a source for someone who also waits for other things. It tells of news by a callback,
+ * Reads a source for someone who also waits for other things. It reports new items through a callback,
  * since racing a long-lived promise again and again holds on to memory.
  */
 export class Intake<T> {
@@ -118,14 +121,14 @@ export class Intake<T> {
   ended = false;
   failure: { error: unknown } | undefined;
   pending: Promise<void> | undefined;
-  readonly reader: Reader<T>;
+  readonly reader: SourceReader<T>;
   readonly #onNews: () => void;
 
   static of<T>(source: Source<T>, onNews: () => void): Intake<T> {
     return new Intake(readerOf(source), onNews);
   }
 
-  constructor(reader: Reader<T>, onNews: () => void) {
+  constructor(reader: SourceReader<T>, onNews: () => void) {
     this.reader = reader;
     this.#onNews = onNews;
   }

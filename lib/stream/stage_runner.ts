@@ -6,9 +6,9 @@
  * moment that it leaves the last of them.
  */
 import { nextTurn, TimeSlice } from "../core/event_loop.ts";
-import { giveBack, Intake, type Reader, readersOf, type Source } from "./source.ts";
-import { Stage, type StagedItem, type StageSettings } from "./stage.ts";
 import { type Counts, ProcessorError, SourceError, zeroCounts } from "./errors.ts";
+import { giveBack, Intake, readersOf, type Source, type SourceReader } from "./source.ts";
+import { Stage, type StagedItem, type StageSettings } from "./stage.ts";
 
 /** What a pipeline tells its `onEvent`. `stage` is a stage's name, or `"source"`. */
 export type PipelineEvent =
@@ -18,7 +18,7 @@ export type PipelineEvent =
 export interface RunnerSettings {
   readonly sources: readonly Source<unknown>[];
   /** Sources that are not the user's to keep open. */
-  readonly producers?: readonly Reader<unknown>[];
+  readonly producers?: readonly SourceReader<unknown>[];
   /** Leaves the sources open, reads no further ahead than the stages' concurrency needs, and gives back. */
   readonly keepOpen: boolean;
   readonly stages: readonly StageSettings[];
@@ -29,7 +29,7 @@ export interface RunnerSettings {
   readonly counts?: Counts;
 }
 
-/** Items between two looks at the clock. */
+/** Items between two readings of the clock. */
 const ITEMS_PER_LOOK = 256;
 
 export class StageRunner {
@@ -88,7 +88,7 @@ export class StageRunner {
     );
   }
 
-  /** Stops reading, and drops everything that no call has in hand. */
+  /** Stops reading, and drops everything that no call is processing. */
   abort(): void {
     this.#aborted = true;
     this.close();
@@ -149,7 +149,8 @@ export class StageRunner {
 
   /** Takes at most one item, from the sources in turn. */
   #read(): void {
-    const [first] = this.#stages, intakes = this.#intakes;
+    const [first] = this.#stages;
+    const intakes = this.#intakes;
     const room = first.hasRoom || first.settings.drops || this.#aborted;
     const mayRead = room && this.#sources === "open" && !this.#resting && this.#isInDemand();
     for (let i = 0; i < intakes.length; i++) {
@@ -173,7 +174,8 @@ export class StageRunner {
   }
 
   #accept({ items, reader: { origin } }: Intake<unknown>): void {
-    const value = items.pop(), taken = origin && { item: value, from: origin };
+    const value = items.pop();
+    const taken = origin && { item: value, from: origin };
     this.#counts.accepted++;
     if (!this.#resting && this.#slice.isOver()) this.#rest();
     this.#handOver({ id: this.#nextId++, value, taken, state: "waiting" }, this.#stages[0]);

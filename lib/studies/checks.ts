@@ -4,7 +4,8 @@ import { digestOf } from "../study/plan/plan.ts";
 
 /** The ids of the feed server's responses, in no order. */
 function* sortedIds(path: string): Generator<string> {
-  const decoder = new TextDecoder(), ids: string[] = [];
+  const decoder = new TextDecoder();
+  const ids: string[] = [];
   let rest = "";
   for (const piece of piecesOf(path)) {
     const lines = (rest + decoder.decode(piece, { stream: true })).split("\n");

@@ -53,7 +53,8 @@ export function modelSection(
     }; ` +
     "the rest is done before a thread has started, or is lost as threads wait for each other and share memory.";
   const predict = (start: string) => (result: Result) => {
-    const size = sizeOf(result), labels = { ...result.labels, start };
+    const size = sizeOf(result);
+    const labels = { ...result.labels, start };
     const speedup = costs.predictSeconds(size, 1) / costs.predictSeconds(size, threadsIn(result));
     return { result: { ...result, labels }, speedup };
   };

@@ -49,7 +49,8 @@ export function feedPlan({ sizes, threads, runs, quick }: FeedGrid): Plan {
   const [smallest, largest] = [Math.min(...sizes), Math.max(...sizes)];
   const fewest = Math.min(Math.max(...threads), ...threads.filter((count) => count > 1));
   const ends = quick ? [fewest] : [...new Set([fewest, Math.max(...threads)])];
-  const size = quick ? smallest : largest, mixSize = quick ? size : 3 * size;
+  const size = quick ? smallest : largest;
+  const mixSize = quick ? size : 3 * size;
   const widest = evenBlock(size, fewest);
   const blocks = [
     ...(quick ? [1] : [1, 10, 100, 1000, 10_000]).filter((block) => block < widest),

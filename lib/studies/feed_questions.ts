@@ -104,14 +104,16 @@ export function blockQuestion(results: Result[]): Block[] {
 }
 
 function mixAnswer([[reads, , writes], others]: Result[][]): string {
-  const ratio = compareRuns(reads.runs, writes.runs), verdict = verdictOf(ratio);
+  const ratio = compareRuns(reads.runs, writes.runs);
+  const verdict = verdictOf(ratio);
   const times = `${formatSeconds(writes.mean)} against ${formatSeconds(reads.mean)}`;
   const sequential = verdict === "slower"
     ? `Yes. Sequentially, writes took longer than reads, ${times}, because an ADD is longer to scan, and makes the store grow beyond the caches and into new pages.`
     : verdict === "faster"
     ? `Yes. Sequentially, writes took less time than reads, ${times}, which the server's design does not explain.`
     : `Not measurably. Sequentially, writes took ${times} for reads; at this size, start-up and noise hide any difference in the work.`;
-  const best = fastestOf(others), least = others.reduce((a, b) => b.speedup < a.speedup ? b : a);
+  const best = fastestOf(others);
+  const least = others.reduce((a, b) => b.speedup < a.speedup ? b : a);
   if (!(best.low! > least.high!)) {
     return `${sequential} The mixes' speedups are within noise of each other.`;
   }
@@ -179,7 +181,9 @@ function scaleAnswer(group: Result[], costs: Costs): string {
 
 export function scaleQuestion(results: Result[], costs: Costs): Block[] {
   const [empty, ...sized] = [...Map.groupBy(results, ({ labels }) => labels.size).values()];
-  const startUp = empty[0].mean, others = threaded(sized.flat()), groups = byThreads(others);
+  const startUp = empty[0].mean;
+  const others = threaded(sized.flat());
+  const groups = byThreads(others);
   const workOf = (base: Result): number => Math.max(0, base.mean - startUp);
   const bars = [
     { name: "start-up alone", value: startUp, text: formatSeconds(startUp), peer: true },

@@ -102,7 +102,8 @@ function startSection(forced: Result[], cores: number | undefined): Block[] {
 }
 
 function moreSpeed(main: Result[], scale: Result[]): Block[] {
-  const [base] = groupsOf(main).sort((a, b) => b[0].mean - a[0].mean)[0], startUp = scale[0].mean;
+  const [base] = groupsOf(main).sort((a, b) => b[0].mean - a[0].mean)[0];
+  const startUp = scale[0].mean;
   const best = fastestOf(groupsOf(scale).at(-1)!.slice(1));
   const share = formatPercent(Math.min(1, startUp / base.mean));
   const ceiling = Math.max(1, base.mean / startUp).toFixed(1);
@@ -135,8 +136,8 @@ export function feedReport(
   data: StudyData,
   { library, serving }: { library?: string; serving?: string },
 ): Report {
-  const { cores, provenance } = data,
-    table = (name: string): Result[] => summarise(data.tables[name] ?? []);
+  const { cores, provenance } = data;
+  const table = (name: string): Result[] => summarise(data.tables[name] ?? []);
   const [main, scale, forced] = ["main", "scale", "start"].map(table);
   const costs = fitFeedCosts(
     [...main, ...forced, ...scale.filter((each) => sizeOf(each) === 0)],

@@ -15,7 +15,8 @@ export function ingestPlan(
   const common = { fresh: [INGEST_DATABASE], memory: true };
   const settings = sizes.flatMap((size) =>
     ["none", "land"].flatMap((name): Setting[] => {
-      const file = `land-${size}.csv`, jobs = new Map<string, Job>();
+      const file = `land-${size}.csv`;
+      const jobs = new Map<string, Job>();
       if (shell && name === "none") {
         jobs.set(SQLITE_SHELL, {
           argv: ["sqlite3", INGEST_DATABASE, `.import --csv ${file} land`],

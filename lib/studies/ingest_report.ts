@@ -60,10 +60,11 @@ export function ingestReport(data: StudyData): Report {
 }
 
 function blocksOf(results: Result[], { cores, provenance }: StudyData): Block[] {
-  const groups = groupsOf(results), sizes = [...new Set(results.map(({ labels }) => labels.size))];
+  const groups = groupsOf(results);
+  const sizes = [...new Set(results.map(({ labels }) => labels.size))];
   const findings = groups.map((group) => {
-    const pipeline = group.at(-1)!,
-      rivals = group.filter((each) => /^(sqlite3|buffered)/.test(nameOf(each)));
+    const pipeline = group.at(-1)!;
+    const rivals = group.filter((each) => /^(sqlite3|buffered)/.test(nameOf(each)));
     const verdicts = rivals.map((rival) =>
       `Pipeline against ${nameOf(rival)}: ${judge(compareRuns(rival.runs, pipeline.runs))}.`
     );

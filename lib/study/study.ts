@@ -11,12 +11,13 @@ import {
   readRecord,
   readSamples,
   replaceSamples,
+  type Sample,
   type StudyRecord,
   writeRecord,
 } from "./run/record.ts";
 import { conditionsChange, planChange } from "./run/resume.ts";
-import { Runner } from "./run/runner.ts";
-import { missingSamples, type Sample, studyData, tableOf } from "./run/samples.ts";
+import { PlanRunner } from "./run/runner.ts";
+import { missingSamples, studyData, tableOf } from "./run/samples.ts";
 import { measureOnSlurm, refuseWhileQueued } from "./slurm/measure.ts";
 import type { SlurmOptions } from "./slurm/script.ts";
 import { timingsCsv } from "./table.ts";
@@ -88,7 +89,9 @@ class StudyRun {
 
   /** Takes up the study in `folder`, with the runs of the new plan. */
   resume(old: StudyRecord, folder: string): void {
-    const fresh = this.#record, plan = fresh.settings, samples = readSamples(folder);
+    const fresh = this.#record;
+    const plan = fresh.settings;
+    const samples = readSamples(folder);
     const conditions = conditionsChange(old, fresh);
     // Skein's own programs change with each release, and a finished study needs only its report.
     const isFinished = missingSamples(plan, roundsOf(plan), samples).length === 0;
@@ -110,7 +113,8 @@ class StudyRun {
 
   /** An earlier study with samples stays where it is until this one has a sample too. */
   async begin(): Promise<void> {
-    const out = this.#out.path, waiting = waitingFolder(out);
+    const out = this.#out.path;
+    const waiting = waitingFolder(out);
     for (const folder of [out, waiting]) {
       if (readRecord(folder)?.slurm) await refuseWhileQueued(folder, this.#environment.signal);
     }
@@ -127,7 +131,9 @@ class StudyRun {
 
   /** False if Slurm is left to finish. */
   async measure(slurm: SlurmOptions | undefined): Promise<boolean> {
-    const record = this.#record, plan = record.settings, home = this.#home;
+    const record = this.#record;
+    const plan = record.settings;
+    const home = this.#home;
     if (missingSamples(plan, roundsOf(plan), this.#samples).length > 0) {
       if (slurm === undefined) await this.#measureHere();
       else if (await measureOnSlurm(record, home!, slurm, this.#environment)) {
@@ -143,7 +149,9 @@ class StudyRun {
   }
 
   async report(): Promise<void> {
-    const record = this.#record, { kind } = this.#environment, extras = await this.#takeExtras();
+    const record = this.#record;
+    const { kind } = this.#environment;
+    const extras = await this.#takeExtras();
     const data = studyData(record, this.#samples, kind);
     if (data.provenance.emptyOutputs) {
       console.error("Every output was empty, so --check had nothing to compare");
@@ -161,8 +169,10 @@ class StudyRun {
   }
 
   async #measureHere(): Promise<void> {
-    const record = this.#record, plan = record.settings, rounds = roundsOf(plan);
-    using runner = new Runner(plan, { ...this.#environment, keepGoing: record.keepGoing });
+    const record = this.#record;
+    const plan = record.settings;
+    const rounds = roundsOf(plan);
+    using runner = new PlanRunner(plan, { ...this.#environment, keepGoing: record.keepGoing });
     await runner.getReady(rounds, this.#samples);
     if (this.#samples.length === 0) {
       // A file that the warm-up has changed is an output, and no part of the program.
@@ -190,7 +200,8 @@ class StudyRun {
   }
 
   async #takeExtras(): Promise<Record<string, string>> {
-    const record = this.#record, { kind, host, signal } = this.#environment;
+    const record = this.#record;
+    const { kind, host, signal } = this.#environment;
     const extras: Record<string, string> = {};
     for (const [name, take] of Object.entries(kind.extras?.(host, !!record.settings.quick) ?? {})) {
       const path = `${this.#out.path}/${name}`;
@@ -212,7 +223,8 @@ export async function runStudy(plan: Plan, options: StudyOptions): Promise<boole
   const { out, host = NO_HOST, kind = {}, signal } = options;
   using _lock = lockFolder(out);
   const run = new StudyRun(newRecord(plan, host, options), out, { host, kind, signal });
-  const folder = resumedFolder(out), old = options.resume ? readRecord(folder) : undefined;
+  const folder = resumedFolder(out);
+  const old = options.resume ? readRecord(folder) : undefined;
   if (old) run.resume(old, folder);
   else await run.begin();
   if (!await run.measure(options.slurm)) return false;

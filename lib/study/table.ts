@@ -96,10 +96,11 @@ export interface StudyData {
 }
 
 export function timingsCsv(rows: Row[]): string {
-  const { labels = {}, details = {} } = rows[0] ?? {}, runs = rows.flatMap((row) => row.runs);
+  const { labels = {}, details = {} } = rows[0] ?? {};
+  const runs = rows.flatMap((row) => row.runs);
   const threads = rows.length === 0 || rows.some((row) => row.threads > 0);
-  const memory = runs.some((run) => run.peakBytes !== undefined),
-    nodes = runs.some((run) => run.node);
+  const memory = runs.some((run) => run.peakBytes !== undefined);
+  const nodes = runs.some((run) => run.node);
   return formatCsv([
     [
       ...Object.keys(labels),

@@ -1,13 +1,13 @@
 import { checkInteger, checkOptions } from "../core/check.ts";
 import { checkCancelled } from "../core/context.ts";
-import { Rounds, type Tally } from "./_rounds.ts";
 import { adoptOrCreate, attachHandle, brand, type Handle } from "../core/handle.ts";
 import {
-  limitsOf,
+  beginAsyncWait,
+  beginSyncWait,
   type SyncWaitOptions,
-  timeoutOf,
   type WaitOptions,
 } from "../core/wait_options.ts";
+import { Rounds, type RoundState } from "./rounds.ts";
 
 /** Options of a {@linkcode Barrier}. */
 export interface BarrierOptions {
@@ -63,16 +63,17 @@ export class Barrier {
 
   /** How many have arrived in this round. */
   get waiting(): number {
-    return this.#rounds.tally.count;
+    return this.#rounds.state.count;
   }
 
   /** Arrives, and waits for the others. True for one caller in each round, the last to arrive. */
   async wait(options?: WaitOptions): Promise<boolean> {
-    const limits = limitsOf(options), rounds = this.#rounds;
+    const limits = beginAsyncWait(options);
+    const rounds = this.#rounds;
     const found = rounds.update((tally) => this.#arrival(tally));
     if (this.#lacksOne(found)) return true;
     try {
-      await rounds.point.wait(rounds.endOf(found.round), limits, "Barrier.wait()");
+      await rounds.event.wait(rounds.endOf(found.round), limits, "Barrier.wait()");
     } catch (error) {
       if (this.#withdraw(found.round)) throw error;
     }
@@ -85,18 +86,19 @@ export class Barrier {
    * @throws {TimeoutError} After `timeoutMs`.
    */
   waitSync(options?: SyncWaitOptions): boolean {
-    const timeoutMs = timeoutOf(options), rounds = this.#rounds;
+    const timeoutMs = beginSyncWait(options);
+    const rounds = this.#rounds;
     const found = rounds.update((tally) => this.#arrival(tally));
     if (this.#lacksOne(found)) return true;
     try {
-      rounds.point.waitSync(rounds.endOf(found.round), timeoutMs, "Barrier.waitSync()");
+      rounds.event.waitSync(rounds.endOf(found.round), timeoutMs, "Barrier.waitSync()");
     } catch (error) {
       if (this.#withdraw(found.round)) throw error;
     }
     return false;
   }
 
-  /** Arrives only if all the others are waiting, and says whether it did. */
+  /** Arrives only if all the others are waiting, and returns whether it did. */
   tryWait(): boolean {
     checkCancelled();
     const found = this.#rounds.update((tally) =>
@@ -105,11 +107,11 @@ export class Barrier {
     return this.#lacksOne(found);
   }
 
-  #lacksOne({ count }: Tally): boolean {
+  #lacksOne({ count }: RoundState): boolean {
     return count === this.#parties - 1;
   }
 
-  #arrival(tally: Tally): Tally {
+  #arrival(tally: RoundState): RoundState {
     const { count, round } = tally;
     return this.#lacksOne(tally) ? { count: 0, round: round + 1 } : { count: count + 1, round };
   }

@@ -1,31 +1,31 @@
 /**
- * Nobody keeps a list of waiters, so one that is aborted or dies cannot swallow a notice. Notices
+ * Nobody keeps a list of waiters, so one that is aborted or dies cannot swallow a notification. Notices
  * are numbered instead, and a waiter claims the earliest unclaimed one given since it began to wait.
  *
- * Layout, in int32 words: the wait point, the count of broadcasts, the count of notices, and a ring
- * that holds, for each notice modulo its size, the last one claimed. Counts wrap.
+ * Layout, in int32 words: the event count, the count of broadcasts, the count of notifications, and a ring
+ * that holds, for each notification modulo its size, the last one claimed. Counts wrap.
  */
-import { refuseValue } from "../core/check.ts";
+import { throwTypeError } from "../core/check.ts";
 import { adoptOrCreate, attachHandle, brand, type Handle, sharedWords } from "../core/handle.ts";
-import { Blocked, WaitPoint } from "../core/wait.ts";
-import { Permits } from "./_permits.ts";
-import { Mutex } from "./mutex.ts";
+import { Permits } from "../core/permits.ts";
+import { Blocked, EventCount } from "../core/wait.ts";
 import {
-  limitsOf,
+  beginAsyncWait,
+  beginSyncWait,
   type SyncWaitOptions,
-  timeoutOf,
   UNLIMITED,
   type WaitOptions,
 } from "../core/wait_options.ts";
+import { Mutex } from "./mutex.ts";
 
 const CONDITION_WAKE = 0;
 const CONDITION_BROADCASTS = 1;
-export const CONDITION_NOTICES = 2;
+export const CONDITION_NOTIFICATIONS = 2;
 const CONDITION_CLAIMS = 3;
-const NOTICE_RING = 256;
+const CLAIM_RING_SIZE = 256;
 
-function placeOf(notice: number): number {
-  return CONDITION_CLAIMS + (notice & (NOTICE_RING - 1));
+function claimIndexOf(notification: number): number {
+  return CONDITION_CLAIMS + (notification & (CLAIM_RING_SIZE - 1));
 }
 
 /**
@@ -59,9 +59,9 @@ export class Condition {
   /** The mutex from the inside, to take it back even in a cancelled task. */
   readonly #permits: Permits;
   readonly #words: Int32Array;
-  readonly #point: WaitPoint;
-  /** The last notice that this thread's line of async waiters has no more use for. */
-  #lineCursor = { passed: 0 };
+  readonly #event: EventCount;
+  /** The last notification that this thread's async waiters have no more use for. */
+  #asyncCursor = { passed: 0 };
 
   /**
    * Makes a condition on `mutex`.
@@ -70,14 +70,14 @@ export class Condition {
    */
   constructor(mutex: Mutex) {
     const state = adoptOrCreate(mutex, () => {
-      if (!(mutex instanceof Mutex)) refuseValue("mutex", "a Mutex", mutex, "");
-      return { mutex: mutex.handle, words: sharedWords(CONDITION_CLAIMS + NOTICE_RING) };
+      if (!(mutex instanceof Mutex)) throwTypeError("mutex", "a Mutex", mutex);
+      return { mutex: mutex.handle, words: sharedWords(CONDITION_CLAIMS + CLAIM_RING_SIZE) };
     });
     this.handle = { kind: "Condition", state };
     this.mutex = mutex instanceof Mutex ? mutex : Mutex.from(state.mutex);
     this.#permits = new Permits(state.mutex.state as Int32Array);
     this.#words = state.words;
-    this.#point = new WaitPoint(state.words, CONDITION_WAKE);
+    this.#event = new EventCount(state.words, CONDITION_WAKE);
   }
 
   /**
@@ -91,11 +91,11 @@ export class Condition {
 
   /** Unlocks the mutex and waits to be notified. It holds the mutex again however it ends. */
   async wait(options?: WaitOptions): Promise<void> {
-    const limits = limitsOf(options);
-    if (!this.#point.hasLine) this.#lineCursor = this.#cursor();
-    const attempt = this.#begin(this.#lineCursor);
+    const limits = beginAsyncWait(options);
+    if (!this.#event.hasAsyncWaiters) this.#asyncCursor = this.#cursor();
+    const attempt = this.#begin(this.#asyncCursor);
     try {
-      await this.#point.wait(attempt, limits, "Condition.wait()");
+      await this.#event.wait(attempt, limits, "Condition.wait()");
     } finally {
       await this.#permits.take(1, UNLIMITED, "Condition.wait()");
     }
@@ -107,9 +107,10 @@ export class Condition {
    * @throws {TimeoutError} After `timeoutMs`.
    */
   waitSync(options?: SyncWaitOptions): void {
-    const timeoutMs = timeoutOf(options), attempt = this.#begin(this.#cursor());
+    const timeoutMs = beginSyncWait(options);
+    const attempt = this.#begin(this.#cursor());
     try {
-      this.#point.waitSync(attempt, timeoutMs, "Condition.waitSync()");
+      this.#event.waitSync(attempt, timeoutMs, "Condition.waitSync()");
     } finally {
       this.#permits.lock();
     }
@@ -118,37 +119,38 @@ export class Condition {
   /** Wakes one waiter, if there is one. */
   notifyOne(): void {
     const words = this.#words;
-    let last = Atomics.load(words, CONDITION_NOTICES);
+    let last = Atomics.load(words, CONDITION_NOTIFICATIONS);
     while (true) {
       this.#clearStaleClaim(last);
-      const found = Atomics.compareExchange(words, CONDITION_NOTICES, last, last + 1);
+      const found = Atomics.compareExchange(words, CONDITION_NOTIFICATIONS, last, last + 1);
       if (found === last) break;
       last = found;
     }
-    this.#point.wake();
+    this.#event.wake();
   }
 
   /** Wakes every waiter. */
   notifyAll(): void {
     Atomics.add(this.#words, CONDITION_BROADCASTS, 1);
-    this.#point.wake();
+    this.#event.wake();
   }
 
   #cursor(): { passed: number } {
-    return { passed: Atomics.load(this.#words, CONDITION_NOTICES) };
+    return { passed: Atomics.load(this.#words, CONDITION_NOTIFICATIONS) };
   }
 
   #begin(cursor: { passed: number }): () => true | Blocked {
-    const words = this.#words, broadcasts = Atomics.load(words, CONDITION_BROADCASTS);
-    const began = Atomics.load(words, CONDITION_NOTICES);
+    const words = this.#words;
+    const broadcasts = Atomics.load(words, CONDITION_BROADCASTS);
+    const began = Atomics.load(words, CONDITION_NOTIFICATIONS);
     this.mutex.unlock();
     return () => {
-      // Notices before broadcasts. The other way round, a waiter that a broadcast released between
-      // the two reads could claim a later notice, which was meant for another.
-      const notices = Atomics.load(words, CONDITION_NOTICES);
+      // Notifications before broadcasts. The other way round, a waiter that a broadcast released between
+      // the two reads could claim a later notification, which was meant for another.
+      const notifications = Atomics.load(words, CONDITION_NOTIFICATIONS);
       if (Atomics.load(words, CONDITION_BROADCASTS) !== broadcasts) return true;
       if (((began - cursor.passed) | 0) > 0) cursor.passed = began;
-      while (cursor.passed !== notices) {
+      while (cursor.passed !== notifications) {
         cursor.passed = (cursor.passed + 1) | 0;
         if (this.#claim(cursor.passed)) return true;
       }
@@ -156,22 +158,27 @@ export class Condition {
     };
   }
 
-  /** Once the count has wrapped, an old claim in the next notice's place would pass for a new one. */
+  /** Once the count has wrapped, an old claim in the next notification's place would pass for a new one. */
   #clearStaleClaim(last: number): void {
-    const words = this.#words, notice = (last + 1) | 0, at = placeOf(notice);
+    const words = this.#words;
+    const notification = (last + 1) | 0;
+    const at = claimIndexOf(notification);
     const claimed = Atomics.load(words, at);
-    // The count after the claim: if the notice is still not given, the claim cannot be for it.
-    if (((claimed - notice) | 0) < 0 || Atomics.load(words, CONDITION_NOTICES) !== last) return;
-    Atomics.compareExchange(words, at, claimed, notice - 2 * NOTICE_RING);
+    // The count after the claim: if the notification is still not given, the claim cannot be for it.
+    if (
+      ((claimed - notification) | 0) < 0 || Atomics.load(words, CONDITION_NOTIFICATIONS) !== last
+    ) return;
+    Atomics.compareExchange(words, at, claimed, notification - 2 * CLAIM_RING_SIZE);
   }
 
-  #claim(notice: number): boolean {
-    const at = placeOf(notice);
+  #claim(notification: number): boolean {
+    const at = claimIndexOf(notification);
     while (true) {
-      const last = Atomics.load(this.#words, at), lead = (last - notice) | 0;
+      const last = Atomics.load(this.#words, at);
+      const lead = (last - notification) | 0;
       // Once a later lap has its place, nobody can tell if it was claimed. Waking is the safe side.
       if (lead >= 0) return lead > 0;
-      if (Atomics.compareExchange(this.#words, at, last, notice) === last) return true;
+      if (Atomics.compareExchange(this.#words, at, last, notification) === last) return true;
     }
   }
 }

@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
+import { TimeoutError } from "../core/errors.ts";
+import { sharedWords } from "../core/handle.ts";
 import { test } from "../testing/harness.ts";
 import { onDoomedThread, onThreads, stateOf, THREADS } from "../testing/threads.ts";
-import { Condition, CONDITION_NOTICES } from "./condition.ts";
-import { sharedWords } from "../core/handle.ts";
+import { Condition, CONDITION_NOTIFICATIONS } from "./condition.ts";
 import { Mutex } from "./mutex.ts";
-import { TimeoutError } from "../core/errors.ts";
 
 function waitOn(condition: Condition, signal?: AbortSignal) {
   const guard = condition.mutex.tryLock()!;
@@ -12,10 +12,12 @@ function waitOn(condition: Condition, signal?: AbortSignal) {
 }
 
 test("notifyOne loses no wake-up between threads, while its count wraps", async () => {
-  const condition = new Condition(new Mutex()), stock = sharedWords(1);
-  stateOf<{ words: Int32Array }>(condition).words.fill(2 ** 31 - 99, CONDITION_NOTICES);
+  const condition = new Condition(new Mutex());
+  const stock = sharedWords(1);
+  stateOf<{ words: Int32Array }>(condition).words.fill(2 ** 31 - 99, CONDITION_NOTIFICATIONS);
   await onThreads(THREADS, { handle: condition.handle, stock }, async (input, thread) => {
-    const condition = Condition.from(input.handle), { stock } = input;
+    const condition = Condition.from(input.handle);
+    const { stock } = input;
     for (let i = 0; i < 500; i++) {
       if (thread < 4) Atomics.wait(stock, 0, 0, 0.05);
       using _guard = condition.mutex.lockSync();
@@ -46,7 +48,8 @@ test("notifyOne wakes exactly one, and only one that was waiting", async () => {
 });
 
 test("an aborted or terminated waiter swallows no notice", async () => {
-  const condition = new Condition(new Mutex()), controller = new AbortController();
+  const condition = new Condition(new Mutex());
+  const controller = new AbortController();
   await onDoomedThread(condition.handle, (handle) => {
     const condition = Condition.from(handle);
     condition.mutex.lockSync();

@@ -11,7 +11,7 @@ import {
 } from "../../mod.ts";
 import { exploration } from "../testing/explorations.ts";
 import { stateOf } from "../testing/threads.ts";
-import { CONDITION_NOTICES } from "./condition.ts";
+import { CONDITION_NOTIFICATIONS } from "./condition.ts";
 
 type Taking = [method: string, weight: number, ...args: unknown[]];
 
@@ -92,7 +92,7 @@ exploration("a waiter that dies holds nobody up for good", {
 
 function stocked(notices = 0) {
   const condition = new Condition(new Mutex());
-  stateOf<{ words: Int32Array }>(condition).words[CONDITION_NOTICES] = notices;
+  stateOf<{ words: Int32Array }>(condition).words[CONDITION_NOTIFICATIONS] = notices;
   return { condition, stock: sharedArray(Int32Array, 2) };
 }
 type Stocked = ReturnType<typeof stocked>;
@@ -104,7 +104,7 @@ async function consume({ condition, stock }: Stocked, thread: number) {
 }
 
 for (const notices of [0, -1, 2 ** 31 - 1]) {
-  exploration(`Condition, a notice for each of two waiters, from notice ${notices}`, {
+  exploration(`Condition, a notification for each of two waiters, from notice ${notices}`, {
     setup: () => stocked(notices),
     threads: [consume, consume, ({ condition, stock }) => {
       using _guard = condition.mutex.lockSync();
@@ -116,7 +116,7 @@ for (const notices of [0, -1, 2 ** 31 - 1]) {
   });
 }
 
-exploration("Condition, a waiter released by a broadcast steals no later notice", {
+exploration("Condition, a waiter released by a broadcast steals no later notification", {
   setup: () => stocked(),
   threads: [
     ({ condition, stock }) => {

@@ -1,13 +1,13 @@
 import assert from "node:assert/strict";
 import { getEventListeners } from "node:events";
+import { TimeoutError } from "../core/errors.ts";
+import { sharedWords } from "../core/handle.ts";
+import { CLAIM_TICKET, LAST_TICKET, PERMITS_WAKE } from "../core/permits.ts";
 import { finish, ROOT, startDeno, systemTest, test } from "../testing/harness.ts";
 import { onDoomedThread, onThreads, stateOf, THREADS } from "../testing/threads.ts";
-import { CLAIM_TICKET, LAST_TICKET, PERMITS_WAKE } from "./_permits.ts";
-import { sharedWords } from "../core/handle.ts";
 import { Mutex } from "./mutex.ts";
 import { RwLock } from "./rw_lock.ts";
 import { Semaphore } from "./semaphore.ts";
-import { TimeoutError } from "../core/errors.ts";
 
 const LOCKS = {
   Mutex: () => new Mutex(),
@@ -16,7 +16,7 @@ const LOCKS = {
 };
 
 /** The most weight that was ever inside, where the lock should admit 3. Odd threads are async. */
-async function mostInside(lock: Mutex | RwLock | Semaphore, broken = false) {
+async function maxInside(lock: Mutex | RwLock | Semaphore, broken = false) {
   const input = {
     handle: lock.handle as never,
     kind: lock.handle.kind,
@@ -48,22 +48,26 @@ async function mostInside(lock: Mutex | RwLock | Semaphore, broken = false) {
 
 for (const [name, make] of Object.entries(LOCKS)) {
   test(`${name} excludes blocking and async callers, while its counters wrap`, async () => {
-    const lock = make(), state = stateOf<Int32Array & { words?: Int32Array }>(lock);
+    const lock = make();
+    const state = stateOf<Int32Array & { words?: Int32Array }>(lock);
     (state.words ?? state)[LAST_TICKET] = name === "Mutex" ? -50 : 2 ** 31 - 50;
     (state.words ?? state)[PERMITS_WAKE] = name === "Mutex" ? 2 ** 31 - 50 : -50;
-    assert.equal(await mostInside(lock), 3);
+    assert.equal(await maxInside(lock), 3);
   });
 }
 
 test("the exclusion check fails on a lock that lets go early", async () => {
-  assert.ok(await mostInside(new Mutex(), true) > 3);
+  assert.ok(await maxInside(new Mutex(), true) > 3);
 });
 
 test("overlapping readers, busy writers and small requests starve nobody", async () => {
-  const lock = new RwLock(), semaphore = new Semaphore({ permits: 4 }), stop = sharedWords(2);
+  const lock = new RwLock();
+  const semaphore = new Semaphore({ permits: 4 });
+  const stop = sharedWords(2);
   const input = { lock: lock.handle, semaphore: semaphore.handle, stop };
   const rounds = await onThreads(THREADS, input, (input, thread) => {
-    const lock = RwLock.from(input.lock), semaphore = Semaphore.from(input.semaphore);
+    const lock = RwLock.from(input.lock);
+    const semaphore = Semaphore.from(input.semaphore);
     const takes = [
       () => lock.readLockSync(),
       () => lock.writeLockSync(),
@@ -86,7 +90,8 @@ test("overlapping readers, busy writers and small requests starve nobody", async
 });
 
 test("an aborted or timed-out wait takes nothing, and leaves no listener or claim", async () => {
-  const semaphore = new Semaphore({ permits: 2 }), held = semaphore.acquireSync();
+  const semaphore = new Semaphore({ permits: 2 });
+  const held = semaphore.acquireSync();
   const [first, second] = [new AbortController(), new AbortController()];
   const large = semaphore.acquire(2, { signal: first.signal });
   const small = semaphore.acquire(1, { signal: second.signal });
@@ -101,7 +106,8 @@ test("an aborted or timed-out wait takes nothing, and leaves no listener or clai
 });
 
 test("a terminated waiter does not keep the lock from the others", async () => {
-  const mutex = new Mutex(), held = mutex.lockSync();
+  const mutex = new Mutex();
+  const held = mutex.lockSync();
   await onDoomedThread(mutex.handle, (handle) => void Mutex.from(handle).lock());
   assert.notEqual(stateOf<Int32Array>(mutex)[CLAIM_TICKET], 0);
   const next = mutex.lock();
@@ -111,7 +117,9 @@ test("a terminated waiter does not keep the lock from the others", async () => {
 });
 
 test("misuse throws, and leaves the state whole", () => {
-  const mutex = new Mutex(), lock = new RwLock(), semaphore = new Semaphore({ permits: 2 });
+  const mutex = new Mutex();
+  const lock = new RwLock();
+  const semaphore = new Semaphore({ permits: 2 });
   assert.throws(() => mutex.unlock(), /not locked/);
   assert.throws(() => lock.readUnlock(), /no reader/);
   assert.throws(() => lock.writeUnlock(), /no writer/);
@@ -128,7 +136,8 @@ test("misuse throws, and leaves the state whole", () => {
 
 systemTest("a pending wait keeps the process alive, and a finished one does not", async () => {
   const program = `import { Mutex } from ${JSON.stringify(`file://${ROOT}/mod.ts`)};
-    const mutex = new Mutex(), held = mutex.lockSync();
+    const mutex = new Mutex();
+    const held = mutex.lockSync();
     Deno.unrefTimer(setTimeout(() => held.release(), 100));
     await mutex.lock();
     console.log("locked");`;

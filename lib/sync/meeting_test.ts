@@ -1,14 +1,15 @@
 import assert from "node:assert/strict";
+import { TimeoutError } from "../core/errors.ts";
+import { sharedWords } from "../core/handle.ts";
 import { test } from "../testing/harness.ts";
 import { onThreads, stateOf, THREADS } from "../testing/threads.ts";
 import { Barrier } from "./barrier.ts";
-import { sharedWords } from "../core/handle.ts";
 import { Once } from "./once.ts";
-import { TimeoutError } from "../core/errors.ts";
 import { WaitGroup } from "./wait_group.ts";
 
 test("a Barrier keeps threads in step with one leader a round, while its round wraps", async () => {
-  const barrier = new Barrier({ parties: THREADS }), arrived = sharedWords(200);
+  const barrier = new Barrier({ parties: THREADS });
+  const arrived = sharedWords(200);
   stateOf<{ words: Int32Array }>(barrier).words[1] = 2 ** 31 - 50;
   const led = await onThreads(
     THREADS,
@@ -28,7 +29,8 @@ test("a Barrier keeps threads in step with one leader a round, while its round w
 });
 
 test("a Barrier forgets a caller that gave up, unless the round was already full", async () => {
-  const barrier = new Barrier({ parties: 2 }), controller = new AbortController();
+  const barrier = new Barrier({ parties: 2 });
+  const controller = new AbortController();
   assert.throws(() => barrier.waitSync({ timeoutMs: 1 }), TimeoutError);
   assert.equal(barrier.tryWait(), false);
   const waiting = barrier.wait({ signal: controller.signal });
@@ -38,7 +40,8 @@ test("a Barrier forgets a caller that gave up, unless the round was already full
 });
 
 test("a WaitGroup waits for all threads, and sees a count of 0 that did not last", async () => {
-  const group = new WaitGroup(), finished = sharedWords(1);
+  const group = new WaitGroup();
+  const finished = sharedWords(1);
   stateOf<Int32Array>(group)[1] = -1;
   group.add(THREADS);
   const threads = onThreads(THREADS, { handle: group.handle, finished }, (input) => {
@@ -59,7 +62,8 @@ test("a WaitGroup waits for all threads, and sees a count of 0 that did not last
 });
 
 test("Once runs one action, and tells every thread of its failure", async () => {
-  const runs = sharedWords(2), input = { good: new Once().handle, bad: new Once().handle, runs };
+  const runs = sharedWords(2);
+  const input = { good: new Once().handle, bad: new Once().handle, runs };
   const seen = await onThreads(THREADS, input, async ({ good, bad, runs }, thread) => {
     const run = thread % 2 ? "run" : "runSync";
     await Once.from(good)[run](() => (Atomics.wait(runs, 1, 0, 20), Atomics.add(runs, 0, 1)));
@@ -84,8 +88,8 @@ test("Once refuses to wait for its own thread", () => {
 });
 
 test("Once ends even if its error cannot be described", () => {
-  const once = new Once(),
-    error = Object.defineProperty(new Error(), "message", { get: () => JSON.parse("{") });
+  const once = new Once();
+  const error = Object.defineProperty(new Error(), "message", { get: () => JSON.parse("{") });
   const fail = () => {
     throw error;
   };

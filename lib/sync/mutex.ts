@@ -1,9 +1,9 @@
-import { type Guard, PermitGuard, Permits } from "./_permits.ts";
 import { adoptOrCreate, attachHandle, brand, type Handle } from "../core/handle.ts";
+import { type Guard, PermitGuard, Permits } from "../core/permits.ts";
 import {
-  limitsOf,
+  beginAsyncWait,
+  beginSyncWait,
   type SyncWaitOptions,
-  timeoutOf,
   type WaitOptions,
 } from "../core/wait_options.ts";
 
@@ -57,7 +57,7 @@ export class Mutex {
 
   /** Waits for the lock. */
   async lock(options?: WaitOptions): Promise<Guard> {
-    await this.#permits.take(1, limitsOf(options), "Mutex.lock()");
+    await this.#permits.take(1, beginAsyncWait(options), "Mutex.lock()");
     return new PermitGuard(this.#release, 1);
   }
 
@@ -67,7 +67,7 @@ export class Mutex {
    * @throws {TimeoutError} After `timeoutMs`.
    */
   lockSync(options?: SyncWaitOptions): Guard {
-    this.#permits.takeSync(1, timeoutOf(options), "Mutex.lockSync()");
+    this.#permits.takeSync(1, beginSyncWait(options), "Mutex.lockSync()");
     return new PermitGuard(this.#release, 1);
   }
 

@@ -1,16 +1,16 @@
 /**
- * Layout, in int32 words: the state, the wait point, and the length and UTF-16 text of a failure. While
+ * Layout, in int32 words: the state, the event count, and the length and UTF-16 text of a failure. While
  * the action runs, the state is the id of its thread.
  */
 import { checkFunction } from "../core/check.ts";
 import { checkCancelled, context } from "../core/context.ts";
 import { describeError } from "../core/errors.ts";
-import { Blocked, WaitPoint } from "../core/wait.ts";
 import { adoptOrCreate, attachHandle, brand, type Handle, sharedWords } from "../core/handle.ts";
+import { Blocked, EventCount } from "../core/wait.ts";
 import {
-  limitsOf,
+  beginAsyncWait,
+  beginSyncWait,
   type SyncWaitOptions,
-  timeoutOf,
   type WaitOptions,
 } from "../core/wait_options.ts";
 
@@ -47,7 +47,7 @@ export class Once {
   readonly handle: Handle<"Once">;
   readonly #words: Int32Array;
   readonly #text: Uint16Array;
-  readonly #point: WaitPoint;
+  readonly #event: EventCount;
   readonly #abandon = (): void => this.#recordFailure("its thread was stopped");
   #thrownHere: ErrorOptions | undefined;
 
@@ -58,7 +58,7 @@ export class Once {
     this.handle = { kind: "Once", state };
     this.#words = state;
     this.#text = new Uint16Array(state.buffer, 4 * ONCE_TEXT);
-    this.#point = new WaitPoint(state, ONCE_WAKE);
+    this.#event = new EventCount(state, ONCE_WAKE);
   }
 
   /**
@@ -77,9 +77,9 @@ export class Once {
 
   /** Runs and awaits `action` if this call is the first, and otherwise waits for the first. */
   async run(action: () => unknown, options?: WaitOptions): Promise<void> {
-    const limits = limitsOf(options);
+    const limits = beginAsyncWait(options);
     if (!this.#begin(action)) {
-      await this.#point.wait(() => this.#outcome(), limits, "Once.run()");
+      await this.#event.wait(() => this.#outcome(), limits, "Once.run()");
       return;
     }
     try {
@@ -96,15 +96,15 @@ export class Once {
    * @throws {TimeoutError} After `timeoutMs`.
    */
   runSync(action: () => unknown, options?: SyncWaitOptions): void {
-    const timeoutMs = timeoutOf(options);
+    const timeoutMs = beginSyncWait(options);
     if (this.tryRun(action)) return;
     if (Atomics.load(this.#words, ONCE_STATE) === context.id) {
       throw new Error("Once.runSync() would wait for its own thread");
     }
-    this.#point.waitSync(() => this.#outcome(), timeoutMs, "Once.runSync()");
+    this.#event.waitSync(() => this.#outcome(), timeoutMs, "Once.runSync()");
   }
 
-  /** As {@linkcode Once.runSync}, but gives false if another caller is still running its action. */
+  /** As {@linkcode Once.runSync}, but returns false if another caller is still running its action. */
   tryRun(action: () => unknown): boolean {
     if (!this.#begin(action)) return this.#outcome() === true;
     try {
@@ -130,7 +130,7 @@ export class Once {
     // An action whose thread was given up has been reported as failed, and stays so.
     if (!context.onAbandon.delete(this.#abandon)) return;
     Atomics.store(this.#words, ONCE_STATE, state);
-    this.#point.wake();
+    this.#event.wake();
   }
 
   #fail(error: unknown): never {

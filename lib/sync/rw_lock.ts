@@ -1,16 +1,16 @@
-import { type Guard, PermitGuard, Permits } from "./_permits.ts";
 import { adoptOrCreate, attachHandle, brand, type Handle } from "../core/handle.ts";
+import { type Guard, PermitGuard, Permits } from "../core/permits.ts";
 import {
-  limitsOf,
+  beginAsyncWait,
+  beginSyncWait,
   type SyncWaitOptions,
-  timeoutOf,
   type WaitOptions,
 } from "../core/wait_options.ts";
 
 /** A reader takes one permit and a writer takes them all, so 0 free means a writer. */
 const RW_PERMITS = 2 ** 30 - 1;
-const HAS_READER = { leastFree: 1, mostFree: RW_PERMITS - 1 };
-const HAS_WRITER = { leastFree: 0, mostFree: 0 };
+const HAS_READER = { minFree: 1, maxFree: RW_PERMITS - 1 };
+const HAS_WRITER = { minFree: 0, maxFree: 0 };
 
 /**
  * A lock for many readers or one writer. The longest waiter goes next, so neither side starves.
@@ -55,7 +55,7 @@ export class RwLock {
 
   /** Waits until it may read. */
   async readLock(options?: WaitOptions): Promise<Guard> {
-    await this.#permits.take(1, limitsOf(options), "RwLock.readLock()");
+    await this.#permits.take(1, beginAsyncWait(options), "RwLock.readLock()");
     return new PermitGuard(this.#release, 1);
   }
 
@@ -65,7 +65,7 @@ export class RwLock {
    * @throws {TimeoutError} After `timeoutMs`.
    */
   readLockSync(options?: SyncWaitOptions): Guard {
-    this.#permits.takeSync(1, timeoutOf(options), "RwLock.readLockSync()");
+    this.#permits.takeSync(1, beginSyncWait(options), "RwLock.readLockSync()");
     return new PermitGuard(this.#release, 1);
   }
 
@@ -80,14 +80,14 @@ export class RwLock {
    * @throws {Error} If it is not held so.
    */
   readUnlock(): void {
-    if (!this.#permits.give(1, HAS_READER)) {
+    if (!this.#permits.release(1, HAS_READER)) {
       throw new Error("RwLock.readUnlock(): the lock has no reader");
     }
   }
 
   /** Waits until it alone holds the lock. */
   async writeLock(options?: WaitOptions): Promise<Guard> {
-    await this.#permits.take(RW_PERMITS, limitsOf(options), "RwLock.writeLock()");
+    await this.#permits.take(RW_PERMITS, beginAsyncWait(options), "RwLock.writeLock()");
     return new PermitGuard(this.#release, RW_PERMITS);
   }
 
@@ -97,7 +97,7 @@ export class RwLock {
    * @throws {TimeoutError} After `timeoutMs`.
    */
   writeLockSync(options?: SyncWaitOptions): Guard {
-    this.#permits.takeSync(RW_PERMITS, timeoutOf(options), "RwLock.writeLockSync()");
+    this.#permits.takeSync(RW_PERMITS, beginSyncWait(options), "RwLock.writeLockSync()");
     return new PermitGuard(this.#release, RW_PERMITS);
   }
 
@@ -113,7 +113,7 @@ export class RwLock {
    * @throws {Error} If it is not held so.
    */
   writeUnlock(): void {
-    if (!this.#permits.give(RW_PERMITS, HAS_WRITER)) {
+    if (!this.#permits.release(RW_PERMITS, HAS_WRITER)) {
       throw new Error("RwLock.writeUnlock(): the lock has no writer");
     }
   }

@@ -1,10 +1,10 @@
 import { checkInteger, checkOptions } from "../core/check.ts";
-import { type Guard, PermitGuard, Permits } from "./_permits.ts";
 import { adoptOrCreate, attachHandle, brand, type Handle } from "../core/handle.ts";
+import { type Guard, PermitGuard, Permits } from "../core/permits.ts";
 import {
-  limitsOf,
+  beginAsyncWait,
+  beginSyncWait,
   type SyncWaitOptions,
-  timeoutOf,
   type WaitOptions,
 } from "../core/wait_options.ts";
 
@@ -70,7 +70,7 @@ export class Semaphore {
 
   /** Waits for `count` permits. */
   async acquire(count = 1, options?: WaitOptions): Promise<Guard> {
-    await this.#permits.take(this.#check(count), limitsOf(options), "Semaphore.acquire()");
+    await this.#permits.take(this.#check(count), beginAsyncWait(options), "Semaphore.acquire()");
     return new PermitGuard(this.#release, count);
   }
 
@@ -80,7 +80,7 @@ export class Semaphore {
    * @throws {TimeoutError} After `timeoutMs`.
    */
   acquireSync(count = 1, options?: SyncWaitOptions): Guard {
-    this.#permits.takeSync(this.#check(count), timeoutOf(options), "Semaphore.acquireSync()");
+    this.#permits.takeSync(this.#check(count), beginSyncWait(options), "Semaphore.acquireSync()");
     return new PermitGuard(this.#release, count);
   }
 
@@ -96,8 +96,8 @@ export class Semaphore {
    * @throws {Error} If that is more than is held.
    */
   release(count = 1): void {
-    const mostFree = this.#total - this.#check(count);
-    if (!this.#permits.give(count, { leastFree: 0, mostFree })) {
+    const maxFree = this.#total - this.#check(count);
+    if (!this.#permits.release(count, { minFree: 0, maxFree })) {
       throw new Error(`Semaphore.release(${count}): fewer permits than that are held`);
     }
   }

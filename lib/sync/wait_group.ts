@@ -1,13 +1,13 @@
-import { checkInteger, LARGEST_INT32 } from "../core/check.ts";
+import { checkInteger, MAX_INT32 } from "../core/check.ts";
 import { checkCancelled } from "../core/context.ts";
-import { Rounds } from "./_rounds.ts";
 import { adoptOrCreate, attachHandle, brand, type Handle } from "../core/handle.ts";
 import {
-  limitsOf,
+  beginAsyncWait,
+  beginSyncWait,
   type SyncWaitOptions,
-  timeoutOf,
   type WaitOptions,
 } from "../core/wait_options.ts";
+import { Rounds } from "./rounds.ts";
 
 /**
  * Counts unfinished work, and lets callers wait until there is none. It can be used again.
@@ -48,7 +48,7 @@ export class WaitGroup {
 
   /** The count at this moment. */
   get count(): number {
-    return this.#rounds.tally.count;
+    return this.#rounds.state.count;
   }
 
   /**
@@ -57,7 +57,7 @@ export class WaitGroup {
    * @throws {RangeError} If the count would fall below 0.
    */
   add(delta = 1): void {
-    checkInteger("delta", delta, -LARGEST_INT32);
+    checkInteger("delta", delta, -MAX_INT32);
     this.#rounds.update(({ count, round }) => ({
       count: checkInteger("the count of a WaitGroup", count + delta, 0),
       round: count + delta === 0 ? round + 1 : round,
@@ -75,8 +75,10 @@ export class WaitGroup {
 
   /** Waits until the count has been 0. */
   async wait(options?: WaitOptions): Promise<void> {
-    const limits = limitsOf(options), rounds = this.#rounds, { count, round } = rounds.tally;
-    if (count > 0) await rounds.point.wait(rounds.endOf(round), limits, "WaitGroup.wait()");
+    const limits = beginAsyncWait(options);
+    const rounds = this.#rounds;
+    const { count, round } = rounds.state;
+    if (count > 0) await rounds.event.wait(rounds.endOf(round), limits, "WaitGroup.wait()");
   }
 
   /**
@@ -85,8 +87,10 @@ export class WaitGroup {
    * @throws {TimeoutError} After `timeoutMs`.
    */
   waitSync(options?: SyncWaitOptions): void {
-    const timeoutMs = timeoutOf(options), rounds = this.#rounds, { count, round } = rounds.tally;
-    if (count > 0) rounds.point.waitSync(rounds.endOf(round), timeoutMs, "WaitGroup.waitSync()");
+    const timeoutMs = beginSyncWait(options);
+    const rounds = this.#rounds;
+    const { count, round } = rounds.state;
+    if (count > 0) rounds.event.waitSync(rounds.endOf(round), timeoutMs, "WaitGroup.waitSync()");
   }
 
   /** Whether the count is 0. */

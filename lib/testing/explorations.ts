@@ -12,7 +12,7 @@ export function exploration<Shared>(name: string, options: ExploreOptions<Shared
 }
 
 /** A call that a thread made, by the readings of a shared counter before and after it. */
-export interface Call<Model> {
+export interface RecordedCall<Model> {
   began: number;
   ended: number;
   result: unknown;
@@ -21,7 +21,7 @@ export interface Call<Model> {
 }
 
 /** Whether some order of the calls that keeps to their times gives their results: Wing and Gong's search. */
-export function isLinearizable<Model>(calls: Call<Model>[], model: Model): boolean {
+export function isLinearizable<Model>(calls: RecordedCall<Model>[], model: Model): boolean {
   const firstEnd = Math.min(...calls.map(({ ended }) => ended));
   return calls.length === 0 || calls.some((call, i) => {
     if (call.began > firstEnd) return false;
@@ -76,7 +76,7 @@ export function modelExploration<Model>(name: string, options: {
     }),
     threads: scripts.map(() => follow),
     preemptions,
-    check({ object }, results: Call<Model>[][]): void {
+    check({ object }, results: RecordedCall<Model>[][]): void {
       const final = {
         began: 1e9,
         ended: 1e9,

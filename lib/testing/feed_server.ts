@@ -1,8 +1,8 @@
 /** Runs the feed servers on bytes in memory, and a plain model to compare them with. */
-import { serveWithRwLock } from "../feed/server/rwlock.ts";
+import { serveInOrder } from "../feed/server/ordered/serve.ts";
 import { wantedHostBytes } from "../feed/server/run.ts";
-import { serveInOrder } from "../feed/server/serve.ts";
-import type { Outcome } from "../feed/server/statistics.ts";
+import { serveWithRwLock } from "../feed/server/rwlock/rwlock.ts";
+import type { ServerSummary } from "../feed/server/statistics.ts";
 import { allocateStore } from "../feed/store/allocate.ts";
 import type { StoreState } from "../feed/store/store.ts";
 import { FeedThreads, memoryStreams, sharedStreams } from "./feed_threads.ts";
@@ -34,9 +34,10 @@ const workers = new FeedThreads();
 export async function serve(
   input: string | Uint8Array,
   serving: Serving = {},
-): Promise<Outcome & { output: string }> {
+): Promise<ServerSummary & { output: string }> {
   const { block = Infinity, maxBytes = 2 ** 26, cuts, spillAfterBytes, failingThread } = serving;
-  const threads = serving.threads || 1, { hostBytes = wantedHostBytes(threads) } = serving;
+  const threads = serving.threads || 1;
+  const { hostBytes = wantedHostBytes(threads) } = serving;
   const bytes = typeof input === "string" ? new TextEncoder().encode(input) : input;
   const shared = { ...sharedStreams(bytes), cuts, failingThread };
   const store = allocateStore({ maxBytes, threads, hostBytes, spillAfterBytes });

@@ -1,6 +1,6 @@
 /** Threads that stay alive from one run of a feed server to the next, on streams in memory. */
 import type { Streams } from "../feed/server/run.ts";
-import type { ServerOptions } from "../feed/server/serve.ts";
+import type { ServerOptions } from "../feed/server/setup.ts";
 
 export interface SharedStreams {
   readonly input: Uint8Array;
@@ -18,12 +18,13 @@ export function sharedStreams(bytes: Uint8Array): SharedStreams {
   return { input, output, positions: new Float64Array(new SharedArrayBuffer(3 * 8)) };
 }
 
-/** Self-contained, since it travels as source. */
+/** Self-contained, since it is sent as source. */
 export function memoryStreams(shared: SharedStreams, thread: number): Streams {
   const { input, output, positions, cuts = [Infinity] } = shared;
   return {
     readSync(buffer: Uint8Array): number | null {
-      const at = positions[0], most = Math.min(buffer.length, cuts[positions[1]++ % cuts.length]);
+      const at = positions[0];
+      const most = Math.min(buffer.length, cuts[positions[1]++ % cuts.length]);
       const piece = input.subarray(at, at + most);
       buffer.set(piece);
       positions[0] += piece.length;
@@ -75,7 +76,8 @@ export class FeedThreads {
 
   starter(shared: SharedStreams): ServerOptions["startThread"] {
     return (script, input) => {
-      const worker = this.#workers[this.#running.length], reply = nextReply(worker);
+      const worker = this.#workers[this.#running.length];
+      const reply = nextReply(worker);
       this.#running.push(reply);
       worker.postMessage({ script, input, shared });
       return reply;

@@ -1,8 +1,8 @@
 /** What the tests share: deadlines, permissions, seeded properties and child processes. */
-import FakeTimers from "@sinonjs/fake-timers";
 import { setImmediate } from "node:timers";
-import { unlessMissing } from "../cli/files.ts";
+import FakeTimers from "@sinonjs/fake-timers";
 import * as fc from "fast-check";
+import { unlessMissing } from "../cli/files.ts";
 
 type Body = (context: Deno.TestContext) => unknown;
 
@@ -96,7 +96,8 @@ export function scratchFolder(): { path: string } & Disposable {
 
 /** Fakes timers and `performance.now()` until the end of a `using` block. */
 export function fakeTime(): ReturnType<typeof FakeTimers.createClock> & Disposable {
-  const clock = FakeTimers.createClock(), { unrefTimer } = Deno;
+  const clock = FakeTimers.createClock();
+  const { unrefTimer } = Deno;
   const real = { setTimeout, clearTimeout };
   const fake = (timer: unknown): void => clock.clearTimeout(timer as number);
   Object.assign(globalThis, { setTimeout: clock.setTimeout, clearTimeout: fake });

@@ -5,13 +5,14 @@ export interface TestFolder extends Disposable {
   path: string;
   db: string;
   write(name: string, content: string | Uint8Array): string;
-  /** Gives each row as an array. An integer is a bigint only if it has to be. */
+  /** Returns each row as an array. An integer is a bigint only if it has to be. */
   query(sql: string): unknown[][];
   list(folder: string): string[];
 }
 
 export function testFolder(): TestFolder {
-  const folder = scratchFolder(), db = `${folder.path}/out.db`;
+  const folder = scratchFolder();
+  const db = `${folder.path}/out.db`;
   return {
     ...folder,
     db,

@@ -5,7 +5,7 @@ import { testFolder } from "./ingest_folder.ts";
 
 export type Options = Partial<IngestOptions>;
 
-export interface Outcome {
+export interface LoadResult {
   table: { columns: string; rows: unknown[][] };
   error: string | undefined;
   result: FileResult;
@@ -18,7 +18,7 @@ export async function load(
   content: string | Uint8Array,
   options: Options = {},
   setUp = "",
-): Promise<Outcome> {
+): Promise<LoadResult> {
   using here = testFolder();
   const database = new DatabaseSync(here.db);
   database.exec(setUp);

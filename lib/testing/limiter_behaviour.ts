@@ -1,6 +1,6 @@
 /** What every limiter must do, whether its state is in shared memory or in Redis. */
-import * as fc from "fast-check";
 import assert from "node:assert/strict";
+import * as fc from "fast-check";
 import { TimeoutError } from "../core/errors.ts";
 import type { WaitOptions } from "../core/wait_options.ts";
 import { holds } from "./harness.ts";
@@ -70,7 +70,8 @@ async function followsItsDefinition(
   });
   await holds(
     fc.asyncProperty(steps, async (steps) => {
-      const users = form.make(kind, options), log: Grant[] = [];
+      const users = form.make(kind, options);
+      const log: Grant[] = [];
       let now = 0;
       await users[0].waitTimeMs();
       for (const [i, [pause, count]] of steps.entries()) {
@@ -100,15 +101,16 @@ export function limiterBehaviours(): [string, (form: Form) => Promise<void>][] {
         (form) => followsItsDefinition(form, model),
       ],
       [`a ${kind} lets waiters through in order, and no faster than its rate`, async (form) => {
-        const began = performance.now(),
-          [limiter] = form.make(kind, QUICK[kind]),
-          order: number[] = [];
+        const began = performance.now();
+        const [limiter] = form.make(kind, QUICK[kind]);
+        const order: number[] = [];
         await Promise.all([0, 1, 2, 3].map((i) => limiter.acquire().then(() => order.push(i))));
         assert.deepEqual(order, [0, 1, 2, 3]);
         assert.ok(performance.now() - began >= 59);
       }],
       [`a ${kind}'s wait ends by its timeout or its signal, and takes nothing`, async (form) => {
-        const [limiter] = form.make(kind, slow), controller = new AbortController();
+        const [limiter] = form.make(kind, slow);
+        const controller = new AbortController();
         await limiter.acquire(5);
         await assert.rejects(limiter.acquire(1, { timeoutMs: 5 }), TimeoutError);
         const aborted = limiter.acquire(1, { signal: controller.signal });
@@ -122,8 +124,8 @@ export function limiterBehaviours(): [string, (form: Form) => Promise<void>][] {
       }],
     ];
   }).concat([["a waiter's claim holds small requests back, until it gives up", async (form) => {
-    const [waiter, other] = form.make(MODELS[0][0], MODELS[0][1]),
-      controller = new AbortController();
+    const [waiter, other] = form.make(MODELS[0][0], MODELS[0][1]);
+    const controller = new AbortController();
     await waiter.acquire(5);
     const large = waiter.acquire(5, { signal: controller.signal });
     // The first may overtake the claim, and the second follows it.

@@ -17,7 +17,7 @@ interface Bug {
 
 export const BUGS: readonly Bug[] = [{
   name: "a release wakes nobody",
-  file: "lib/sync/_permits.ts",
+  file: "lib/core/permits.ts",
   right: /(PERMITS_FREE, 0, 1\) !== 0\) return false;\s+)this\.#point\.wake\(\);/,
   wrong: "$1",
 }, {
@@ -33,7 +33,7 @@ export const BUGS: readonly Bug[] = [{
   wrong: "$3$2$1",
 }, {
   name: "a barrier's count is stored, not swapped",
-  file: "lib/sync/_rounds.ts",
+  file: "lib/sync/rounds.ts",
   right: /if \(Atomics\.compareExchange\(this\.#pair, 0, pair, changed\) !== pair\) continue;/,
   wrong: "Atomics.store(this.#pair, 0, changed);",
 }, {
@@ -43,7 +43,7 @@ export const BUGS: readonly Bug[] = [{
   wrong: "$3$2$1",
 }, {
   name: "a queue reads its length before whether it is closed",
-  file: "lib/queue/_channel.ts",
+  file: "lib/queue/channel.ts",
   right: /(const closed = this\.ring\.closed;)(\s+)(if \(this\.ring\.length > 0\) return MIDWAY;)/,
   wrong: "$3$2$1",
 }, {
@@ -54,7 +54,7 @@ export const BUGS: readonly Bug[] = [{
   folder: "lib/queue",
 }, {
   name: "a limiter's state is read with no lock",
-  file: "lib/sync/_timed_state.ts",
+  file: "lib/sync/timed_state.ts",
   right: /this\.#lock\.lock\(\);([^]+)this\.#lock\.unlock\(\);/,
   wrong: "$1",
   folder: "lib/limit",
@@ -65,7 +65,7 @@ export const BUGS: readonly Bug[] = [{
   wrong: "",
 }, {
   name: "the map adds a key without looking again under the shard's lock",
-  file: "lib/map/_table.ts",
+  file: "lib/map/table.ts",
   right: /const isNew = this\.#search\(key\) === 0;/,
   wrong: "const isNew = true;",
 }];

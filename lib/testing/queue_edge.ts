@@ -1,4 +1,4 @@
-import { stateOf } from "./threads.ts";
+import type { Queue } from "../queue/queue.ts";
 import {
   POSITION_STEP,
   RING_HEAD,
@@ -6,7 +6,7 @@ import {
   RING_TAIL,
   type SlotRingState,
 } from "../queue/rings/slot_ring.ts";
-import type { Queue } from "../queue/queue.ts";
+import { stateOf } from "./threads.ts";
 
 /** Sets an empty fixed-size queue one lap before its positions reach `edge`. */
 export function startNear<T>(queue: Queue<T>, edge: number): void {

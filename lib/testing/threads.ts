@@ -6,7 +6,7 @@ import { WorkerPool } from "../pool/worker_pool.ts";
 /** More than the cores of the machines that test this. */
 export const THREADS = 8;
 
-/** Runs `body`, which travels as for `spawn`, on `count` threads that meet first, and gives their results. */
+/** Runs `body`, which is sent as for `spawn`, on `count` threads that meet first, and returns their results. */
 export function onThreads<Input, Result>(
   count: number,
   input: Input,

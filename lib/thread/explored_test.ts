@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { sharedWords } from "../core/handle.ts";
-import type { Blocked, WaitPoint } from "../core/wait.ts";
+import type { Blocked, EventCount } from "../core/wait.ts";
 import { exploration } from "../testing/explorations.ts";
 import type { Claims } from "./protocol.ts";
 import { allocateRing, READ, type RingReader, type RingWriter, WRITTEN } from "./record_ring.ts";
@@ -11,7 +11,7 @@ interface Transport {
   Claims: typeof Claims;
   RingReader: typeof RingReader;
   RingWriter: typeof RingWriter;
-  WaitPoint: typeof WaitPoint;
+  EventCount: typeof EventCount;
 }
 
 exploration("records pass a full ring in order, round its end and that of the positions", {
@@ -22,32 +22,34 @@ exploration("records pass a full ring in order, round its end and that of the po
   },
   threads: [
     ({ ring, wake }) => {
-      const { Blocked, RingWriter, WaitPoint }: Transport = Reflect.get(
+      const { Blocked, RingWriter, EventCount }: Transport = Reflect.get(
         globalThis,
         Symbol.for("skein.transport"),
       );
       const writer = new RingWriter(ring);
       for (const n of [1, 2, 3]) {
-        new WaitPoint(wake, 1).waitAtMost(
+        new EventCount(wake, 1).waitUncancellable(
           () => writer.hasRoom(n, 0) || Blocked.untilWoken,
           Infinity,
         );
         writer.write(1, n, 0, n / 2);
-        new WaitPoint(wake, 0).wake();
+        new EventCount(wake, 0).wake();
       }
     },
     async ({ ring, wake }) => {
-      const { Blocked, RingReader, WaitPoint }: Transport = Reflect.get(
+      const { Blocked, RingReader, EventCount }: Transport = Reflect.get(
         globalThis,
         Symbol.for("skein.transport"),
       );
-      const reader = new RingReader(ring), point = new WaitPoint(wake, 0), seen = [];
+      const reader = new RingReader(ring);
+      const point = new EventCount(wake, 0);
+      const seen = [];
       while (seen.length < 3) {
         const limits = { signal: undefined, timeoutMs: Infinity, cancellable: false };
         await point.wait(() => reader.peek() || Blocked.untilWoken, limits, "");
         seen.push([reader.id, reader.value()]);
         reader.advance();
-        new WaitPoint(wake, 1).wake();
+        new EventCount(wake, 1).wake();
       }
       return seen;
     },

@@ -4,7 +4,7 @@
  * At the limit Deno unwinds the thread's stack and raises the limit. Inside a promise job that is all:
  * the thread lives on, and its task never settles. So the raised limit is the only sign.
  */
-const LOOK_EVERY_MS = 50;
+const POLL_INTERVAL_MS = 50;
 
 function heapLimit(): number {
   return globalThis.process.getBuiltinModule("node:v8").getHeapStatistics().heap_size_limit;
@@ -22,7 +22,7 @@ export class HeapGuard {
   start(): void {
     this.#timer = setInterval(
       () => heapLimit() > this.#limit && this.#onExhausted(),
-      LOOK_EVERY_MS,
+      POLL_INTERVAL_MS,
     );
   }
 

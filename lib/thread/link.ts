@@ -7,20 +7,20 @@ export interface Port {
   listen(onMessage: (message: unknown) => void, onUnreadable: () => void): void;
 }
 
-export interface LinkEvents {
+export interface WorkerEvents {
   onMessage(message: unknown): void;
-  /** The thread is gone, or can no longer be heard. `how` ends the words "the thread". */
-  onLost(how: string): void;
+  /** The thread is gone, or its messages no longer arrive. `reason` completes "the thread ...". */
+  onExit(reason: string): void;
 }
 
-export interface Link {
+export interface WorkerLink {
   post(message: unknown, transfer?: Transferable[]): void;
   terminate(): void;
 }
 
 const UNREADABLE = "sent a value that is nested too deeply to receive";
 
-/** Users' code on the thread gets a `postMessage` that goes nowhere, so it cannot speak in our place. */
+/** Users' code on the thread gets a `postMessage` that goes nowhere, so it cannot forge a report. */
 const WEB_BOOTSTRAP = `self.onmessage = ({ data: { script, input } }) => {
   const post = self.postMessage.bind(self);
   self.onmessage = null;
@@ -51,18 +51,18 @@ parentPort.once("message", ({ script, input }) => {
   });
 });`;
 
-function receive(data: { skein?: unknown } | undefined, events: LinkEvents): void {
+function receive(data: { skein?: unknown } | undefined, events: WorkerEvents): void {
   if (data?.skein !== undefined) events.onMessage(data.skein);
 }
 
-function webLink(events: LinkEvents): Link {
+function webLink(events: WorkerEvents): WorkerLink {
   const worker = newWorker(WEB_BOOTSTRAP);
   worker.onmessage = ({ data }) => receive(data, events);
   // Deno delivers no further message after one that it could not read.
-  worker.onmessageerror = () => events.onLost(UNREADABLE);
+  worker.onmessageerror = () => events.onExit(UNREADABLE);
   worker.onerror = (event) => {
     event.preventDefault();
-    events.onLost(`crashed: ${event.message}`);
+    events.onExit(`crashed: ${event.message}`);
   };
   // Deno has `unref` for `node:worker_threads` only, which calls this nameless method.
   const setReferenced = Object.getOwnPropertySymbols(Worker.prototype).find((each) =>
@@ -76,19 +76,19 @@ function webLink(events: LinkEvents): Link {
 }
 
 /** Three times as slow to start, but the only kind whose heap can run out without ending the process. */
-function limitedLink(events: LinkEvents, maxHeapBytes: number): Link {
+function limitedLink(events: WorkerEvents, maxHeapBytes: number): WorkerLink {
   const { Worker } = globalThis.process.getBuiltinModule("node:worker_threads");
   const resourceLimits = { maxOldGenerationSizeMb: Math.ceil(maxHeapBytes / 2 ** 20) };
   const worker = new Worker(NODE_BOOTSTRAP, { eval: true, resourceLimits });
   worker.on("message", (data) => receive(data, events));
-  worker.on("messageerror", () => events.onLost(UNREADABLE));
+  worker.on("messageerror", () => events.onExit(UNREADABLE));
   worker.on("error", ({ code, message }: Error & { code?: string }) => {
     const isOutOfMemory = code === "ERR_WORKER_OUT_OF_MEMORY";
-    events.onLost(
+    events.onExit(
       isOutOfMemory ? `went over maxHeapBytes, ${maxHeapBytes}` : `crashed: ${message}`,
     );
   });
-  worker.on("exit", () => events.onLost("ended"));
+  worker.on("exit", () => events.onExit("ended"));
   worker.unref();
   return {
     post: (message, transfer = []) => worker.postMessage(message, transfer as never),
@@ -100,12 +100,12 @@ function limitedLink(events: LinkEvents, maxHeapBytes: number): Link {
  * Starts a thread, which never keeps the process alive. `terminate` ends it when it next returns to
  * its event loop: Deno interrupts no running code.
  */
-export function startLink(
+export function startWorker(
   script: string,
   input: unknown,
-  events: LinkEvents,
+  events: WorkerEvents,
   maxHeapBytes?: number,
-): Link {
+): WorkerLink {
   const link = maxHeapBytes === undefined ? webLink(events) : limitedLink(events, maxHeapBytes);
   link.post({ script, input });
   return link;

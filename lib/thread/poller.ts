@@ -1,8 +1,8 @@
 import { nextTurn, TimeSlice } from "../core/event_loop.ts";
 import { sharedWords } from "../core/handle.ts";
-import { Blocked, WaitPoint } from "../core/wait.ts";
+import { PollingSpinner } from "../core/spin.ts";
+import { Blocked, EventCount } from "../core/wait.ts";
 import { UNLIMITED } from "../core/wait_options.ts";
-import { Spinner } from "./spin.ts";
 
 export interface Polled {
   /** Whether any task is under way. Only then does the poller keep the process alive. */
@@ -15,15 +15,19 @@ export interface Polled {
 const RESOLVED = Promise.resolve();
 
 /**
- * Watches a parent's threads for reports. A quick answer is met by spinning in a promise job, with no
- * trip through the event loop. That would starve timers and I/O, so they get a turn every few milliseconds.
+ * Polls a parent's threads for reports, in three steps:
+ *
+ * 1. While tasks are under way, it spins briefly in a promise job, so a quick result costs no trip
+ *    through the event loop.
+ * 2. That would starve timers and I/O, so it yields to the event loop every few milliseconds.
+ * 3. When a spin finds nothing, it sleeps on an event count that every thread wakes.
  */
 export class Poller {
-  /** The wait point that the threads wake. */
+  /** The event count that the threads wake. */
   readonly wake: Int32Array = sharedWords(1);
-  readonly #point = new WaitPoint(this.wake, 0);
+  readonly #event = new EventCount(this.wake, 0);
   readonly #polled: Polled;
-  readonly #spinner = new Spinner();
+  readonly #spinner = new PollingSpinner();
   readonly #slice = new TimeSlice();
   #isScheduled = false;
   #isAsleep = false;
@@ -32,7 +36,7 @@ export class Poller {
     this.#polled = polled;
   }
 
-  /** Looks soon: after the promise jobs that are ready, which may submit further tasks. */
+  /** Polls soon: after the promise jobs that are ready, which may submit further tasks. */
   schedule(): void {
     if (this.#isScheduled) return;
     this.#isScheduled = true;
@@ -49,7 +53,7 @@ export class Poller {
     polled.collect();
     this.#isScheduled = false;
     if (!polled.isBusy()) {
-      if (this.#isAsleep) this.#point.wake();
+      if (this.#isAsleep) this.#event.wake();
     } else if (hasReports) this.schedule();
     else this.#sleep();
   };
@@ -67,7 +71,7 @@ export class Poller {
       if (hasSlept) this.#slice.restart();
       return this.#polled.hasReports() || !this.#polled.isBusy() || Blocked.untilWoken;
     };
-    this.#point.wait(attempt, UNLIMITED, "").then(() => {
+    this.#event.wait(attempt, UNLIMITED, "").then(() => {
       this.#isAsleep = false;
       this.schedule();
     });

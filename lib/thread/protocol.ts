@@ -1,69 +1,91 @@
 /**
- * What a thread that runs tasks and its parent share.
+ * The protocol between a parent and a worker that runs its tasks.
  *
- * Requests go one way in a ring of records, and reports the other way in another. A value that cannot go
- * in a record is posted first, and its record says so, which keeps messages and records in one order.
+ * Layout (`ThreadMemory`): a ring of requests that only the parent writes, a ring of reports that only
+ * the worker writes, a claim word for each task under way, and a few control words. A value that cannot
+ * go in a record is sent with `postMessage` first, and its record says so. That keeps messages and
+ * records in one order.
  *
- * Each task has a claim word. It holds the task's id while it is on offer, the negative of that while it
- * runs, and then `SETTLED` or `CANCELLED`. Each step is a compare-and-swap, so the parent can take back a
- * task that has not started, and exactly one side decides how a running one ends.
+ * A task's claim word goes through these states, each change being a compare-and-swap:
+ *
+ *     id (offered) --worker starts--> -id (running) --worker finishes--> SETTLED
+ *          |                               |
+ *          +--parent revokes--> SETTLED    +--parent cancels--> CANCELLED
+ *
+ * Invariant: a task runs at most once, and exactly one side decides how it ends.
  */
-import { LINE_WORDS, sharedWords } from "../core/handle.ts";
-import { type CloneLimits, CloneWriter } from "../queue/codecs/clone_writer.ts";
+import { type CloneLimits, CloneWriter } from "../codec/clone_writer.ts";
+import { CACHE_LINE_WORDS, sharedWords } from "../core/handle.ts";
 import { allocateRing, type Payload, SMALL_RECORD_BYTES } from "./record_ring.ts";
 
-/** A request's value is the input of a module's default export. Its extra number is a timeout, or 0. */
+/** What the parent asks a thread to do. The record's `extra` word is a timeout in ms, or 0. */
+export type RequestKind = typeof RUN | typeof CALL | typeof JOB | typeof SPAWN;
+/** Call the module's default export. Value: its input. */
 export const RUN = 1;
-/** Its value is a name and then the arguments: of an export, or of one of Skein's own jobs. */
+/** Call a named export. Value: `[name, ...args]`. */
 export const CALL = 2;
+/** Call one of Skein's built-in jobs. Value: `[name, ...args]`. */
 export const JOB = 3;
-/** Its value is a function's literal and URL, and then the arguments. */
+/** Compile a function and call it. Value: `[source, url, ...args]`. */
 export const SPAWN = 4;
 
-/** Reports. */
-export const READY = 1;
-/** Only for a task with a timeout. */
-export const STARTED = 2;
-export const RETURNED = 3;
-export const THREW = 4;
-/** The task gave a generator. Its items follow, and then how it ended. */
-export const STREAMING = 5;
-export const YIELDED = 6;
+/** What a thread tells its parent. No number is also a `RequestKind`. */
+export type ReportKind =
+  | typeof READY
+  | typeof STARTED
+  | typeof RETURNED
+  | typeof THREW
+  | typeof STREAMING
+  | typeof YIELDED
+  | typeof OVERRAN
+  | typeof STOPPED;
+/** The thread has loaded its module, and takes tasks. */
+export const READY = 11;
+/** A task that has a timeout has started. */
+export const STARTED = 12;
+/** Value: the task's result. */
+export const RETURNED = 13;
+/** Value: what the task threw. */
+export const THREW = 14;
+/** The task returned a generator. Its items follow, and then `RETURNED` or `THREW`. */
+export const STREAMING = 15;
+/** Value: the generator's next item. */
+export const YIELDED = 16;
 /** The task was still running at its deadline, and the thread has stopped. */
-export const OVERRAN = 7;
-/** The thread takes no more tasks, and may be terminated. Its value says why, if that is news. */
-export const STOPPED = 8;
+export const OVERRAN = 17;
+/** The thread takes no more tasks, and may be terminated. Value: the reason, unless it was cancelled. */
+export const STOPPED = 18;
 
-/** Messages that are no values: to look at the ring, and to end the waits of a cancelled task. */
-export const LOOK = "look";
+/** Messages that carry no value: to poll the ring, and to end the waits of a cancelled task. */
+export const POLL = "look";
 export const CANCEL = "cancel";
 
-/** Control words: the thread's wait point, how many items of a stream were taken, and who left one. */
+/** Control words: the thread's event count, how many items of a stream were taken, and who left one. */
 export const REQUEST_WAKE = 0;
-export const STREAM_TAKEN = LINE_WORDS;
-export const STREAM_LEFT = LINE_WORDS + 1;
+export const STREAM_TAKEN = CACHE_LINE_WORDS;
+export const STREAM_LEFT = CACHE_LINE_WORDS + 1;
 /** How many items a generator may run ahead of its consumer. */
 export const STREAM_WINDOW = 16;
 
 /** The most tasks that one thread has at a time. There are twice as many claim words. */
-export const MOST_AHEAD = 1024;
-export const CLAIM_MASK = 2 * MOST_AHEAD - 1;
+export const MAX_AHEAD = 1024;
+export const CLAIM_MASK = 2 * MAX_AHEAD - 1;
 /** Ids count from 1 up to this, and then begin again. */
-export const LARGEST_ID = 2 ** 30;
+export const MAX_ID = 2 ** 30;
 const SETTLED = 0;
-const CANCELLED = LARGEST_ID + 1;
+const CANCELLED = MAX_ID + 1;
 
 const RING_BYTES = 2 ** 19;
 const INLINE: CloneLimits = { maxBytes: 2 ** 15, maxDepth: 64, exact: true };
 /** Values leave this much of a ring free, so that every task on a thread can be reported with no wait. */
-export const SPARE_BYTES = 2 * (MOST_AHEAD + 2 * STREAM_WINDOW) * SMALL_RECORD_BYTES;
+export const SPARE_BYTES = 2 * (MAX_AHEAD + 2 * STREAM_WINDOW) * SMALL_RECORD_BYTES;
 
 export interface ThreadMemory {
   readonly requests: Int32Array;
   readonly reports: Int32Array;
   readonly claims: Int32Array;
   readonly control: Int32Array;
-  /** The parent's wait point, which all its threads share. */
+  /** The parent's event count, which all its threads share. */
   readonly reportWake: Int32Array;
 }
 
@@ -78,7 +100,7 @@ export function allocateThreadMemory(reportWake: Int32Array): ThreadMemory {
     requests: allocateRing(RING_BYTES),
     reports: allocateRing(RING_BYTES),
     claims: sharedWords(CLAIM_MASK + 1),
-    control: sharedWords(2 * LINE_WORDS),
+    control: sharedWords(2 * CACHE_LINE_WORDS),
     reportWake,
   };
 }
@@ -96,7 +118,7 @@ export class Claims {
     this.words[id & CLAIM_MASK] = id;
   }
 
-  /** For the thread. Each says whether the task was still its own. */
+  /** For the thread. Each returns whether the task was still its own. */
   start(id: number): boolean {
     return this.#change(id, id, -id);
   }

@@ -5,14 +5,17 @@
  * Layout, in int32 words: the bytes written and the bytes read, which wrap, on a cache line each; then
  * the records. A record is its size, its kind and form, an id, an extra number, and a value, padded to
  * 8 bytes. It never wraps round the end: a filler takes up what is left there.
+ *
+ * Invariant: the bytes from `READ` up to `WRITTEN` are whole records, and belong to the reader. All
+ * others belong to the writer. Each side finishes with a record before it stores its new position.
  */
-import { LINE_WORDS, sharedWords } from "../core/handle.ts";
-import { readClone } from "../queue/codecs/clone_reader.ts";
-import type { CloneWriter } from "../queue/codecs/clone_writer.ts";
+import { readClone } from "../codec/clone_reader.ts";
+import type { CloneWriter } from "../codec/clone_writer.ts";
+import { CACHE_LINE_WORDS, sharedWords } from "../core/handle.ts";
 
 export const WRITTEN = 0;
-export const READ = LINE_WORDS;
-const RECORDS = 2 * LINE_WORDS;
+export const READ = CACHE_LINE_WORDS;
+const RECORDS = 2 * CACHE_LINE_WORDS;
 
 const SIZE = 0;
 const KIND_AND_FORM = 1;
@@ -27,7 +30,7 @@ const FILLER = 0;
 const NUMBER = 1;
 const CLONE = 2;
 /** The value comes by message. */
-const ELSEWHERE = 3;
+const BY_MESSAGE = 3;
 
 /** What a record carries: a number, a written clone, or nothing if its value goes by message. */
 export type Payload = number | CloneWriter | undefined;
@@ -67,7 +70,8 @@ export class RingWriter extends RingEnd {
 
   /** Whether the record fits now, with `spareBytes` left over. */
   hasRoom(payload: Payload, spareBytes: number): boolean {
-    const size = sizeOf(payload), needed = this.#fillerBefore(size) + size + spareBytes;
+    const size = sizeOf(payload);
+    const needed = this.#fillerBefore(size) + size + spareBytes;
     if (needed <= this.#knownFree()) return true;
     this.#knownRead = Atomics.load(this.words, READ);
     return needed <= this.#knownFree();
@@ -75,13 +79,15 @@ export class RingWriter extends RingEnd {
 
   /** Adds a record that has room. The caller wakes the reader. */
   write(kind: number, id: number, extra: number, payload: Payload): void {
-    const { words } = this, size = sizeOf(payload), filler = this.#fillerBefore(size);
+    const { words } = this;
+    const size = sizeOf(payload);
+    const filler = this.#fillerBefore(size);
     if (filler > 0) {
       words[this.wordAt(this.#written) + SIZE] = filler;
       words[this.wordAt(this.#written) + KIND_AND_FORM] = FILLER;
     }
     const at = this.wordAt(this.#written + filler);
-    const form = typeof payload === "number" ? NUMBER : payload === undefined ? ELSEWHERE : CLONE;
+    const form = typeof payload === "number" ? NUMBER : payload === undefined ? BY_MESSAGE : CLONE;
     words[at + SIZE] = size;
     words[at + KIND_AND_FORM] = kind << FORM_BITS | form;
     words[at + ID] = id;
@@ -140,8 +146,8 @@ export class RingReader extends RingEnd {
     return this.words[this.#at + EXTRA];
   }
 
-  get isElsewhere(): boolean {
-    return this.#form === ELSEWHERE;
+  get sentByMessage(): boolean {
+    return this.#form === BY_MESSAGE;
   }
 
   value(): unknown {

@@ -1,63 +1,70 @@
-import { WaitPoint } from "../core/wait.ts";
+import { EventCount } from "../core/wait.ts";
 import type { Port } from "./link.ts";
-import { LOOK, payloadOf, SPARE_BYTES, type ThreadMemory, THREW } from "./protocol.ts";
+import {
+  payloadOf,
+  POLL,
+  type ReportKind,
+  SPARE_BYTES,
+  type ThreadMemory,
+  THREW,
+} from "./protocol.ts";
 import { type Payload, RingWriter } from "./record_ring.ts";
-import { packThrown } from "./values/thrown.ts";
+import { type FunctionPolicy, serialise } from "./values/serialise.ts";
+import { serialiseThrown } from "./values/thrown.ts";
 import { hasTransfer, TRANSFER_LIST } from "./values/transfer.ts";
-import { type Functions, pack } from "./values/travel.ts";
 
 /** A thread's way to its parent. A report is never held back, since the next task may run for ever. */
 export class Reporter {
   readonly #port: Port;
   readonly #ring: RingWriter;
-  readonly #parent: WaitPoint;
+  readonly #parent: EventCount;
 
   constructor({ reports, reportWake }: ThreadMemory, port: Port) {
     this.#port = port;
     this.#ring = new RingWriter(reports);
-    this.#parent = new WaitPoint(reportWake, 0);
+    this.#parent = new EventCount(reportWake, 0);
   }
 
   /** A report with no value. */
-  note(kind: number, id: number): void {
+  note(kind: ReportKind, id: number): void {
     this.#write(kind, id, 0);
   }
 
-  /** A report on no task, which the parent must hear even if it is not polling. */
-  announce(kind: number): void {
+  /** A report on no task, which must reach the parent even if it is not polling. */
+  announce(kind: ReportKind): void {
     this.#write(kind, 0, 0);
-    this.#port.post(LOOK);
+    this.#port.post(POLL);
   }
 
-  /** Throws, and reports nothing, if the value cannot travel. */
-  value(kind: number, id: number, value: unknown, functions: Functions): void {
+  /** Throws, and reports nothing, if the value cannot be serialised. */
+  value(kind: ReportKind, id: number, value: unknown, functions: FunctionPolicy): void {
     if (hasTransfer(value)) {
-      return this.message(kind, id, pack(value.value, functions), value[TRANSFER_LIST]);
+      return this.message(kind, id, serialise(value.value, functions), value[TRANSFER_LIST]);
     }
     const payload = payloadOf(value);
     const isInline = typeof payload === "number" ||
       (payload !== undefined && this.#ring.hasRoom(payload, SPARE_BYTES));
     if (isInline) this.#write(kind, id, payload);
     if (typeof payload === "object") payload.release();
-    if (!isInline) this.message(kind, id, pack(value, functions));
+    if (!isInline) this.message(kind, id, serialise(value, functions));
   }
 
   thrown(id: number, error: unknown): void {
     try {
-      this.message(THREW, id, packThrown(error));
+      this.message(THREW, id, serialiseThrown(error));
     } catch (unsendable) {
-      this.message(THREW, id, packThrown(unsendable));
+      this.message(THREW, id, serialiseThrown(unsendable));
     }
   }
 
-  message(kind: number, id: number, message: unknown, transfer?: Transferable[]): void {
+  message(kind: ReportKind, id: number, message: unknown, transfer?: Transferable[]): void {
     this.#port.post(message, transfer);
     this.#write(kind, id, undefined);
     // The message may be handled before the record is there, by a parent that then stops polling.
-    if (id === 0) this.#port.post(LOOK);
+    if (id === 0) this.#port.post(POLL);
   }
 
-  #write(kind: number, id: number, payload: Payload): void {
+  #write(kind: ReportKind, id: number, payload: Payload): void {
     this.#ring.write(kind, id, 0, payload);
     this.#parent.wake();
   }

@@ -1,18 +1,29 @@
-/** The thread's side of `protocol.ts`: it takes requests one at a time, and runs them. */
+/**
+ * The worker's side of `protocol.ts`. It runs one task at a time:
+ *
+ * 1. Poll the request ring: spin briefly, then sleep on the request event count.
+ * 2. Read the request, or its message, and free the record.
+ * 3. Claim the task. If the parent has revoked it, skip it.
+ * 4. Run it, with `context.task` set so that Skein's calls notice a cancellation.
+ * 5. Release the claim, and report the result or the error.
+ *
+ * Invariant: each claimed task gets one final report, or else the thread reports that it has stopped.
+ * After that it starts nothing, and holds no lock of Skein's own.
+ */
 import { cancellation, context, isCancelled } from "../core/context.ts";
 import { Deque } from "../core/deque.ts";
 import { TimeSlice } from "../core/event_loop.ts";
-import { Blocked, WaitPoint } from "../core/wait.ts";
+import { PollingSpinner } from "../core/spin.ts";
+import { Blocked, EventCount } from "../core/wait.ts";
 import { UNLIMITED } from "../core/wait_options.ts";
-import { type AnyFunction, compile, explainOuterName } from "./values/function.ts";
 import { HeapGuard } from "./heap_guard.ts";
 import type { Port } from "./link.ts";
 import * as protocol from "./protocol.ts";
 import { RingReader } from "./record_ring.ts";
 import { Reporter } from "./reporter.ts";
-import { Spinner } from "./spin.ts";
-import { packThrown } from "./values/thrown.ts";
-import { type Functions, type Packed, unpack } from "./values/travel.ts";
+import { type AnyFunction, compile, explainOuterName } from "./values/function.ts";
+import { deserialise, type FunctionPolicy, type Serialised } from "./values/serialise.ts";
+import { serialiseThrown } from "./values/thrown.ts";
 import { FORCED, GRACE_MS, loadWatchdog, runWatched } from "./watchdog.ts";
 
 type Items = Generator<unknown> | AsyncGenerator<unknown>;
@@ -26,19 +37,19 @@ function isGenerator(value: unknown): value is Items {
   return tag === "Generator" || tag === "AsyncGenerator";
 }
 
-export class Runner {
+export class TaskRunner {
   readonly #role: protocol.Role;
   readonly #jobs: Record<string, AnyFunction>;
   readonly #control: Int32Array;
   readonly #claims: protocol.Claims;
   readonly #requests: RingReader;
-  readonly #point: WaitPoint;
+  readonly #event: EventCount;
   readonly #reporter: Reporter;
-  readonly #messages = new Deque<Packed>();
+  readonly #messages = new Deque<Serialised>();
   /** One object for every task in turn. */
   readonly #task: { words: Int32Array; index: number; running: number; deadline: number };
   #exports: Record<string, unknown> = {};
-  #functions: Functions = "refuse";
+  #functions: FunctionPolicy = "refuse";
   #onMessage = (): void => {};
   #isStopped = false;
 
@@ -53,12 +64,12 @@ export class Runner {
     this.#control = memory.control;
     this.#claims = new protocol.Claims(memory.claims);
     this.#requests = new RingReader(memory.requests);
-    this.#point = new WaitPoint(memory.control, protocol.REQUEST_WAKE);
+    this.#event = new EventCount(memory.control, protocol.REQUEST_WAKE);
     this.#reporter = new Reporter(memory, port);
     this.#task = { words: memory.claims, index: 0, running: 0, deadline: Infinity };
     port.listen((message) => {
       if (message === protocol.CANCEL) return this.#endWaits();
-      this.#messages.push(message as Packed);
+      this.#messages.push(message as Serialised);
       this.#onMessage();
     }, () => this.#stop("got a value that is nested too deeply to receive"));
   }
@@ -77,16 +88,18 @@ export class Runner {
     }
     if (this.#isStopped) return;
     this.#reporter.announce(protocol.READY);
-    const requests = this.#requests, spinner = new Spinner(), slice = new TimeSlice(4);
+    const requests = this.#requests;
+    const spinner = new PollingSpinner();
+    const slice = new TimeSlice(4);
     const hasRequest = (): boolean => requests.peek();
     while (!this.#isStopped) {
       if (!requests.peek() && !spinner.spin(hasRequest)) {
         heapGuard?.stop();
-        await this.#point.wait(() => requests.peek() || Blocked.untilWoken, UNLIMITED, "");
+        await this.#event.wait(() => requests.peek() || Blocked.untilWoken, UNLIMITED, "");
         heapGuard?.start();
         slice.restart();
-      } else if (slice.isOver()) await slice.rest();
-      else if (requests.isElsewhere && this.#messages.length === 0) {
+      } else if (slice.isOver()) await slice.yieldToEventLoop();
+      else if (requests.sentByMessage && this.#messages.length === 0) {
         await new Promise<void>((resolve) => this.#onMessage = resolve);
       } else {
         const pending = this.#runNext();
@@ -122,15 +135,18 @@ export class Runner {
     }
   }
 
-  /** Gives a promise if the task goes on after this call. */
+  /** Returns a promise if the task goes on after this call. */
   #runNext(): Promise<void> | undefined {
-    const requests = this.#requests, { kind, id, extra: timeoutMs, isElsewhere } = requests;
-    const sent = isElsewhere ? this.#messages.shift() : requests.value();
+    const requests = this.#requests;
+    const { id, extra: timeoutMs, sentByMessage } = requests;
+    const kind = requests.kind as protocol.RequestKind;
+    const sent = sentByMessage ? this.#messages.shift() : requests.value();
+    // Only now: after `advance` the parent may overwrite the record.
     requests.advance();
     if (!this.#claims.start(id)) return;
     this.#begin(kind, id, timeoutMs);
     try {
-      const value = isElsewhere ? unpack(sent as Packed) : sent;
+      const value = sentByMessage ? deserialise(sent as Serialised) : sent;
       const result = timeoutMs === 0
         ? this.#invoke(kind, value)
         : this.#watched(() => this.#invoke(kind, value));
@@ -143,7 +159,7 @@ export class Runner {
     }
   }
 
-  #begin(kind: number, id: number, timeoutMs: number): void {
+  #begin(kind: protocol.RequestKind, id: number, timeoutMs: number): void {
     const task = this.#task;
     task.index = id & protocol.CLAIM_MASK;
     task.running = -id;
@@ -156,7 +172,7 @@ export class Runner {
     this.#reporter.note(protocol.STARTED, id);
   }
 
-  #invoke(kind: number, value: unknown): unknown {
+  #invoke(kind: protocol.RequestKind, value: unknown): unknown {
     if (kind === protocol.RUN) return this.#exportNamed("default")(value);
     const [name, ...args] = value as [string, ...unknown[]];
     if (kind === protocol.CALL) return this.#exportNamed(name)(...args);
@@ -184,7 +200,7 @@ export class Runner {
     return result;
   }
 
-  async #finishLater(kind: number, id: number, pending: unknown): Promise<void> {
+  async #finishLater(kind: protocol.RequestKind, id: number, pending: unknown): Promise<void> {
     try {
       let result = await pending;
       if (kind === protocol.CALL && isGenerator(result)) result = await this.#stream(id, result);
@@ -205,7 +221,7 @@ export class Runner {
     this.#reporter.note(protocol.STREAMING, id);
     try {
       for (; !this.#isStopped; sent = (sent + 1) | 0) {
-        await this.#point.wait(() => hasCredit() || isLeft() || Blocked.untilWoken, UNLIMITED, "");
+        await this.#event.wait(() => hasCredit() || isLeft() || Blocked.untilWoken, UNLIMITED, "");
         if (isLeft()) return;
         const { done, value } = await this.#watched(() => items.next()) as IteratorResult<unknown>;
         if (done) return;
@@ -238,7 +254,7 @@ export class Runner {
     }
   }
 
-  #fail(kind: number, id: number, error: unknown): void {
+  #fail(kind: protocol.RequestKind, id: number, error: unknown): void {
     if (!this.#end(id)) return;
     const isTravelling = kind === protocol.SPAWN || kind === protocol.JOB;
     this.#reporter.thrown(id, isTravelling ? explainOuterName(error) : error);
@@ -252,7 +268,7 @@ export class Runner {
     if (this.#role.module !== undefined) setTimeout(() => this.#stop(), GRACE_MS);
   }
 
-  #stop(how?: string, thrown?: { error: unknown }): void {
+  #stop(reason?: string, thrown?: { error: unknown }): void {
     if (this.#isStopped) return;
     this.#isStopped = true;
     // From here on every call of Skein's throws, so the thread can be ended at any moment.
@@ -263,7 +279,10 @@ export class Runner {
       release();
       context.onAbandon.delete(release);
     }
-    if (how === undefined) return this.#reporter.announce(protocol.STOPPED);
-    this.#reporter.message(protocol.STOPPED, 0, { how, cause: thrown && packThrown(thrown.error) });
+    if (reason === undefined) return this.#reporter.announce(protocol.STOPPED);
+    this.#reporter.message(protocol.STOPPED, 0, {
+      reason,
+      cause: thrown && serialiseThrown(thrown.error),
+    });
   }
 }

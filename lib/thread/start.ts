@@ -24,7 +24,7 @@ const BOOTSTRAP = `self.onmessage = async ({ data }) => {
 };`;
 
 /**
- * Runs the `main` of a script on a new thread, and gives what it returns.
+ * Runs the `main` of a script on a new thread, and returns what it returns.
  *
  * The caller is blocked while Deno builds the isolate, some tens of milliseconds. The promise settles
  * through the caller's event loop, so a caller that blocks must be told in shared memory as well.

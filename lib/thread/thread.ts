@@ -1,18 +1,24 @@
-/** A parent's view of one thread that runs tasks. `protocol.ts` says how they talk. */
+/**
+ * The parent's side of `protocol.ts`, for one thread.
+ *
+ * `#tasks` holds each task that has been sent and has not ended, at the index of its claim word.
+ * Invariant: `load` is the number of those, and no two of them share a claim word. A report on any other
+ * id is about a task that was revoked or cancelled, and is ignored.
+ */
 import { Deque } from "../core/deque.ts";
 import { describeError, ThreadError } from "../core/errors.ts";
-import { WaitPoint } from "../core/wait.ts";
+import { EventCount } from "../core/wait.ts";
 import { threadHub } from "../queue/options.ts";
 import { SCRIPT } from "./library_thread.gen.ts";
-import { type Link, startLink } from "./link.ts";
+import { startWorker, type WorkerLink } from "./link.ts";
 import type { Poller } from "./poller.ts";
 import * as protocol from "./protocol.ts";
 import { type Payload, RingReader, RingWriter } from "./record_ring.ts";
-import { type PackedThrown, unpackThrown } from "./values/thrown.ts";
-import { pack, type Packed, unpack } from "./values/travel.ts";
+import { deserialise, serialise, type Serialised } from "./values/serialise.ts";
+import { deserialiseThrown, type SerialisedThrown } from "./values/thrown.ts";
 
-export interface Request {
-  readonly kind: number;
+export interface ThreadRequest {
+  readonly kind: protocol.RequestKind;
   readonly value: unknown;
   readonly transfer: Transferable[] | undefined;
   /** In whole milliseconds, or 0 for none. */
@@ -21,26 +27,26 @@ export interface Request {
   id: number;
 }
 
-export interface Loss {
-  /** Ends the words "the thread". */
-  readonly how: string;
+export interface ThreadExit {
+  /** Completes the sentence "the thread ...", as in "closed itself". */
+  readonly reason: string;
   readonly cause?: unknown;
 }
 
-export function lossError(subject: string, { how, ...options }: Loss): ThreadError {
-  const detail = "cause" in options ? `${how}: ${describeError(options.cause)}` : how;
+export function threadExitError(subject: string, { reason, ...options }: ThreadExit): ThreadError {
+  const detail = "cause" in options ? `${reason}: ${describeError(options.cause)}` : reason;
   return new ThreadError(`${subject} ${detail}`, options);
 }
 
-export interface ThreadEvents<Task extends Request> {
+export interface ThreadEvents<Task extends ThreadRequest> {
   /** Any report on a task. After `RETURNED`, `THREW` or `OVERRAN`, the listener must `forget` it. */
-  onReport(task: Task, kind: number, value: unknown): void;
+  onReport(task: Task, kind: protocol.ReportKind, value: unknown): void;
   onReady?(thread: Thread<Task>): void;
-  /** The thread has ended. There is no `loss` if a cancelled or overrunning task was the reason. */
-  onEnd(thread: Thread<Task>, loss: Loss | undefined): void;
+  /** The thread has ended. There is no `exit` if a cancelled or overrunning task was the reason. */
+  onEnd(thread: Thread<Task>, exit: ThreadExit | undefined): void;
 }
 
-export class Thread<Task extends Request> {
+export class Thread<Task extends ThreadRequest> {
   /** A retired thread gets no more tasks, but may still report. */
   state: "loading" | "ready" | "retired" | "ended" = "loading";
   /** How many tasks it has. */
@@ -50,10 +56,10 @@ export class Thread<Task extends Request> {
   readonly #requests: RingWriter;
   readonly #reports: RingReader;
   readonly #control: Int32Array;
-  readonly #point: WaitPoint;
+  readonly #event: EventCount;
   readonly #messages = new Deque<unknown>();
   readonly #events: ThreadEvents<Task>;
-  readonly #link: Link;
+  readonly #link: WorkerLink;
   #lastId = 0;
 
   constructor(
@@ -66,18 +72,18 @@ export class Thread<Task extends Request> {
     this.#requests = new RingWriter(memory.requests);
     this.#reports = new RingReader(memory.reports);
     this.#control = memory.control;
-    this.#point = new WaitPoint(memory.control, protocol.REQUEST_WAKE);
+    this.#event = new EventCount(memory.control, protocol.REQUEST_WAKE);
     this.#events = events;
-    this.#link = startLink(SCRIPT, { role, memory, hub: threadHub() }, {
+    this.#link = startWorker(SCRIPT, { role, memory, hub: threadHub() }, {
       onMessage: (message) => {
-        if (message !== protocol.LOOK) this.#messages.push(message);
-        // A retired thread's last words come when nobody may be polling.
+        if (message !== protocol.POLL) this.#messages.push(message);
+        // A retired thread's last report may come when nobody may be polling.
         this.collect();
         poller.schedule();
       },
-      onLost: (how) => {
+      onExit: (reason) => {
         this.collect();
-        this.#end({ how });
+        this.#end({ reason });
         poller.schedule();
       },
     }, role.maxHeapBytes);
@@ -85,7 +91,7 @@ export class Thread<Task extends Request> {
 
   /** Its tasks, in the order of sending. */
   get tasks(): Task[] {
-    const age = ({ id }: Task): number => (this.#lastId - id) & (protocol.LARGEST_ID - 1);
+    const age = ({ id }: Task): number => (this.#lastId - id) & (protocol.MAX_ID - 1);
     return this.#tasks.filter((task) => task !== undefined).sort((a, b) => age(b) - age(a));
   }
 
@@ -96,22 +102,22 @@ export class Thread<Task extends Request> {
 
   /** Requests that were taken back keep their room until the thread has passed them. */
   get hasRoom(): boolean {
-    return this.load < protocol.MOST_AHEAD &&
+    return this.load < protocol.MAX_AHEAD &&
       this.#requests.hasRoom(undefined, protocol.SPARE_BYTES / 2);
   }
 
   get hasReports(): boolean {
     if (this.state === "ended" || !this.#reports.peek()) return false;
-    return !this.#reports.isElsewhere || this.#messages.length > 0;
+    return !this.#reports.sentByMessage || this.#messages.length > 0;
   }
 
-  /** Offers a task, which needs `hasRoom`. Throws, and sends nothing, if its value cannot travel. */
+  /** Offers a task, which needs `hasRoom`. Throws, and sends nothing, if its value cannot be serialised. */
   send(task: Task): void {
     const payload = task.transfer === undefined ? protocol.payloadOf(task.value) : undefined;
     const isInline = payload !== undefined && this.#requests.hasRoom(payload, protocol.SPARE_BYTES);
     if (!isInline) {
       const functions = task.kind === protocol.RUN ? "refuse" : "travel";
-      this.#link.post(pack(task.value, functions), task.transfer);
+      this.#link.post(serialise(task.value, functions), task.transfer);
     }
     this.#offer(task, isInline ? payload : undefined);
     if (typeof payload === "object") payload.release();
@@ -119,19 +125,19 @@ export class Thread<Task extends Request> {
 
   /** Ends the waits of the running task, once its claim says that it is cancelled. */
   sendCancel(): void {
-    this.#point.wake();
+    this.#event.wake();
     this.#link.post(protocol.CANCEL);
   }
 
   /** Lets the generator that is running go on by one item. */
   takeItem(): void {
     Atomics.add(this.#control, protocol.STREAM_TAKEN, 1);
-    this.#point.wake();
+    this.#event.wake();
   }
 
   leaveStream({ id }: Task): void {
     Atomics.store(this.#control, protocol.STREAM_LEFT, id);
-    this.#point.wake();
+    this.#event.wake();
   }
 
   /** Reports on the task are ignored from now on. */
@@ -143,12 +149,13 @@ export class Thread<Task extends Request> {
   /** Handles the reports that are there. They are few, since the thread gets no new task meanwhile. */
   collect(): void {
     const reports = this.#reports;
-    for (let left = protocol.MOST_AHEAD; left > 0 && this.hasReports; left--) {
-      const { id, isElsewhere } = reports,
-        value = isElsewhere ? this.#messages.shift() : reports.value();
-      const { kind } = reports;
+    for (let left = protocol.MAX_AHEAD; left > 0 && this.hasReports; left--) {
+      // Read the whole record first: after `advance` the thread may overwrite it.
+      const { id, sentByMessage } = reports;
+      const kind = reports.kind as protocol.ReportKind;
+      const value = sentByMessage ? this.#messages.shift() : reports.value();
       reports.advance();
-      if (isElsewhere) this.#handleMessage(kind, id, value);
+      if (sentByMessage) this.#handleMessage(kind, id, value);
       else this.#handle(kind, id, value);
     }
   }
@@ -161,33 +168,34 @@ export class Thread<Task extends Request> {
 
   #offer(task: Task, payload: Payload): void {
     do {
-      this.#lastId = this.#lastId % protocol.LARGEST_ID + 1;
+      this.#lastId = this.#lastId % protocol.MAX_ID + 1;
     } while (this.#tasks[this.#lastId & protocol.CLAIM_MASK] !== undefined);
     const id = task.id = this.#lastId;
     this.#tasks[id & protocol.CLAIM_MASK] = task;
     this.load++;
+    // The claim before the record: the thread tries to claim the task as soon as it sees the record.
     this.claims.offer(id);
     this.#requests.write(task.kind, id, task.timeoutMs, payload);
-    this.#point.wake();
+    this.#event.wake();
   }
 
-  #handleMessage(kind: number, id: number, message: unknown): void {
+  #handleMessage(kind: protocol.ReportKind, id: number, message: unknown): void {
     if (kind === protocol.STOPPED) {
-      const { how, cause } = message as { how: string; cause?: PackedThrown };
-      return this.#end(cause ? { how, cause: unpackThrown(cause) } : { how });
+      const { reason, cause } = message as { reason: string; cause?: SerialisedThrown };
+      return this.#end(cause ? { reason, cause: deserialiseThrown(cause) } : { reason });
     }
     let value: unknown;
     try {
       value = kind === protocol.THREW
-        ? unpackThrown(message as PackedThrown)
-        : unpack(message as Packed);
+        ? deserialiseThrown(message as SerialisedThrown)
+        : deserialise(message as Serialised);
     } catch (error) {
       return this.#handle(protocol.THREW, id, error);
     }
     this.#handle(kind, id, value);
   }
 
-  #handle(kind: number, id: number, value: unknown): void {
+  #handle(kind: protocol.ReportKind, id: number, value: unknown): void {
     const task = this.#tasks[id & protocol.CLAIM_MASK];
     if (task !== undefined && task.id === id) this.#events.onReport(task, kind, value);
     else if (kind === protocol.STOPPED) this.#end(undefined);
@@ -197,9 +205,9 @@ export class Thread<Task extends Request> {
     }
   }
 
-  #end(loss: Loss | undefined): void {
+  #end(exit: ThreadExit | undefined): void {
     if (this.state === "ended") return;
-    this.#events.onEnd(this, loss);
+    this.#events.onEnd(this, exit);
     this.terminate();
   }
 }

@@ -17,7 +17,7 @@ export function loadWatchdog(): void {
   );
 }
 
-/** Gives what `work` returns, throws what it throws, or gives `FORCED`. */
+/** Returns what `work` returns, throws what it throws, or returns `FORCED`. */
 export function runWatched(work: () => unknown, deadline: number): unknown {
   let outcome: { value: unknown } | { error: unknown } | undefined;
   Reflect.set(globalThis, ENTRY, () => {

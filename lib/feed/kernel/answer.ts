@@ -1,6 +1,6 @@
 /**
  * Writes answers into the output buffer. `to` is where the next byte goes, and `limit` is the end of
- * the buffer, after which there is a margin. Each function gives the new `to`.
+ * the buffer, after which there is a margin. Each function returns the new `to`.
  */
 import { flush } from "./host";
 import { OP_BYTES, OP_ID, OP_ID_LENGTH, OP_KIND } from "./layout";

@@ -1,10 +1,10 @@
 /** Applies operations to the store: a lane of a span at a time, or one by one. */
 import {
+  CACHE_LINE_BYTES,
   HEAD_BODY_BYTES,
   HEAD_LENGTH,
   HEADER_CHARGED,
   LANES,
-  LINE_BYTES,
   OP_ADD,
   OP_BODY,
   OP_BODY_LENGTH,
@@ -71,7 +71,7 @@ function laneWord(table: usize, op: usize): usize {
   return workspace + table + 4 * (shardNumberOf(load<u32>(op, OP_HASH)) % LANES);
 }
 
-/** Sorts the span's operations by lane, keeping their order, and gives the charge of its ADDs. */
+/** Sorts the span's operations by lane, keeping their order, and returns the charge of its ADDs. */
 export function dealToLanes(): u32 {
   const end = operationAt(operationCount);
   let total: u32 = 0;
@@ -140,7 +140,7 @@ function readAhead(first: usize, end: usize): void {
   let sum: u32 = 0;
   for (let entry = first; entry < end; entry += 4) {
     const home = homeOf(load<u32>(entry));
-    sum += load<u32>(home) + load<u32>(home, LINE_BYTES);
+    sum += load<u32>(home) + load<u32>(home, CACHE_LINE_BYTES);
   }
   for (let entry = first; entry < end; entry += 4) {
     const op = load<u32>(entry);

@@ -35,8 +35,8 @@ function copyPart(to: usize, from: usize, length: u32): void {
 }
 
 /**
- * Stores at least one byte in a chain of cells that leads on to `rest`, and gives its first cell. If
- * the memory is full, it keeps nothing, and gives 0.
+ * Stores at least one byte in a chain of cells that leads on to `rest`, and returns its first cell. If
+ * the memory is full, it keeps nothing, and returns 0.
  */
 export function writeTail(from: usize, length: u32, rest: usize): usize {
   const first = takeCell();
@@ -56,7 +56,7 @@ export function writeTail(from: usize, length: u32, rest: usize): usize {
   return 0;
 }
 
-/** Copies `length` bytes out of a chain, and gives the cell after the last one read. */
+/** Copies `length` bytes out of a chain, and returns the cell after the last one read. */
 export function readTail(first: usize, to: usize, length: u32): usize {
   let cell = first;
   for (let done: u32 = 0; done < length; done += TAIL_BODY_BYTES) {
@@ -92,7 +92,7 @@ export function writeHead(body: usize, length: u32, tail: usize): usize {
 }
 
 /**
- * Copies a post's body out, and gives its end.
+ * Copies a post's body out, and returns its end.
  * @inline
  */
 export function readBody(post: usize, to: usize): usize {

@@ -42,7 +42,7 @@ function descendingKey(key: u64): u64 {
 }
 
 /**
- * Writes `,{"body":"...","timestamp":...}`, and gives its end.
+ * Writes `,{"body":"...","timestamp":...}`, and returns its end.
  * @inline
  */
 function writePost(start: usize, post: usize, timestamp: f64): usize {
@@ -60,7 +60,8 @@ function writePost(start: usize, post: usize, timestamp: f64): usize {
 function collectKeys(shard: usize, entries: usize): usize {
   const end = entries + load<u32>(shard, SHARD_KEYS) * ENTRY_BYTES;
   // An empty slot's entry is overwritten by the next, which saves a branch that cannot be foreseen.
-  for (let entry = entries, slot = load<u32>(shard, SHARD_TABLE); entry < end; slot += SLOT_BYTES) {
+  let slot = load<u32>(shard, SHARD_TABLE);
+  for (let entry = entries; entry < end; slot += SLOT_BYTES) {
     store<u64>(entry, load<u64>(slot, SLOT_KEY), ENTRY_KEY);
     store<u32>(entry, postIn(slot), ENTRY_TEXT);
     entry += select<usize>(ENTRY_BYTES, 0, postIn(slot) != 0);
@@ -68,7 +69,7 @@ function collectKeys(shard: usize, entries: usize): usize {
   return end;
 }
 
-/** Copies the posts of a lane, with an entry for each timestamp, and gives the end of the entries. */
+/** Copies the posts of a lane, with an entry for each timestamp, and returns the end of the entries. */
 export function snapshotLane(lane: u32, entries: usize): usize {
   let end = entries;
   for (let number = lane; number < <u32> SHARDS; number += LANES) {
@@ -103,7 +104,8 @@ function sortByDigit(from: usize, to: usize, bytes: usize, shift: u64): void {
     const counter = counterOf(entry, shift);
     store<u32>(counter, load<u32>(counter) + ENTRY_BYTES);
   }
-  for (let digit = 0, start = to; digit < SORT_DIGITS; digit++) {
+  let start = to;
+  for (let digit = 0; digit < SORT_DIGITS; digit++) {
     const size = load<u32>(counters + 4 * digit);
     store<u32>(counters + 4 * digit, start);
     start += size;
@@ -116,7 +118,7 @@ function sortByDigit(from: usize, to: usize, bytes: usize, shift: u64): void {
   }
 }
 
-/** Sorts by the bits in which the keys differ, and gives where the entries then are. */
+/** Sorts by the bits in which the keys differ, and returns where the entries then are. */
 function sortEntries(entries: usize, bytes: usize, spare: usize): usize {
   let differing: u64 = 0;
   for (let entry = entries; entry < entries + bytes; entry += ENTRY_BYTES) {

@@ -8,13 +8,13 @@
  */
 import { outOfRoom } from "./host";
 import {
+  CACHE_LINE_BYTES,
   DIRECTORY,
   HEAD_OLDER,
-  HEADER_MOST_SLOTS,
+  HEADER_MAX_SLOTS,
   HEADER_SEED,
   HEADER_TABLE_STRIDE,
   HEADER_TABLES,
-  LINE_BYTES,
   SHARD_BITS,
   SHARD_KEYS,
   SHARD_MASK,
@@ -27,7 +27,7 @@ import {
 } from "./layout";
 import { BLOCK } from "./text";
 
-const FEWEST_SLOTS: u32 = 16;
+const MIN_SLOTS: u32 = 16;
 /** The multipliers of MurmurHash3's finaliser. */
 const MIX_1: u64 = 0xff51afd7ed558ccd;
 const MIX_2: u64 = 0xc4ceb9fe1a85ec53;
@@ -55,7 +55,7 @@ export function shardNumberOf(hash: u32): u32 {
 
 /** @inline */
 export function shardAt(number: u32): usize {
-  return DIRECTORY + number * LINE_BYTES;
+  return DIRECTORY + number * CACHE_LINE_BYTES;
 }
 
 /** @inline */
@@ -92,10 +92,10 @@ export function clearTables(): void {
     const shard = shardAt(number);
     const table = load<u32>(HEADER_TABLES) + number * load<u32>(HEADER_TABLE_STRIDE);
     store<u32>(shard, table, SHARD_TABLE);
-    store<u32>(shard, FEWEST_SLOTS - 1, SHARD_MASK);
+    store<u32>(shard, MIN_SLOTS - 1, SHARD_MASK);
     store<u32>(shard, 0, SHARD_KEYS);
     store<u32>(shard, 0, SHARD_POSTS);
-    clearSlots(table, FEWEST_SLOTS);
+    clearSlots(table, MIN_SLOTS);
   }
 }
 
@@ -118,7 +118,7 @@ function rehash(shard: usize, slot: usize): void {
 
 function grow(shard: usize): void {
   const slots = load<u32>(shard, SHARD_MASK) + 1;
-  if (slots == load<u32>(HEADER_MOST_SLOTS)) outOfRoom();
+  if (slots == load<u32>(HEADER_MAX_SLOTS)) outOfRoom();
   const table = <usize> load<u32>(shard, SHARD_TABLE);
   const oldEnd = table + slots * SLOT_BYTES;
   clearSlots(oldEnd, slots);
@@ -160,7 +160,7 @@ function closeGap(shard: usize, emptied: usize): void {
     gap = index;
   }
   // Shrinking is what keeps a listing as cheap as the posts that are left.
-  if (addTo(shard + SHARD_KEYS, -1) < mask / 16 && mask >= FEWEST_SLOTS) shrink(shard);
+  if (addTo(shard + SHARD_KEYS, -1) < mask / 16 && mask >= MIN_SLOTS) shrink(shard);
 }
 
 /**

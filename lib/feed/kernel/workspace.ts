@@ -2,7 +2,7 @@
 
 export let workspace: usize = 0;
 
-/** Gives this instance its workspace, which no other thread may use at the same time. */
+/** Returns this instance its workspace, which no other thread may use at the same time. */
 export function useWorkspace(start: usize): void {
   workspace = start;
 }

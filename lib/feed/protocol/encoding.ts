@@ -35,9 +35,11 @@ export class InputEncoding {
     return this.#state[KIND] === UTF8 ? room : (room >> 1) - 4;
   }
 
-  /** Converts `count` bytes at `start` in place, and gives their new end. Null ends the input. */
+  /** Converts `count` bytes at `start` in place, and returns their new end. Null ends the input. */
   convert(bytes: Uint8Array, start: number, count: number | null): number {
-    const state = this.#state, held = state[HELD_COUNT], end = start + (count ?? 0);
+    const state = this.#state;
+    const held = state[HELD_COUNT];
+    const end = start + (count ?? 0);
     if (state[KIND] === UNKNOWN && held === 0 && end - start >= 2) {
       state[KIND] = detect(bytes[start], bytes[start + 1]);
     }
@@ -63,8 +65,10 @@ export class InputEncoding {
   }
 
   #transcode(raw: Uint8Array, bytes: Uint8Array, start: number, last: boolean): number {
-    const view = new DataView(raw.buffer), little = this.#state[KIND] === UTF16_LITTLE;
-    let at = 0, to = start;
+    const view = new DataView(raw.buffer);
+    const little = this.#state[KIND] === UTF16_LITTLE;
+    let at = 0;
+    let to = start;
     for (; at + 2 <= raw.length; at += 2) {
       let point = view.getUint16(at, little);
       if ((point & 0xfc00) === 0xd800) {

@@ -81,7 +81,7 @@ export class Framer {
   }
 
   /**
-   * Goes on from `from`, and gives the position after the request, or -1 if it needs more. Up to the
+   * Goes on from `from`, and returns the position after the request, or -1 if it needs more. Up to the
    * size limit, the bytes seen so far must still lie just before `from`.
    */
   advance(bytes: Uint8Array, from: number, end: number): number {

@@ -32,7 +32,7 @@ export class JsonScan {
     return true;
   }
 
-  /** Skips blanks, and gives the character after them. */
+  /** Skips blanks, and returns the character after them. */
   #next(): string | undefined {
     if (this.#text.charCodeAt(this.at) <= 0x20) this.#match(JSON_BLANKS);
     return this.#text[this.at];
@@ -67,9 +67,11 @@ export class JsonScan {
     if (!this.#string()) return false;
     const key = this.#text.slice(keyStart, this.at);
     if (!this.#accept(":")) return false;
-    const quoted = this.#next() === '"', start = this.at;
+    const quoted = this.#next() === '"';
+    const start = this.at;
     if (!this.#value(depth)) return false;
-    const value = this.#text.slice(start, this.at), after = this.#next();
+    const value = this.#text.slice(start, this.at);
+    const after = this.#next();
     // A number with no delimiter after it may have been cut short.
     if (depth === 1 && (quoted || after === "," || after === "}")) {
       this.members.set(

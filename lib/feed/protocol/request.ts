@@ -13,7 +13,7 @@ const DECIMAL = /^[+-]?(?=\.?\d)(\d*)(?:\.(\d*))?(?:[eE]([+-]?\d+))?$/;
 /** How much of a request over the limit is searched for its id. */
 const OVERSIZE_HEAD = 65536;
 
-export interface Request {
+export interface FeedRequest {
   readonly op: number;
   /** As written, or `null`. */
   readonly id: string;
@@ -43,7 +43,7 @@ function idOf(scan: JsonScan): string {
   return id !== undefined && /^["\d-]/.test(id) ? id : "null";
 }
 
-export function decodeRequest(bytes: Uint8Array): Request {
+export function decodeRequest(bytes: Uint8Array): FeedRequest {
   if (bytes.length > REQUEST_LIMIT) {
     const id = idOf(scanLeniently(bytes.subarray(0, OVERSIZE_HEAD)));
     return { op: OP_BAD, id, error: `the request is over the limit of ${REQUEST_LIMIT >> 20} MiB` };
@@ -59,7 +59,8 @@ export function decodeRequest(bytes: Uint8Array): Request {
       error: "bytes that are not UTF-8",
     };
   }
-  const scan = new JsonScan(text), id = idOf(scan);
+  const scan = new JsonScan(text);
+  const id = idOf(scan);
   const meaning = scan.fault
     ? describeFault(scan, text)
     : text[0] === "{"
@@ -77,7 +78,7 @@ function describeFault(scan: JsonScan, text: string): string {
 }
 
 /** The request, or what is wrong with it. Members that its command does not use are ignored. */
-function interpretMembers(members: Map<string, string>, id: string): Request | string {
+function interpretMembers(members: Map<string, string>, id: string): FeedRequest | string {
   const command = members.get("command");
   if (command === undefined) return "the request needs a command";
   if (command[0] !== '"') return `the command must be a string, not ${excerpt(command)}`;

@@ -77,9 +77,10 @@ export class Splitter {
     this.#framer.reset();
   }
 
-  /** Gives the room to read into, which is in `own` unless a long request is under way. */
+  /** Returns the room to read into, which is in `own` unless a long request is under way. */
   prepare(own: InputBuffer): Uint8Array {
-    const carried = this.#words[CARRY_LENGTH], from = this.#long.start + this.#words[CARRY_OFFSET];
+    const carried = this.#words[CARRY_LENGTH];
+    const from = this.#long.start + this.#words[CARRY_OFFSET];
     const isLong = carried > SPAN_BYTES / 2;
     this.#buffer = isLong ? this.#long : own;
     const { start } = this.#buffer;
@@ -90,7 +91,9 @@ export class Splitter {
 
   /** Takes what a read gave. A span in the long buffer lasts until the next `prepare`. */
   finish(count: number | null): Span {
-    const buffer = this.#buffer, bytes = this.#bytes, words = this.#words;
+    const buffer = this.#buffer;
+    const bytes = this.#bytes;
+    const words = this.#words;
     const fresh = buffer.start + words[CARRY_LENGTH];
     const end = this.#encoding.convert(bytes, fresh, count);
     const from = this.#skipping ? this.#skip(end) : buffer.start;
@@ -121,8 +124,10 @@ export class Splitter {
 
   /** Blanks out the rest of an oversized request, but for its line breaks. */
   #skip(end: number): number {
-    const bytes = this.#bytes, { start } = this.#buffer;
-    const after = this.#framer.advance(bytes, start, end), stop = after < 0 ? end : after;
+    const bytes = this.#bytes;
+    const { start } = this.#buffer;
+    const after = this.#framer.advance(bytes, start, end);
+    const stop = after < 0 ? end : after;
     for (let at = start; at < stop; at++) {
       if (bytes[at] !== LF && bytes[at] !== CR) bytes[at] = SPACE;
     }
@@ -135,7 +140,8 @@ export class Splitter {
 
   /** Where the unfinished request starts, or `end`. Bytes before `fresh` were searched before. */
   #lastBoundary(from: number, fresh: number, end: number): number {
-    const bytes = this.#bytes, framer = this.#framer;
+    const bytes = this.#bytes;
+    const framer = this.#framer;
     let start = this.#shortcuts.lastLineStart(Math.max(from, fresh), end);
     if (start === 0) start = from;
     else framer.reset();

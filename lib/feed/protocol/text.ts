@@ -36,7 +36,7 @@ export function isMarkAt(bytes: Uint8Array, at: number): boolean {
   return (bytes[at] << 16 | bytes[at + 1] << 8 | bytes[at + 2]) === UTF8_MARK;
 }
 
-/** Writes a code point as UTF-8, and gives the next position. A surrogate gives invalid bytes. */
+/** Writes a code point as UTF-8, and returns the next position. A surrogate gives invalid bytes. */
 export function writeCodePoint(bytes: Uint8Array, at: number, point: number): number {
   if (point < 0x80) {
     bytes[at] = point;

@@ -61,7 +61,8 @@ export class Output {
 
   #appendAscii(text: string): void {
     if (this.#at + text.length > this.#limit) this.flush();
-    const { bytes } = this.#store, at = this.#at;
+    const { bytes } = this.#store;
+    const at = this.#at;
     for (let i = 0; i < text.length; i++) bytes[at + i] = text.charCodeAt(i);
     this.#at += text.length;
   }

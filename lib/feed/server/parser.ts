@@ -1,19 +1,19 @@
-import { MOST_OPERATIONS, OP_CONTAINS } from "../kernel/layout.ts";
+import { MAX_OPERATIONS, OP_CONTAINS } from "../kernel/layout.ts";
 import { Framer, skipSeparators } from "../protocol/framer.ts";
-import { decodeRequest, OP_DONE, type Request } from "../protocol/request.ts";
+import { decodeRequest, type FeedRequest, OP_DONE } from "../protocol/request.ts";
 import type { Span } from "../protocol/splitter.ts";
 import { countLines, OPEN_BRACKET } from "../protocol/text.ts";
 import type { Store } from "../store/store.ts";
 
 /** A FEED or a bad request. It is answered before operation `index`, and starts `line` lines in. */
 export interface Special {
-  readonly request: Request;
+  readonly request: FeedRequest;
   readonly index: number;
   readonly line: number;
 }
 
 /** What a span holds, up to its DONE if it has one. The operations are in the kernel's workspace. */
-export interface Parsed {
+export interface ParsedSpan {
   readonly span: Span;
   readonly operations: number;
   readonly specials: readonly Special[];
@@ -39,10 +39,10 @@ export class Parser {
   }
 
   /** Parses a span, `block` requests at a time. */
-  parse(span: Span, block: number): Parsed {
+  parse(span: Span, block: number): ParsedSpan {
     let blocks = 0;
     this.#begin(span);
-    while (this.#parseBlock(Math.min(block, MOST_OPERATIONS + 1)) > 0) blocks++;
+    while (this.#parseBlock(Math.min(block, MAX_OPERATIONS + 1)) > 0) blocks++;
     const operations = this.#store.kernel.operationCount.value;
     return {
       span,
@@ -56,7 +56,8 @@ export class Parser {
 
   /** The line in its span of each operation. This parses anew, which undoes the operations' results. */
   linesOfOperations(span: Span): number[] {
-    const lines: number[] = [], { operationCount } = this.#store.kernel;
+    const lines: number[] = [];
+    const { operationCount } = this.#store.kernel;
     this.#begin(span);
     do {
       this.#skipToRequest();
@@ -78,7 +79,7 @@ export class Parser {
     this.#done = false;
   }
 
-  /** Gives how many requests it took. */
+  /** Returns how many requests it took. */
   #parseBlock(most: number): number {
     const { scan, operationCount } = this.#store.kernel;
     let count = 0;
@@ -116,9 +117,10 @@ export class Parser {
     return after < 0 ? this.#end : after;
   }
 
-  /** Takes one request, and gives how many answers it calls for. */
+  /** Takes one request, and returns how many answers it calls for. */
   #parseCompletely(): number {
-    const { bytes, kernel } = this.#store, after = this.#frame(this.#at);
+    const { bytes, kernel } = this.#store;
+    const after = this.#frame(this.#at);
     const request = decodeRequest(bytes.subarray(this.#at, after));
     if (request.op === OP_DONE) {
       this.#done = true;
@@ -128,7 +130,8 @@ export class Parser {
       this.#specials.push({ request, index: kernel.operationCount.value, line: this.#line });
     } else {
       // The id and the body are never longer than the request that they came from.
-      const id = this.#encoder.encode(request.id), body = this.#encoder.encode(request.body ?? "");
+      const id = this.#encoder.encode(request.id);
+      const body = this.#encoder.encode(request.body ?? "");
       bytes.set(id, kernel.rewriteAt.value);
       bytes.set(body, kernel.rewriteAt.value + id.length);
       kernel.record(request.op, request.timestamp!, id.length, body.length);

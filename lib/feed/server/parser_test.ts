@@ -1,14 +1,15 @@
-import * as fc from "fast-check";
 import assert from "node:assert/strict";
 import { isUtf8 } from "node:buffer";
+import * as fc from "fast-check";
 import { holds, test } from "../../testing/harness.ts";
 import { OP_ADD, OP_BODY, OP_ID, OP_KEY, OP_KIND, WORK_OPERATIONS } from "../kernel/layout.ts";
-import { COMMAND_NAMES, decodeRequest, OP_BAD, type Request } from "../protocol/request.ts";
+import { COMMAND_NAMES, decodeRequest, type FeedRequest, OP_BAD } from "../protocol/request.ts";
 import { Store } from "../store/store.ts";
 import { buffersOf } from "./run.ts";
-import { allocateServerStore } from "./serve.ts";
+import { allocateServerStore } from "./setup.ts";
 
-const encoder = new TextEncoder(), decoder = new TextDecoder("utf-8", { ignoreBOM: true });
+const encoder = new TextEncoder();
+const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 const escaped = (text: string) =>
   text.replace(/[^]/g, (c) => `\\u${c.charCodeAt(0).toString(16).padStart(4, "0")}`);
 const string = fc.oneof(
@@ -42,7 +43,8 @@ const damaged = fc.tuple(valid, fc.nat(1000), fc.nat(1), fc.array(byte, { maxLen
     Uint8Array.from([...bytes].toSpliced(1 + at % (bytes.length - 1), removed, ...added))
   );
 
-const state = allocateServerStore(64, 1), { input } = buffersOf(state, 0);
+const state = allocateServerStore(64, 1);
+const { input } = buffersOf(state, 0);
 const { kernel, bytes: memory, view, workspace } = new Store(state, 0);
 
 /** What the kernel made of a request, which the rest of a longer one follows beyond the span. */
@@ -55,17 +57,22 @@ function scanned(request: Uint8Array) {
   const word = (offset: number) => view.getUint32(workspace + WORK_OPERATIONS + offset, true);
   const text = (offset: number) =>
     decoder.decode(memory.subarray(word(offset), word(offset) + word(offset + 4)));
-  const op = word(OP_KIND), timestamp = view.getFloat64(workspace + WORK_OPERATIONS + OP_KEY, true);
+  const op = word(OP_KIND);
+  const timestamp = view.getFloat64(workspace + WORK_OPERATIONS + OP_KEY, true);
   const meaning = { op, id: text(OP_ID), timestamp, ...op === OP_ADD && { body: text(OP_BODY) } };
   return { end, meaning };
 }
 
-const withoutMinusZero = (request: Request) => ({ ...request, timestamp: request.timestamp! + 0 });
+const withoutMinusZero = (request: FeedRequest) => ({
+  ...request,
+  timestamp: request.timestamp! + 0,
+});
 
 test("the complete path reads a valid request as JSON.parse does", () =>
   holds(
     fc.property(valid, (bytes) => {
-      const got = decodeRequest(bytes), wanted = JSON.parse(decoder.decode(bytes));
+      const got = decodeRequest(bytes);
+      const wanted = JSON.parse(decoder.decode(bytes));
       assert.equal(COMMAND_NAMES[got.op - 1], wanted.command);
       assert.deepEqual([JSON.parse(got.id), got.timestamp], [wanted.id, wanted.timestamp]);
       assert.equal(got.body, JSON.stringify(wanted.body)?.slice(1, -1));

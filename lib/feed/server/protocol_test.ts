@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import expected from "../../../fixtures/ops.expected.txt" with { type: "text" };
 import fixture from "../../../fixtures/ops.txt" with { type: "text" };
-import { test } from "../../testing/harness.ts";
 import { lines, modelOutput, serve } from "../../testing/feed_server.ts";
+import { test } from "../../testing/harness.ts";
 
 const requests = fixture.trim().split("\n").map((line) => JSON.parse(line));
 const each = (write: (request: Record<string, unknown>) => string, glue = "\n") =>

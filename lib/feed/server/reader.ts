@@ -1,7 +1,7 @@
-import { MOST_OPERATIONS } from "../kernel/layout.ts";
+import { MAX_OPERATIONS } from "../kernel/layout.ts";
 import { type Span, Splitter } from "../protocol/splitter.ts";
 import type { Store } from "../store/store.ts";
-import type { Buffers, Run, Streams } from "./run.ts";
+import type { Buffers, ServerRun, Streams } from "./run.ts";
 
 /** The part of the backlog buffer that is still to be handed out. */
 const BACKLOG_START = 0;
@@ -24,24 +24,24 @@ export function splitterOf(
     skipGoodRequests(buffer, start, end): number {
       bytes[end] = 0;
       kernel.beginSpan(buffer.rewrites);
-      return kernel.scan(start, MOST_OPERATIONS);
+      return kernel.scan(start, MAX_OPERATIONS);
     },
   });
 }
 
 /** Hands out the input as spans. Callers let one thread at a time use it. */
-export class Reader {
+export class SpanReader {
   readonly #words: Int32Array;
   readonly #bytes: Uint8Array;
   readonly #buffers: Buffers;
   readonly #streams: Streams;
   readonly #splitter: Splitter;
 
-  static allocate(): Run["reader"] {
+  static allocate(): ServerRun["reader"] {
     return { words: new SharedArrayBuffer(4 * STATE_WORDS), splitter: Splitter.allocate() };
   }
 
-  constructor(state: Run["reader"], store: Store, buffers: Buffers, streams: Streams) {
+  constructor(state: ServerRun["reader"], store: Store, buffers: Buffers, streams: Streams) {
     this.#words = new Int32Array(state.words);
     this.#bytes = store.bytes;
     this.#buffers = buffers;
@@ -70,7 +70,8 @@ export class Reader {
   /** The next span. It is empty only at the end of the input. */
   next(cut: Cut): Span {
     if (this.hasBacklog) return this.#fromBacklog(cut);
-    const span = this.#read(), { buffer } = span;
+    const span = this.#read();
+    const { buffer } = span;
     if (!this.canHandOver || span.end === buffer.start) return span;
     const end = cut(buffer.start, span.end);
     if (end === span.end) return span;
@@ -94,8 +95,10 @@ export class Reader {
   }
 
   #fromBacklog(cut: Cut): Span {
-    const buffer = this.#buffers.input, from = this.#words[BACKLOG_START];
-    const to = cut(from, this.#words[BACKLOG_END]), end = buffer.start + to - from;
+    const buffer = this.#buffers.input;
+    const from = this.#words[BACKLOG_START];
+    const to = cut(from, this.#words[BACKLOG_END]);
+    const end = buffer.start + to - from;
     this.#bytes.copyWithin(buffer.start, from, to);
     this.#bytes[end] = 0;
     this.#words[BACKLOG_START] = to;

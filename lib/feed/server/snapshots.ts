@@ -7,11 +7,11 @@ import type { Region } from "./run.ts";
 const TEXT_PER_CHARGE = 70 / 64;
 /** Snapshots that a thread holds at once stay about this small, to stay in its cache. */
 const GROUP_BYTES = 1 << 20;
-const MOST_IN_GROUP = 1024;
+const MAX_GROUP_SIZE = 1024;
 
 /** How many FEEDs to snapshot at once, when posts are charged `charged` bytes. */
 export function groupSize(charged: number): number {
-  return Math.max(1, Math.min(Math.floor(GROUP_BYTES / (charged + 1)), MOST_IN_GROUP));
+  return Math.max(1, Math.min(Math.floor(GROUP_BYTES / (charged + 1)), MAX_GROUP_SIZE));
 }
 
 /**

@@ -11,14 +11,14 @@ import {
 import { OP_FEED } from "../protocol/request.ts";
 import { feedFullMessage, Store } from "../store/store.ts";
 import { Output } from "./output.ts";
-import { type Parsed, Parser } from "./parser.ts";
-import { Reader } from "./reader.ts";
-import { buffersOf, type Run, type Streams } from "./run.ts";
+import { type ParsedSpan, Parser } from "./parser.ts";
+import { SpanReader } from "./reader.ts";
+import { buffersOf, type ServerRun, type Streams } from "./run.ts";
 import { Snapshots } from "./snapshots.ts";
 import { Statistics } from "./statistics.ts";
 
 /** Where a span stands in the input: how many spans and lines came before it. */
-export interface Place {
+export interface SpanPosition {
   readonly span: number;
   readonly line: number;
 }
@@ -33,16 +33,16 @@ export interface Locking {
 
 export class SpanServer {
   readonly store: Store;
-  readonly reader: Reader;
+  readonly reader: SpanReader;
   readonly parser: Parser;
   readonly output: Output;
   readonly snapshots: Snapshots;
   readonly statistics: Statistics;
 
-  constructor(run: Run, thread: number, streams: Streams) {
+  constructor(run: ServerRun, thread: number, streams: Streams) {
     const buffers = buffersOf(run.store, thread);
     this.store = new Store(run.store, thread);
-    this.reader = new Reader(run.reader, this.store, buffers, streams);
+    this.reader = new SpanReader(run.reader, this.store, buffers, streams);
     this.parser = new Parser(this.store);
     this.output = new Output(this.store, buffers.output, streams.write);
     this.snapshots = new Snapshots(this.store.kernel, buffers.snapshots);
@@ -50,16 +50,17 @@ export class SpanServer {
   }
 
   /** Answers a bad request that starts `line` lines into its span. */
-  refuse(place: Place, line: number, id: string, cause: string): void {
+  refuse(place: SpanPosition, line: number, id: string, cause: string): void {
     const message = `line ${place.line + line + 1}: ${cause}`;
     this.statistics.countBadRequest(place.span, message);
     this.output.refuse(id, message);
   }
 
   /** Applies and answers a span request by request, and checks each ADD against the limit. */
-  serveOneByOne(parsed: Parsed, place: Place, locking: Locking): void {
+  serveOneByOne(parsed: ParsedSpan, place: SpanPosition, locking: Locking): void {
     const { operations, specials } = parsed;
-    let index = 0, lines: number[] | undefined;
+    let index = 0;
+    let lines: number[] | undefined;
     const serveUpTo = (end: number): void => {
       for (; index < end; index++) {
         if (this.#tryApply(index, locking)) {
@@ -84,12 +85,14 @@ export class SpanServer {
   }
 
   #idOf(index: number): string {
-    const start = this.#field(index, OP_ID), end = start + this.#field(index, OP_ID_LENGTH);
+    const start = this.#field(index, OP_ID);
+    const end = start + this.#field(index, OP_ID_LENGTH);
     return new TextDecoder().decode(this.store.bytes.subarray(start, end));
   }
 
   #tryApply(index: number, locking: Locking): boolean {
-    const { store } = this, { kernel } = store;
+    const { store } = this;
+    const { kernel } = store;
     if (this.#field(index, OP_KIND) === OP_CONTAINS) {
       locking.read(() => kernel.applyOne(index));
       return true;

@@ -4,7 +4,7 @@
  * Layout: a record for each thread, which only that thread writes: five doubles, and the cause of its
  * first bad request as a shared note.
  */
-import { SharedNote } from "./note.ts";
+import { SharedText } from "./shared_text.ts";
 
 const REQUESTS = 0;
 const BLOCKS = 1;
@@ -14,7 +14,7 @@ const PARALLEL_MS = 4;
 const COUNTERS = 5;
 const RECORD_BYTES = 1024;
 
-export interface Outcome {
+export interface ServerSummary {
   /** An entry for each thread that started. */
   threads: { requests: number; blocks: number }[];
   badRequests: number;
@@ -25,32 +25,38 @@ export interface Outcome {
 
 export class Statistics {
   readonly #counters: Float64Array;
-  readonly #firstError: SharedNote;
+  readonly #firstError: SharedText;
 
   static allocate(threads: number): SharedArrayBuffer {
     return new SharedArrayBuffer(threads * RECORD_BYTES);
   }
 
   /** Sums up the first `threads` records, once their threads have finished. */
-  static outcome(state: SharedArrayBuffer, threads: number): Outcome {
-    const outcome: Outcome = { threads: [], badRequests: 0, firstError: undefined, parallelMs: 0 };
+  static summary(state: SharedArrayBuffer, threads: number): ServerSummary {
+    const summary: ServerSummary = {
+      threads: [],
+      badRequests: 0,
+      firstError: undefined,
+      parallelMs: 0,
+    };
     let firstSpan = Infinity;
     for (let thread = 0; thread < threads; thread++) {
-      const record = new Statistics(state, thread), counters = record.#counters;
-      outcome.threads.push({ requests: counters[REQUESTS], blocks: counters[BLOCKS] });
-      outcome.badRequests += counters[BAD_REQUESTS];
-      outcome.parallelMs += counters[PARALLEL_MS];
+      const record = new Statistics(state, thread);
+      const counters = record.#counters;
+      summary.threads.push({ requests: counters[REQUESTS], blocks: counters[BLOCKS] });
+      summary.badRequests += counters[BAD_REQUESTS];
+      summary.parallelMs += counters[PARALLEL_MS];
       if (counters[BAD_REQUESTS] === 0 || counters[FIRST_BAD_SPAN] >= firstSpan) continue;
       firstSpan = counters[FIRST_BAD_SPAN];
-      outcome.firstError = record.#firstError.read();
+      summary.firstError = record.#firstError.read();
     }
-    return outcome;
+    return summary;
   }
 
   constructor(state: SharedArrayBuffer, thread: number) {
     const start = thread * RECORD_BYTES;
     this.#counters = new Float64Array(state, start, COUNTERS);
-    this.#firstError = new SharedNote(state, start + 8 * COUNTERS, start + RECORD_BYTES);
+    this.#firstError = new SharedText(state, start + 8 * COUNTERS, start + RECORD_BYTES);
   }
 
   countSpan(requests: number, blocks: number, parallelMs: number): void {

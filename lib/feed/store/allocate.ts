@@ -1,15 +1,15 @@
 /** Lays out a store's memory. It is all address space: only pages that are touched cost anything. */
 import {
+  CACHE_LINE_BYTES,
   CELL_BYTES,
   DIRECTORY_END,
   HEADER_CELLS_END,
   HEADER_FRESH_CELLS,
-  HEADER_MOST_SLOTS,
+  HEADER_MAX_SLOTS,
   HEADER_SEED,
   HEADER_SPILL_ABOVE,
   HEADER_TABLE_STRIDE,
   HEADER_TABLES,
-  LINE_BYTES,
   LIST_CELLS,
   SHARDS,
   SLOT_BYTES,
@@ -19,17 +19,17 @@ import { KERNEL_BASE64 } from "./kernel.gen.ts";
 import { type Arena, Store, type StoreState, WORKSPACE_BYTES, workspaceOf } from "./store.ts";
 
 export const DEFAULT_FEED_BYTES = 2 ** 30;
-export const LARGEST_FEED_BYTES = 2 ** 32;
+export const MAX_FEED_BYTES = 2 ** 32;
 
 const PAGE_BYTES = 2 ** 16;
 /** All that 32 bits address, less a page, so that the end of the memory is itself an address. */
 const MEMORY_BYTES = 2 ** 32 - PAGE_BYTES;
 /** The host's buffers stay below 2 GiB, where an address is the same signed or not. */
-const MOST_HOST_BYTES = 2 ** 30;
+const MAX_HOST_BYTES = 2 ** 30;
 /** Up to this limit, the tables and all cells fit one memory. */
 const ONE_MEMORY_BYTES = 2 ** 31;
 /** An odd number of pages and of lines, or all shards would compete for a few cache and TLB sets. */
-const TABLE_STAGGER = 3 * 4096 + 5 * LINE_BYTES;
+const TABLE_STAGGER = 3 * 4096 + 5 * CACHE_LINE_BYTES;
 
 export interface StoreOptions {
   /** The limit for posts. */
@@ -49,7 +49,7 @@ function roundUp(value: number, unit: number): number {
 }
 
 /** A shard's fair share at three quarters full, and more than chance will ever add to it. */
-function mostSlots(maxBytes: number): number {
+function maxSlots(maxBytes: number): number {
   const fairShare = maxBytes / (SLOT_CHARGE + CELL_BYTES) / SHARDS;
   return 2 ** Math.ceil(Math.log2(1.75 * fairShare + 512));
 }
@@ -72,12 +72,14 @@ export function allocateStore(options: StoreOptions): StoreState {
   const slack = (2 * threads + 1) * LIST_CELLS * CELL_BYTES;
   // Heads never go to the annex, and a head is half of what the smallest post is charged.
   const cellBytes = Math.ceil(spills ? maxBytes / 2 + spillAfterBytes : maxBytes) + slack;
-  const slots = mostSlots(maxBytes), stride = slots * SLOT_BYTES + TABLE_STAGGER;
+  const slots = maxSlots(maxBytes);
+  const stride = slots * SLOT_BYTES + TABLE_STAGGER;
 
   const hostStart = workspaceOf(threads);
   const spare = MEMORY_BYTES - PAGE_BYTES - hostStart - SHARDS * stride - cellBytes;
-  const hostBytes = Math.min(options.hostBytes, spare, MOST_HOST_BYTES);
-  const tables = roundUp(hostStart + hostBytes, LINE_BYTES), cells = tables + SHARDS * stride;
+  const hostBytes = Math.min(options.hostBytes, spare, MAX_HOST_BYTES);
+  const tables = roundUp(hostStart + hostBytes, CACHE_LINE_BYTES);
+  const cells = tables + SHARDS * stride;
   const near = createArena(
     cells,
     cells + cellBytes,
@@ -92,7 +94,7 @@ export function allocateStore(options: StoreOptions): StoreState {
   header.setUint32(HEADER_SEED + 4, Math.random() * 2 ** 32, true);
   header.setUint32(HEADER_TABLES, tables, true);
   header.setUint32(HEADER_TABLE_STRIDE, stride, true);
-  header.setUint32(HEADER_MOST_SLOTS, slots, true);
+  header.setUint32(HEADER_MAX_SLOTS, slots, true);
 
   compiled ??= new WebAssembly.Module(Uint8Array.fromBase64(KERNEL_BASE64));
   const state = { module: compiled, near, annex, maxBytes, threads, hostStart, hostBytes };
@@ -107,7 +109,7 @@ export function clearStore(state: StoreState): void {
     bytes.fill(0, HEADER_FRESH_CELLS, DIRECTORY_END);
     new DataView(memory.buffer).setUint32(HEADER_FRESH_CELLS, cells, true);
     for (let start = workspaceOf(0); start < state.hostStart; start += WORKSPACE_BYTES) {
-      bytes.fill(0, start, start + LINE_BYTES);
+      bytes.fill(0, start, start + CACHE_LINE_BYTES);
     }
   }
   new Store(state, 0).kernel.clearTables();

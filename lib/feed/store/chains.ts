@@ -17,7 +17,7 @@ export class Chains {
     this.#staging = staging;
   }
 
-  /** Stores at least one byte, and gives the first cell. If the memory is full, it gives 0. */
+  /** Stores at least one byte, and returns the first cell. If the memory is full, it returns 0. */
   write(source: Uint8Array): number {
     let chain = 0;
     const lastPiece = Math.floor((source.length - 1) / PIECE_BYTES) * PIECE_BYTES;
@@ -36,7 +36,8 @@ export class Chains {
 
   /** Fills `target` from the chain at `first`. */
   read(first: number, target: Uint8Array): void {
-    for (let at = 0, cell = first; at < target.length; at += PIECE_BYTES) {
+    let cell = first;
+    for (let at = 0; at < target.length; at += PIECE_BYTES) {
       const length = Math.min(PIECE_BYTES, target.length - at);
       cell = this.#kernel.readTail(cell, this.#staging, length);
       target.set(this.#bytes.subarray(this.#staging, this.#staging + length), at);

@@ -15,7 +15,7 @@ export interface Kernel {
   readonly lineCount: { readonly value: number };
   readonly rewriteAt: { readonly value: number };
   beginSpan(rewrites: number): void;
-  scan(from: number, most: number): number;
+  scan(from: number, maxCount: number): number;
   record(kind: number, timestamp: number, idLength: number, bodyLength: number): void;
 
   charged(): number;
@@ -42,7 +42,7 @@ export interface Kernel {
 }
 
 /** What the kernel imports: see `../kernel/host.ts`. */
-export interface Host {
+export interface KernelImports {
   parseNumber(start: number, end: number): number;
   formatNumber(value: number, to: number): number;
   flush(end: number): number;
@@ -57,7 +57,7 @@ export function instantiate(
   module: WebAssembly.Module,
   memory: WebAssembly.Memory,
   workspace: number,
-  host: Host,
+  host: KernelImports,
 ): Kernel {
   const { exports } = new WebAssembly.Instance(module, { env: { memory }, host: { ...host } });
   const kernel = exports as unknown as Kernel;

@@ -6,6 +6,7 @@
  * has an annex: a second memory, with the same allocator, that holds only the tails of bodies.
  */
 import {
+  CACHE_LINE_BYTES,
   CELL_NEXT,
   DIRECTORY,
   DIRECTORY_END,
@@ -14,7 +15,6 @@ import {
   HEAD_LENGTH,
   HEAD_OLDER,
   IN_ANNEX,
-  LINE_BYTES,
   SHARD_KEYS,
   SHARD_POSTS,
   SHARD_TABLE,
@@ -25,7 +25,7 @@ import {
 } from "../kernel/layout.ts";
 import { readTimestamp } from "../protocol/request.ts";
 import { Chains, STAGING_BYTES } from "./chains.ts";
-import { type Host, instantiate, type Kernel } from "./kernel.ts";
+import { instantiate, type Kernel, type KernelImports } from "./kernel.ts";
 
 /** A memory, and where its cells start. */
 export interface Arena {
@@ -65,14 +65,15 @@ export class Store {
   readonly workspace: number;
   readonly maxBytes: number;
   /** Called when the kernel has filled an output buffer. */
-  flush: Host["flush"] = outOfRoom;
+  flush: KernelImports["flush"] = outOfRoom;
   readonly #near: Chains;
   readonly #annex: Chains | undefined;
   #body = new Uint8Array(256);
 
   /** `thread` picks a workspace, which no other thread may use at the same time. */
   constructor({ module, near, annex, maxBytes }: StoreState, thread: number) {
-    const workspace = this.workspace = workspaceOf(thread), host = this.#host();
+    const workspace = this.workspace = workspaceOf(thread);
+    const host = this.#host();
     this.maxBytes = maxBytes;
     this.bytes = new Uint8Array(near.memory.buffer);
     this.view = new DataView(near.memory.buffer);
@@ -89,7 +90,7 @@ export class Store {
     return this.#total(SHARD_POSTS);
   }
 
-  /** Charges for a post if the limit allows it, and says whether it did. */
+  /** Charges for a post if the limit allows it, and returns whether it did. */
   tryCharge(bytes: number): boolean {
     if (this.kernel.charged() + bytes > this.maxBytes) return false;
     this.kernel.charge(bytes);
@@ -126,7 +127,7 @@ export class Store {
 
   #total(field: number): number {
     let total = 0;
-    for (let shard = DIRECTORY; shard < DIRECTORY_END; shard += LINE_BYTES) {
+    for (let shard = DIRECTORY; shard < DIRECTORY_END; shard += CACHE_LINE_BYTES) {
       total += this.#word(shard + field);
     }
     return total;
@@ -135,7 +136,7 @@ export class Store {
   #timestamps(): Float64Array {
     const timestamps = new Float64Array(this.#total(SHARD_KEYS));
     let count = 0;
-    for (let shard = DIRECTORY; shard < DIRECTORY_END; shard += LINE_BYTES) {
+    for (let shard = DIRECTORY; shard < DIRECTORY_END; shard += CACHE_LINE_BYTES) {
       const end = count + this.#word(shard + SHARD_KEYS);
       for (let slot = this.#word(shard + SHARD_TABLE); count < end; slot += SLOT_BYTES) {
         if (this.#word(slot + SLOT_POST) === 0) continue;
@@ -146,7 +147,8 @@ export class Store {
   }
 
   #readBody(post: number): Uint8Array {
-    const length = this.#word(post + HEAD_LENGTH), tail = this.#word(post + CELL_NEXT);
+    const length = this.#word(post + HEAD_LENGTH);
+    const tail = this.#word(post + CELL_NEXT);
     const head = this.bytes.subarray(
       post + HEAD_BODY,
       post + HEAD_BODY + Math.min(length, HEAD_BODY_BYTES),
@@ -165,7 +167,7 @@ export class Store {
     return tail === 0 ? 0 : tail | IN_ANNEX;
   }
 
-  #host(): Host {
+  #host(): KernelImports {
     const range = (start: number, length: number): Uint8Array =>
       this.bytes.subarray(start, start + length);
     return {

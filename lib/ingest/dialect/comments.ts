@@ -12,7 +12,8 @@ export interface Comments {
 /** None, unless something else follows them. */
 export function leadingComments(head: Head, from: number): Comments | undefined {
   const starts: number[] = [];
-  for (let start = from, end; start < head.bytes.length; start = end) {
+  let end;
+  for (let start = from; start < head.bytes.length; start = end) {
     end = nextLineEnd(head.bytes, start);
     const line = textOf(head, start, end);
     if (/^(#|\/\/|"# )/.test(line)) starts.push(start);
@@ -39,7 +40,8 @@ export function startOfTable(
   { starts, end }: Comments,
   { hasHeader, sampleFrom }: { hasHeader: boolean; sampleFrom(start: number): Sampled[] },
 ): number {
-  const rest = sampleFrom(end), { width } = commonWidth(rest);
+  const rest = sampleFrom(end);
+  const { width } = commonWidth(rest);
   const [last] = sampleFrom(starts.at(-1)!);
   if (last === undefined || (hasHeader && !isHeader(head, last, rest))) return end;
   // As wide as the table, and with no space after the #: a header such as `#id`, or a row such as `#fff`.

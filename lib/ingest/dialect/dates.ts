@@ -34,9 +34,11 @@ function monthNamed(name: string): number {
 }
 
 function partsOf(cell: string, order: DateOrder): Parts | undefined {
-  const text = cell.trim(), match = IN_DIGITS.exec(text) ?? WITH_NAME.exec(text);
+  const text = cell.trim();
+  const match = IN_DIGITS.exec(text) ?? WITH_NAME.exec(text);
   if (match === null) return undefined;
-  const [, a, separator, b, c, ...time] = match, named = [a, b].map(monthNamed);
+  const [, a, separator, b, c, ...time] = match;
+  const named = [a, b].map(monthNamed);
   // A long year at the front, or the name of a month, shows the order by itself.
   const own = named[0] > 0
     ? "mdy"
@@ -50,7 +52,8 @@ function partsOf(cell: string, order: DateOrder): Parts | undefined {
   if (separator === " " && !named.some(Boolean)) return undefined;
   if (own === undefined) return { year: c, month: 0, day: 0, time };
   const part = (letter: string): string => [a, b, c][own.indexOf(letter)];
-  const year = part("y"), month = named[own.indexOf("m")] || Number(part("m"));
+  const year = part("y");
+  const month = named[own.indexOf("m")] || Number(part("m"));
   const day = Number(part("d"));
   if (Number.isNaN(month + day) || (year.length !== 4 && year.length !== 2)) return undefined;
   // 1.2.10 is more likely a version.
@@ -77,7 +80,8 @@ function isoOf({ year: written, month, day, time }: Parts): string | undefined {
     ? Number(written)
     : FIRST_SHORT_YEAR + (Number(written) + 100 - FIRST_SHORT_YEAR % 100) % 100;
   // The calendar repeats after 400 years, and `Date.UTC` takes a year under 100 for one after 1900.
-  const days = new Date(Date.UTC(2000 + year % 400, month, 0)).getUTCDate(), clock = isoTime(time);
+  const days = new Date(Date.UTC(2000 + year % 400, month, 0)).getUTCDate();
+  const clock = isoTime(time);
   if (month < 1 || month > 12 || day < 1 || day > days || clock === undefined) return undefined;
   return `${`${year}`.padStart(4, "0")}-${twoDigits(month)}-${twoDigits(day)}${clock}`;
 }

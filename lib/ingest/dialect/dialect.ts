@@ -60,7 +60,8 @@ export function detectDialect(head: Head, hints: Hints): Dialect {
   ) {
     start = nextLineEnd(head.bytes, start);
   }
-  const hasHeader = hints.header !== false, unquoted = hints.quote === "none";
+  const hasHeader = hints.header !== false;
+  const unquoted = hints.quote === "none";
   const sampleFrom = (from: number, delimiter: string): Sampled[] =>
     sample(head, from, { delimiter, unquoted, spaced: delimiter !== " " });
   const linesAbove = (record: Sampled): number => countLines(textOf(head, 0, record.start));

@@ -6,7 +6,7 @@ const SAMPLE_BYTES = 2 ** 16;
 /** How much of the line on either side of a byte over 127 goes into the sample. */
 const CONTEXT_BYTES = 64;
 /** On chardet's scale up to 100. Anything but the West's encoding must also lead its rival by this much. */
-const LEAST_CONFIDENCE = 20;
+const MIN_CONFIDENCE = 20;
 const LEAD = 1.2;
 const WESTERN = "windows-1252";
 /** A word's accented letters come from one language, unless the word has been misread. */
@@ -38,7 +38,8 @@ function decodeOrNot(bytes: Uint8Array, encoding: string): string | undefined {
 function stretchesOf(pieces: Iterable<Uint8Array>): string[] {
   const stretch = new RegExp(`(?:[\\x80-\\xff][^\\r\\n\\x80-\\xff]{0,${CONTEXT_BYTES}})+`, "g");
   const stretches: string[] = [];
-  let size = 0, rest = "";
+  let size = 0;
+  let rest = "";
   const take = (text: string): void => {
     for (const { 0: found, index } of text.matchAll(stretch)) {
       const before =
@@ -88,7 +89,8 @@ export async function guessEncoding(
   pieces: Iterable<Uint8Array>,
   { line }: NotUtf8Error,
 ): Promise<string> {
-  const stretches = stretchesOf(pieces), bytes = Buffer.from(stretches.join("\n"), "latin1");
+  const stretches = stretchesOf(pieces);
+  const bytes = Buffer.from(stretches.join("\n"), "latin1");
   const { analyse } = await import("chardet");
   const [best, ...others] = analyse(bytes).flatMap(({ name, confidence }) => {
     const text = decodeOrNot(bytes, name);
@@ -106,7 +108,7 @@ export async function guessEncoding(
   // chardet goes by runs of three letters, and a few names have too few to outweigh a sound Western reading.
   const mightBeWestern = best?.encoding !== WESTERN && best?.confidence !== 100 &&
     readsAsWords(new TextDecoder(WESTERN).decode(bytes), WESTERN);
-  const isStrong = best?.confidence >= LEAST_CONFIDENCE && readsAsWords(best.text, best.encoding) &&
+  const isStrong = best?.confidence >= MIN_CONFIDENCE && readsAsWords(best.text, best.encoding) &&
     best.confidence >= rival * (best.encoding === WESTERN ? 1 : LEAD);
   if (isStrong && !mightBeWestern) return best.encoding;
   const likely = best?.confidence > 0 && !mightBeWestern ? best.encoding : WESTERN;
@@ -116,7 +118,7 @@ export async function guessEncoding(
 }
 
 /** Notices a file that is plainly UTF-8, though it is read as something else. */
-export class Utf8Witness {
+export class Utf8Detector {
   #decoder: TextDecoder | undefined = new TextDecoder("utf-8", { fatal: true });
   #hasSequences = false;
 

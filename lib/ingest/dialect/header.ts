@@ -20,8 +20,8 @@ function hasSecondRow(
 ): boolean {
   // A merged cell leaves gaps in the upper row, or is written out in each of its columns.
   const gaps = header.filter((cell, i) => i > 0 && second[i] && (!cell || cell === header[i - 1]));
-  const values = valueColumns(data),
-    isWords = (i: number): boolean => shapeOf(second[i]) === "words";
+  const values = valueColumns(data);
+  const isWords = (i: number): boolean => shapeOf(second[i]) === "words";
   if (values.length === 0) {
     return data.length > 0 && 3 * gaps.length >= header.length &&
       second.every((_, i) => isWords(i));

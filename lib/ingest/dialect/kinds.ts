@@ -102,7 +102,8 @@ export function kindOf(cell: string): number {
   const first = cell.charCodeAt(0) === MINUS ? 1 : 0;
   let at = first;
   while (at < length && isDigit(cell.charCodeAt(at))) at++;
-  const whole = at - first, startsWithZero = cell.charCodeAt(first) === ZERO;
+  const whole = at - first;
+  const startsWithZero = cell.charCodeAt(first) === ZERO;
   if (whole === 0) return isLetter(cell.charCodeAt(0)) ? TEXT : kindOfRare(cell);
   if (startsWithZero && whole > 1) return TEXT;
   // One read past the end of a string makes V8 compile this function into slower code.
@@ -112,7 +113,8 @@ export function kindOf(cell: string): number {
   if (length > EXACT_DIGITS) return kindOfRare(cell);
   if (at === length) return startsWithZero && first === 1 ? TEXT : INTEGER;
 
-  const mark = cell.charCodeAt(at), fractionStart = at + 1;
+  const mark = cell.charCodeAt(at);
+  const fractionStart = at + 1;
   for (at = fractionStart; at < length && isDigit(cell.charCodeAt(at));) at++;
   if (at < length || at === fractionStart) return kindOfRare(cell);
   const mightGroup = length - fractionStart === 3 && whole <= 3 && !startsWithZero;
@@ -135,8 +137,10 @@ export function plainNumber(cell: string, decimalMark: number): string {
 /** The value of a cell that is a number in its column. */
 export function numberOf(cell: string, decimalMark: number): number {
   // Up to 15 digits over a power of ten is exact, and takes a third of the time of Number().
-  const { length } = cell, isNegative = cell.charCodeAt(0) === MINUS;
-  let digits = 0, scale = 0;
+  const { length } = cell;
+  const isNegative = cell.charCodeAt(0) === MINUS;
+  let digits = 0;
+  let scale = 0;
   for (let at = isNegative ? 1 : 0; at < length; at++) {
     const code = cell.charCodeAt(at);
     if (isDigit(code) && length <= EXACT_DIGITS) {

@@ -1,5 +1,5 @@
-import * as fc from "fast-check";
 import assert from "node:assert/strict";
+import * as fc from "fast-check";
 import { holds, test } from "../../testing/harness.ts";
 import { kindOf, numberOf } from "./kinds.ts";
 import { PLAIN, typeOf } from "./numbers.ts";

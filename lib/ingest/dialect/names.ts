@@ -7,7 +7,8 @@ export const foldName = (name: string): string =>
   name.replace(/[A-Z]+/g, (run) => run.toLowerCase());
 
 export function uniqueNames(header: string[]): string[] {
-  const written = new Set(header.map(foldName)), used = new Set<string>();
+  const written = new Set(header.map(foldName));
+  const used = new Set<string>();
   return header.map((cell, i) => {
     const stem = cell || `column_${i + 1}`;
     let name = stem;

@@ -78,10 +78,12 @@ function groupsOf(own: number, { decimal, thousands }: NumberHints): number {
 /** For a column whose only marks stand before three digits. */
 function decimalInDoubt(own: number, others: number, hints: NumberHints): Decimal | undefined {
   if ((own & IN_DOUBT) === IN_DOUBT) return undefined;
-  const hasCommas = (own & kind.COMMA_OR_GROUP) !== 0, hasSemicolons = hints.delimiter === ";";
+  const hasCommas = (own & kind.COMMA_OR_GROUP) !== 0;
+  const hasSemicolons = hints.delimiter === ";";
   // Where something else groups the digits, the mark is decimal.
   if (own & kind.SPACE_GROUPS || hints.thousands) return hasCommas ? "comma" : "point";
-  const saysPoint = (others & SAYS_POINT) !== 0, saysComma = (others & SAYS_COMMA) !== 0;
+  const saysPoint = (others & SAYS_POINT) !== 0;
+  const saysComma = (others & SAYS_COMMA) !== 0;
   if (saysPoint && saysComma) return undefined;
   if (others & SURELY_COMMA) return "comma";
   if (hasCommas) {
@@ -131,7 +133,8 @@ export function notationsOf(
 ): Notation[] | FileError {
   const numeric = evidence.map((kinds) => kinds & NOT_NUMBERS ? 0 : kinds);
   // A column in doubt has none of the kinds that are looked for in the others.
-  const all = numeric.reduce((a, b) => a | b, 0), notations = [];
+  const all = numeric.reduce((a, b) => a | b, 0);
+  const notations = [];
   for (const [i, own] of numeric.entries()) {
     const decimal = decimalOf(own, all, hints);
     if (decimal === undefined) return doubtAbout(names[i], own);

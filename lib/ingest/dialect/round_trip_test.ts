@@ -1,7 +1,7 @@
-import * as fc from "fast-check";
-import { Buffer } from "node:buffer";
 import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
 import { gzipSync } from "node:zlib";
+import * as fc from "fast-check";
 import { holds, systemTest } from "../../testing/harness.ts";
 import { load } from "../../testing/ingest_load.ts";
 

@@ -31,9 +31,11 @@ export function textOf({ bytes }: Head, start: number, end: number): string {
 }
 
 export function sample(head: Head, from: number, separators: Separators): Sampled[] {
-  const { bytes, isWhole } = head, records: Sampled[] = [];
+  const { bytes, isWhole } = head;
+  const records: Sampled[] = [];
   const last = isWhole ? bytes.length : from + lastRecordEnd(bytes.subarray(from), separators);
-  for (let start = from, blankBefore = false; start < last && records.length < SAMPLE_RECORDS;) {
+  let blankBefore = false;
+  for (let start = from; start < last && records.length < SAMPLE_RECORDS;) {
     const end = nextRecordEnd(bytes, start, separators);
     const text = textOf(head, start, end).replace(/[\r\n]+$/, "");
     const cells = (parseRecords(text, separators).rows[0] ?? []).map(tidyName);
@@ -51,9 +53,9 @@ export function commonWidth(records: Sampled[]): { width: number; count: number 
   return widths.sort((a, b) => b.count - a.count || b.width - a.width)[0] ?? { width: 0, count: 0 };
 }
 
-export type Shape = "number" | "figure" | "address" | "words" | "missing";
+export type CellShape = "number" | "figure" | "address" | "words" | "missing";
 
-export function shapeOf(cell = ""): Shape {
+export function shapeOf(cell = ""): CellShape {
   if (MISSING.test(cell)) return "missing";
   if (kindOf(cell) !== TEXT) return "number";
   return FIGURE.test(cell) ? "figure" : ADDRESS.test(cell) ? "address" : "words";

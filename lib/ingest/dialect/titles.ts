@@ -3,7 +3,7 @@ import { excerpt, FileError } from "../errors.ts";
 import { commonWidth, type Sampled, shapeOf, standsOut } from "./sample.ts";
 
 /** Details are never taken to be longer than this. */
-const MOST_DETAILS = 40;
+const MAX_DETAILS = 40;
 
 /** How many cells a record has, less the empty ones that a spreadsheet pads it with. */
 const extentOf = ({ cells }: Sampled): number => cells.findLastIndex(Boolean) + 1;
@@ -11,10 +11,11 @@ const isNamed = ({ cells }: Sampled): boolean => !cells.some((cell) => shapeOf(c
 
 /** Titles of one cell, over a wider table. */
 function countOneCellTitles(records: Sampled[], linesAbove: (record: Sampled) => number): number {
-  const count = records.findIndex((record) => extentOf(record) > 1),
-    { width } = commonWidth(records);
+  const count = records.findIndex((record) => extentOf(record) > 1);
+  const { width } = commonWidth(records);
   if (count <= 0 || width < 2) return 0;
-  const table = records.slice(count), [header] = table;
+  const table = records.slice(count);
+  const [header] = table;
   // In a list of one column, a delimiter is punctuation: it has a space after it, or some rows lack it.
   const mightBeList = records[0].cells.length === 1 && width === 2 &&
     (table.every(({ text }) => /[,;|] /.test(text)) || table.length < 2 ||
@@ -33,8 +34,9 @@ function countDetails(records: Sampled[]): number {
   const { width } = commonWidth(records);
   const extent = Math.max(...records.filter(({ cells }) => cells.length === width).map(extentOf));
   const count = records.findIndex((record) => extentOf(record) >= extent);
-  if (count <= 0 || count > MOST_DETAILS) return 0;
-  const table = records.slice(count), [header] = table;
+  if (count <= 0 || count > MAX_DETAILS) return 0;
+  const table = records.slice(count);
+  const [header] = table;
   if (!records.slice(0, count).some((record) => extentOf(record) > 1)) return 0;
   if (!header.cells.slice(1, extent).every(Boolean) || table.length < 2) return 0;
   // Padded details with no blank line after them might be the upper row of the header.
@@ -49,7 +51,7 @@ export function countTitles(records: Sampled[], linesAbove: (record: Sampled) =>
   const count = countDetails(records) || countOneCellTitles(records, linesAbove);
   const rest = records.slice(count);
   // Details that are as wide as the table show only in the blank line and the second header.
-  const later = rest.slice(0, MOST_DETAILS).findIndex(({ blankBefore, cells }, i) =>
+  const later = rest.slice(0, MAX_DETAILS).findIndex(({ blankBefore, cells }, i) =>
     i > 0 && blankBefore && cells.every((cell) => shapeOf(cell) === "words") &&
     `${cells}` !== `${rest[0].cells}` && !rest[i + 1]?.blankBefore && standsOut(rest.slice(i))
   );

@@ -2,9 +2,9 @@
  * Keeps the buffers that cross threads from piling up. Whatever waits in a queue outlives the young
  * heap, and then holds its bytes until a full collection, which a busy worker seldom has.
  */
-import { type Block, BLOCK_BYTES, OVERSIZE } from "./reader.ts";
+import { BLOCK_BYTES, type CsvBlock, OVERSIZE } from "./reader.ts";
 
-/** Gives a buffer's memory back now. */
+/** Returns a buffer's memory back now. */
 export function free({ buffer }: ArrayBufferView): void {
   (buffer as ArrayBuffer).transfer(0);
 }
@@ -15,8 +15,8 @@ export class SharedBlocks {
   /** For each block that is out, its room, or none if it was too long for one. */
   readonly #lent: (Uint8Array | undefined)[] = [];
 
-  /** Takes `block` over, and gives the same bytes. */
-  lend(block: Block): Block {
+  /** Takes `block` over, and returns the same bytes. */
+  lend(block: CsvBlock): CsvBlock {
     if (block === OVERSIZE || block.length > BLOCK_BYTES) {
       this.#lent.push(undefined);
       return block;

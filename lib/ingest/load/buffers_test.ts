@@ -6,7 +6,8 @@ test("a block's room is used again, but only once that block is reclaimed", () =
   const shared = new SharedBlocks();
   const lend = (length: number, value: number) =>
     shared.lend(new Uint8Array(length).fill(value)) as Uint8Array;
-  const long = lend(2 ** 20, 1), second = lend(2, 2);
+  const long = lend(2 ** 20, 1);
+  const second = lend(2, 2);
   shared.reclaimOldest();
   const third = lend(3, 3);
   assert.deepEqual([long.length, [...second], [...third]], [2 ** 20, [2, 2], [3, 3, 3]]);

@@ -64,7 +64,7 @@ function kindOfValue(value: Value): number {
   return value === null ? 0 : kindOf(value);
 }
 
-class Converter {
+class RowConverter {
   readonly result: Converted;
   readonly #dialect: Dialect;
   readonly #columns: Column[];
@@ -111,8 +111,8 @@ class Converter {
 
   /** Whether the record is a row of data. It also finds the kinds of its cells. */
   accept(cells: string[], line: number): boolean {
-    const { names: { length: width }, header } = this.#dialect,
-      kinds = this.#kinds;
+    const { names: { length: width }, header } = this.#dialect;
+    const kinds = this.#kinds;
     if (!(cells[0].charCodeAt(0) > 0x20) && cells.every((cell) => cell.trim() === "")) return false;
     if (cells.length !== width && !this.#fitWidth(cells)) {
       this.refuse(
@@ -134,7 +134,8 @@ class Converter {
   }
 
   #acceptDates(cells: string[], line: number): boolean {
-    const { order, columns } = this.#dates!, kinds = this.#kinds;
+    const { order, columns } = this.#dates!;
+    const kinds = this.#kinds;
     for (const i of columns) {
       if (kinds[i] === TEXT) kinds[i] = dateKindOf(cells[i], order);
       if (kinds[i] !== IMPOSSIBLE_DATE) continue;
@@ -169,13 +170,15 @@ class Converter {
   }
 
   #keepInputEvidence(): void {
-    const evidence = this.result.evidence.input, kinds = this.#kinds;
+    const evidence = this.result.evidence.input;
+    const kinds = this.#kinds;
     for (let i = 0; i < kinds.length; i++) evidence[i] |= kinds[i];
   }
 
   /** Adds one value, or says why the column would change it. */
   #push(column: Column, cell: string, kind: number): string | undefined {
-    const { values } = this.result, { notation, coercesTo } = column;
+    const { values } = this.result;
+    const { notation, coercesTo } = column;
     if (column.isKey && cell.trim() === "") return emptyKey(column);
     if (cell === "") values.push(null);
     else if (notation !== undefined && isNumberIn(notation, kind)) {
@@ -189,10 +192,12 @@ class Converter {
 
   /** The row that a transform gets. */
   inputOf(cells: string[]): Record<string, string> {
-    const { names } = this.#dialect, row = { ...this.#blankRow };
+    const { names } = this.#dialect;
+    const row = { ...this.#blankRow };
     for (let i = 0; i < names.length; i++) row[names[i]] = cells[i];
     for (const { source, notation, dates } of this.#rewritten) {
-      const cell = cells[source], kind = this.#kinds[source];
+      const cell = cells[source];
+      const kind = this.#kinds[source];
       if (kind & dates) row[names[source]] = isoDate(cell, this.#dates!.order);
       else if (notation && isNumberIn(notation, kind)) {
         row[names[source]] = plainNumber(cell, notation.mark);
@@ -211,16 +216,19 @@ class Converter {
       throw new Error("it must give an object, null or undefined");
     }
     const row = output as Record<string, unknown>;
-    const { values } = this.result, start = values.length;
-    const columns = this.#columns, kinds = this.#outputKinds, places = this.#outputPlaces;
+    const { values } = this.result;
+    const start = values.length;
+    const columns = this.#columns;
+    const kinds = this.#outputKinds;
+    const places = this.#outputPlaces;
     for (let i = 0; i < columns.length; i++) values.push(null);
     let count = 0;
     // V8 turns this very pattern into reads of fields, with no lookup by name.
     for (const name in row) {
       if (!hasOwnProperty.call(row, name)) continue;
-      const value = storable(name, row[name]),
-        at = this.#placeOf(name, count),
-        column = columns[at];
+      const value = storable(name, row[name]);
+      const at = this.#placeOf(name, count);
+      const column = columns[at];
       places[count++] = at;
       kinds[at] = kindOfValue(value);
       if (column === undefined || value === null) continue;
@@ -247,7 +255,8 @@ class Converter {
   }
 
   #placeOf(name: string, likely: number): number {
-    const names = this.#outputNames, at = names[likely] === name ? likely : names.indexOf(name);
+    const names = this.#outputNames;
+    const at = names[likely] === name ? likely : names.indexOf(name);
     return at >= 0 ? at : names.push(name) - 1;
   }
 
@@ -263,9 +272,11 @@ export async function convert(records: Records, conversion: Conversion): Promise
   const transform = conversion.transform === undefined
     ? undefined
     : await loadTransform(conversion.transform);
-  const converter = new Converter(conversion, records), { rows, lines } = records;
+  const converter = new RowConverter(conversion, records);
+  const { rows, lines } = records;
   for (let i = 0; i < rows.length; i++) {
-    const cells = rows[i], line = lines[i];
+    const cells = rows[i];
+    const line = lines[i];
     if (!Array.isArray(cells)) converter.result.bad.push({ line, ...cells });
     else if (!converter.accept(cells, line)) continue;
     else if (transform === undefined) converter.store(cells, line);

@@ -29,11 +29,11 @@ import {
   type SchemaFacts,
   schemaOf,
 } from "./schema.ts";
-import { type Strategy, WAYS } from "./strategies.ts";
-import type { Packed, Task } from "./task.ts";
+import { type Strategy, STRATEGY_RUNNERS } from "./strategies.ts";
+import type { ConvertTask, PackedRows } from "./task.ts";
 
 /** A decimal comma that is found late can change what a transform gives, and so need a third. */
-const MOST_PASSES = 4;
+const MAX_PASSES = 4;
 
 export interface Loading {
   path: string;
@@ -44,7 +44,7 @@ export interface Loading {
   destination: Destination;
   options: IngestOptions & { transform?: string };
   /** For the strategies that use threads. */
-  pool: WorkerPool<Task, Packed> | undefined;
+  pool: WorkerPool<ConvertTask, PackedRows> | undefined;
 }
 
 export interface Loaded {
@@ -77,7 +77,8 @@ class Pass {
   constructor(loading: Loading) {
     const { options, table, existing, path } = loading;
     this.reader = new BlockReader(loading.file, options);
-    const { dialect, encoding } = this.reader, { decimal, thousands, dates, text = [] } = options;
+    const { dialect, encoding } = this.reader;
+    const { decimal, thousands, dates, text = [] } = options;
     const transforms = options.transform !== undefined;
     this.#loading = loading;
     this.#facts = { dialect, transforms, decimal, thousands, dates, text, table, existing };
@@ -100,7 +101,8 @@ class Pass {
 
   /** For a pass that has loaded the file. */
   get notes(): string[] {
-    const { dialect, encoding, contradictsHint } = this.reader, ignored = this.#ignored;
+    const { dialect, encoding, contradictsHint } = this.reader;
+    const ignored = this.#ignored;
     return [
       contradictsHint &&
       (encoding === "utf-8"
@@ -114,7 +116,8 @@ class Pass {
   }
 
   #conversion(): Conversion {
-    const { dialect, dates: order } = this.#facts, { transform } = this.#loading.options;
+    const { dialect, dates: order } = this.#facts;
+    const { transform } = this.#loading.options;
     const dates = order &&
       {
         order,
@@ -127,7 +130,8 @@ class Pass {
 
   /** The schema that the first block suggests. */
   async guess(): Promise<Schema | undefined> {
-    const { options: { transform }, pool } = this.#loading, { dialect } = this.reader;
+    const { options: { transform }, pool } = this.#loading;
+    const { dialect } = this.reader;
     for (const block of this.reader.blocks().take(1)) {
       const conversion = this.#conversion();
       const sample = pool && transform !== undefined
@@ -141,10 +145,13 @@ class Pass {
 
   async run(schema: Schema | undefined, settled: boolean): Promise<void> {
     const { options, destination, table, existing, file, pool, strategy } = this.#loading;
-    const { reader } = this, { size } = file.statSync();
+    const { reader } = this;
+    const { size } = file.statSync();
     const inserter = destination.beginAttempt(table, schema?.columns ?? [], existing);
     this.schema = schema;
-    for await (const converted of WAYS[strategy](reader.blocks(), () => this.#conversion(), pool)) {
+    for await (
+      const converted of STRATEGY_RUNNERS[strategy](reader.blocks(), () => this.#conversion(), pool)
+    ) {
       addEvidence(this.evidence, converted.evidence);
       if (!settled && this.schema && !same(this.verdict, this.schema)) this.schema = undefined;
       this.#take(converted, inserter);
@@ -159,9 +166,9 @@ class Pass {
   }
 
   #take(converted: Insertable, inserter: RowSink | undefined): void {
-    const { lines, bad, dropped, lineCount, fatal } = converted,
-      { loaded, schema } = this,
-      first = this.#linesBefore + 1;
+    const { lines, bad, dropped, lineCount, fatal } = converted;
+    const { loaded, schema } = this;
+    const first = this.#linesBefore + 1;
     loaded.rows += lines.length;
     loaded.dropped += dropped;
     this.#lastRow = converted.last ?? this.#lastRow;
@@ -205,7 +212,7 @@ function failureAt(row: BadRow, { names }: Dialect): FileError {
 
 async function loadInPasses(loading: Loading): Promise<Loaded> {
   let schema = await new Pass(loading).guess();
-  for (let count = 1; count <= MOST_PASSES; count++) {
+  for (let count = 1; count <= MAX_PASSES; count++) {
     using cleanup = new DisposableStack();
     const pass = new Pass(loading);
     cleanup.use(pass.loaded.rejects);

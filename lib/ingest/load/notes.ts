@@ -1,4 +1,4 @@
-/** What a user should hear about how a file's columns were stored. */
+/** What a user should know about how a file's columns were stored. */
 import { FIRST_SHORT_YEAR } from "../dialect/dates.ts";
 import { DATE, LONG_INTEGER, SHORT_DATE, TEXT } from "../dialect/kinds.ts";
 import { foldName } from "../dialect/names.ts";
@@ -13,7 +13,8 @@ import {
 } from "./schema.ts";
 
 function* notesOn(column: Column, kinds: number, facts: SchemaFacts): Generator<string> {
-  const name = excerpt(column.name), existing = facts.existing?.columns.get(foldName(column.name));
+  const name = excerpt(column.name);
+  const existing = facts.existing?.columns.get(foldName(column.name));
   if (column.coercesTo !== undefined) {
     // SQLite gives a column declared DATE a numeric affinity, though dates are text.
     const isText = (kinds & ~column.notation!.kinds & ~LONG_INTEGER) !== 0;

@@ -38,7 +38,8 @@ function decodeOrNot(bytes: Uint8Array): string | undefined {
 
 /** The first line that is not UTF-8, from 0. */
 export function invalidLine(bytes: Uint8Array): number | undefined {
-  for (let at = 0, line = 0; at < bytes.length; line++) {
+  let line = 0;
+  for (let at = 0; at < bytes.length; line++) {
     const end = nextLineEnd(bytes, at);
     if (decodeOrNot(bytes.subarray(at, end)) === undefined) return line;
     at = end;
@@ -54,17 +55,20 @@ const withoutLineEnd = (text: string): string => text.replace(/\r*\n$|\r$/, "");
 function parseOneByOne(bytes: Uint8Array, dialect: Dialect): Records {
   const { delimiter, names: { length: width } } = dialect;
   const records: Records = { rows: [], lines: [], lineCount: 0 };
-  for (let start = 0, end; start < bytes.length; start = end) {
+  let end;
+  for (let start = 0; start < bytes.length; start = end) {
     end = nextRecordEnd(bytes, start, dialect);
     let text = strict.decode(bytes.subarray(start, end));
     const { rows: [cells], badQuoteAt } = parseRecords(text, dialect);
-    const isWellFormed = badQuoteAt === undefined, line = records.lineCount;
+    const isWellFormed = badQuoteAt === undefined;
+    const line = records.lineCount;
     if ((!isWellFormed || cells.length !== width) && hidesRows(text, delimiter, width)) {
       end = nextLineEnd(bytes, start);
       text = strict.decode(bytes.subarray(start, end));
       records.rows.push({ reason: BAD_QUOTE, record: withoutLineEnd(text) });
     } else if (!isWellFormed) {
-      const record = withoutLineEnd(text), more = countLines(record);
+      const record = withoutLineEnd(text);
+      const more = countLines(record);
       records.rows.push({
         reason: more > 0 ? `${BAD_QUOTE}, over ${more + 1} lines` : BAD_QUOTE,
         record,
@@ -86,7 +90,8 @@ function linesOf(
   const lines: number[] = [];
   let line = 0;
   for (const row of rows) {
-    const record = row.join(delimiter), breaks = countLines(record);
+    const record = row.join(delimiter);
+    const breaks = countLines(record);
     const isSuspect = breaks > 0 &&
       (row.length !== names.length ||
         (doubtsQuotes && swallowsRows(record, delimiter, names.length)));
@@ -110,7 +115,8 @@ export function parseBlock(block: Uint8Array | "oversize", dialect: Dialect): Re
   if (text === undefined) {
     return { ...none, fatal: { line: invalidLine(block)!, reason: NOT_UTF8 } };
   }
-  const { rows, badQuoteAt } = parseRecords(text, dialect), lineCount = countLines(text);
+  const { rows, badQuoteAt } = parseRecords(text, dialect);
+  const lineCount = countLines(text);
   if (badQuoteAt !== undefined) return parseOneByOne(block, dialect);
   const endsWithLine = text.endsWith("\n") || text.endsWith("\r");
   const hasLineEach = lineCount === rows.length - (endsWithLine ? 0 : 1);

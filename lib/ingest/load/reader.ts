@@ -3,7 +3,7 @@ import { createHash } from "node:crypto";
 import { markedEncoding } from "../../csv/encoding.ts";
 import { lastRecordEnd, nextRecordEnd } from "../../csv/records.ts";
 import { detectDialect, type Dialect, type Hints } from "../dialect/dialect.ts";
-import { NotUtf8Error, Utf8Witness } from "../dialect/encoding.ts";
+import { NotUtf8Error, Utf8Detector } from "../dialect/encoding.ts";
 import { FileError } from "../errors.ts";
 import { invalidLine } from "./parse.ts";
 
@@ -16,7 +16,7 @@ const FOOTER_BYTES = 2 ** 16;
 /** In place of a block: the next record is over the limit. */
 export const OVERSIZE = "oversize";
 /** No two blocks are views of one buffer. */
-export type Block = Uint8Array | typeof OVERSIZE;
+export type CsvBlock = Uint8Array | typeof OVERSIZE;
 
 /** The length of `bytes` without its last `count` lines that hold anything, or -1 if it has too few. */
 function lengthWithout(bytes: Uint8Array, count: number, delimiter: string): number {
@@ -42,7 +42,7 @@ export class BlockReader {
   bytesRead = 0;
   readonly #file: Deno.FsFile;
   readonly #hash = createHash("sha256");
-  readonly #witness: Utf8Witness | undefined;
+  readonly #utf8Detector: Utf8Detector | undefined;
   #footerLines: number;
   #decoder: TextDecoder | undefined;
   #held = new Uint8Array(0);
@@ -51,7 +51,9 @@ export class BlockReader {
   constructor(file: Deno.FsFile, hints: Hints) {
     this.#file = file;
     this.#footerLines = hints.footer ?? 0;
-    if (new TextDecoder(hints.encoding).encoding !== "utf-8") this.#witness = new Utf8Witness();
+    if (new TextDecoder(hints.encoding).encoding !== "utf-8") {
+      this.#utf8Detector = new Utf8Detector();
+    }
     file.seekSync(0, Deno.SeekMode.Start);
     this.#readMore(HEAD_BYTES);
     const marked = markedEncoding(this.#held);
@@ -73,7 +75,7 @@ export class BlockReader {
 
   /** Whether what has been read is plainly UTF-8, though the user named another encoding. */
   get contradictsHint(): boolean {
-    return this.#witness?.isUtf8 ?? false;
+    return this.#utf8Detector?.isUtf8 ?? false;
   }
 
   notUtf8At(line: number): FileError {
@@ -86,12 +88,13 @@ export class BlockReader {
     return this.#hash.copy().digest("hex");
   }
 
-  *blocks(): Generator<Block> {
+  *blocks(): Generator<CsvBlock> {
     for (let size = BLOCK_BYTES; this.#held.length > 0 || !this.#ended;) {
       const wanted = size + (this.#footerLines > 0 ? FOOTER_BYTES : 0);
       if (this.#held.length < wanted) this.#readMore(wanted - this.#held.length);
       this.#dropFooter(this.dialect.delimiter);
-      const held = this.#held, last = this.#ended && held.length <= size;
+      const held = this.#held;
+      const last = this.#ended && held.length <= size;
       const end = last ? held.length : lastRecordEnd(held.subarray(0, size), this.dialect);
       if (size > RECORD_LIMIT && nextRecordEnd(held, 0, this.dialect) > RECORD_LIMIT) {
         return yield OVERSIZE;
@@ -118,7 +121,8 @@ export class BlockReader {
   }
 
   #readMore(count: number): void {
-    const { length } = this.#held, bytes = new Uint8Array(length + count);
+    const { length } = this.#held;
+    const bytes = new Uint8Array(length + count);
     let end = length;
     while (end < bytes.length && !this.#ended) {
       const read = this.#file.readSync(bytes.subarray(end));
@@ -127,7 +131,7 @@ export class BlockReader {
     }
     const fresh = bytes.subarray(length, end);
     this.#hash.update(fresh);
-    this.#witness?.see(fresh);
+    this.#utf8Detector?.see(fresh);
     this.bytesRead += fresh.length;
     const converted = this.#decoder && this.#transcode(fresh);
     const joined = converted ? new Uint8Array(length + converted.length) : bytes.subarray(0, end);

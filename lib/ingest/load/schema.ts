@@ -110,7 +110,7 @@ function mismatchOf(columns: Column[], facts: SchemaFacts): FileError | undefine
   return new FileError(`--text names ${excerpt(stray)}, which is not a column`);
 }
 
-/** Gives an error where the evidence so far allows no schema. More evidence may yet. */
+/** Returns an error where the evidence so far allows no schema. More evidence may yet. */
 export function schemaOf({ input, output }: Evidence, facts: SchemaFacts): Schema | FileError {
   const { dialect: { names, header, delimiter }, decimal, thousands, transforms } = facts;
   const counted = names.map((name, i) => numberEvidence(name, input[i], facts));

@@ -3,8 +3,8 @@ import type { WorkerPool } from "../../pool/worker_pool.ts";
 import { free, SharedBlocks } from "./buffers.ts";
 import { type Conversion, convert, type Insertable } from "./convert.ts";
 import { parseBlock, type Records } from "./parse.ts";
-import type { Block } from "./reader.ts";
-import { arraysOf, type Packed, type Task, unpack } from "./task.ts";
+import type { CsvBlock } from "./reader.ts";
+import { arraysOf, type ConvertTask, type PackedRows, unpack } from "./task.ts";
 
 /** How a file is loaded. */
 export type Strategy = "all" | "buffered" | "pool" | "pipeline";
@@ -15,10 +15,10 @@ const BUFFERED_ROWS = 10_000;
 const BLOCKS_A_THREAD = 6;
 
 /** `conversion` is asked for each block, since it drops its schema once that is known to be wrong. */
-type Way = (
-  blocks: IteratorObject<Block>,
+type StrategyRunner = (
+  blocks: IteratorObject<CsvBlock>,
   conversion: () => Conversion,
-  pool: WorkerPool<Task, Packed> | undefined,
+  pool: WorkerPool<ConvertTask, PackedRows> | undefined,
 ) => AsyncIterable<Insertable>;
 
 function* regroup(parts: Iterable<Records>): Generator<Records> {
@@ -53,8 +53,8 @@ async function* convertHere(
 }
 
 async function* convertOnThreads(
-  tasks: Iterable<Task>,
-  pool: WorkerPool<Task, Packed>,
+  tasks: Iterable<ConvertTask>,
+  pool: WorkerPool<ConvertTask, PackedRows>,
 ): AsyncGenerator<Insertable> {
   for await (const packed of pool.map(tasks, { maxInFlight: BLOCKS_A_THREAD * pool.threads })) {
     yield unpack(packed);
@@ -63,13 +63,13 @@ async function* convertOnThreads(
 }
 
 function parseHere(
-  blocks: IteratorObject<Block>,
+  blocks: IteratorObject<CsvBlock>,
   conversion: () => Conversion,
 ): IteratorObject<Records> {
   return blocks.map((block) => parseBlock(block, conversion().dialect));
 }
 
-export const WAYS: Record<Strategy, Way> = {
+export const STRATEGY_RUNNERS: Record<Strategy, StrategyRunner> = {
   async *all(blocks, conversion) {
     yield* await Array.fromAsync(convertHere(parseHere(blocks, conversion), conversion));
   },

@@ -5,16 +5,18 @@
 import { withTransfer } from "../../thread/values/transfer.ts";
 import { type Conversion, convert, type Converted, type Insertable } from "./convert.ts";
 import { parseBlock, type Records } from "./parse.ts";
-import type { Block } from "./reader.ts";
+import type { CsvBlock } from "./reader.ts";
 import type { Value } from "./transform.ts";
 
 /** In a bundle this is the bundle, whose own default export must then lead here. */
 export const TASK_MODULE: string = import.meta.url;
 
 /** Records go as JSON, which is quicker than cloning an array for each row. */
-export type Task = { conversion: Conversion } & ({ block: Block } | { recordsJson: string });
+export type ConvertTask =
+  & { conversion: Conversion }
+  & ({ block: CsvBlock } | { recordsJson: string });
 
-export interface Packed extends Omit<Converted, "values" | "lines"> {
+export interface PackedRows extends Omit<Converted, "values" | "lines"> {
   /** For each value: -1 for a number, -2 for null, or else the length of its text. */
   shapes: Int32Array;
   numbers: Float64Array;
@@ -28,14 +30,16 @@ const NULL = -2;
 const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 const encoder = new TextEncoder();
 
-export function arraysOf({ shapes, numbers, utf8, lines }: Packed): ArrayBufferView[] {
+export function arraysOf({ shapes, numbers, utf8, lines }: PackedRows): ArrayBufferView[] {
   return [shapes, numbers, utf8, lines];
 }
 
 /** Values are made only as they are bound. A block's worth at once would keep the collector busy. */
-export function unpack({ shapes, numbers, utf8, ...rest }: Packed): Insertable {
+export function unpack({ shapes, numbers, utf8, ...rest }: PackedRows): Insertable {
   const text = decoder.decode(utf8);
-  let next = 0, number = 0, at = 0;
+  let next = 0;
+  let number = 0;
+  let at = 0;
   const nextValues = (target: Value[]): void => {
     for (let i = 0; i < target.length; i++) {
       const shape = shapes[next++];
@@ -49,12 +53,14 @@ export function unpack({ shapes, numbers, utf8, ...rest }: Packed): Insertable {
   return { ...rest, nextValues };
 }
 
-export default async function run(task: Task): Promise<Packed> {
+export default async function run(task: ConvertTask): Promise<PackedRows> {
   const records: Records = "recordsJson" in task
     ? JSON.parse(task.recordsJson)
     : parseBlock(task.block, task.conversion.dialect);
   const { values, ...rest } = await convert(records, task.conversion);
-  const shapes = new Int32Array(values.length), numbers: number[] = [], texts: string[] = [];
+  const shapes = new Int32Array(values.length);
+  const numbers: number[] = [];
+  const texts: string[] = [];
   for (let i = 0; i < values.length; i++) {
     const value = values[i];
     shapes[i] = value === null ? NULL : typeof value === "number" ? NUMBER : value.length;

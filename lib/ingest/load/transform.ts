@@ -2,7 +2,7 @@
 import { excerpt } from "../errors.ts";
 
 /**
- * The default export of a transform module. It gets a row's cells by column name, and gives the row
+ * The default export of a transform module. It gets a row's cells by column name, and returns the row
  * to store, or `null` or `undefined` to drop it. It may be called more than once for a row.
  */
 export type Transform = (

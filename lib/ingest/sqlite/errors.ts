@@ -79,7 +79,8 @@ export function isRefusal(error: unknown): boolean {
 
 export function explain(error: unknown, path: string): unknown {
   if ((error as { code?: string })?.code !== "ERR_SQLITE_ERROR") return error;
-  const { message } = error as Error, code = extendedCodeOf(error);
+  const { message } = error as Error;
+  const code = extendedCodeOf(error);
   const cause = CAUSES.find(({ codes, words }) =>
     code === undefined ? words.test(message) : codes.includes(code) || codes.includes(code & 0xff)
   );

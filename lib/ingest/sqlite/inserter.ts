@@ -54,7 +54,9 @@ export class Inserter implements RowSink {
   }
 
   insert(rows: Insertable, onRefused: OnRefused): void {
-    const width = this.#width, count = rows.lines.length, hasTriggers = this.#existing?.hasTriggers;
+    const width = this.#width;
+    const count = rows.lines.length;
+    const hasTriggers = this.#existing?.hasTriggers;
     const values = new Array<Value>(this.#rows * width).fill(null);
     for (let first = 0; first < count; first += this.#rows) {
       const isWhole = first + this.#rows <= count;
@@ -82,7 +84,7 @@ export class Inserter implements RowSink {
     return outcome;
   }
 
-  /** Gives how many rows it added, or why the table refused. */
+  /** Returns how many rows it added, or why the table refused. */
   #run(statement: StatementSync, values: Value[]): number | string {
     try {
       return Number(statement.run(...values).changes);

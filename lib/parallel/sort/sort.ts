@@ -1,23 +1,23 @@
-import { refuseValue } from "../../core/check.ts";
+import { throwTypeError } from "../../core/check.ts";
 import { checkCancelled } from "../../core/context.ts";
-import { noteWorkDoneAlone, onLanes, threadCount, threadsPay } from "../_policy.ts";
-import { ownJob } from "../_runtime.ts";
+import { noteWorkDoneAlone, onLanes, threadCount, threadsPay } from "../policy.ts";
+import { ownJob } from "../runtime.ts";
 import { isShared, isTypedArray, sharedArray, type TypedArray } from "../shared_array.ts";
-import { sortInto } from "./_buckets.ts";
-import { BINS, type Sorting } from "./_jobs.ts";
-import { flip, type Shape, toKeys } from "./_keys.ts";
+import { sortInto } from "./buckets.ts";
+import { BINS, type Sorting } from "./jobs.ts";
+import { flip, type KeyShape, toKeys } from "./keys.ts";
 
 /** Below this, the built-in sort is done before ours has been compiled. */
-const FEWEST = 20_000;
+const MIN_RADIX_LENGTH = 20_000;
 /** Places are counted in int32 words. */
-const MOST_WORDS = 2 ** 31 - 1;
+const MAX_WORDS = 2 ** 31 - 1;
 const MS_PER_ELEMENT = 3e-5;
 const SAMPLES = 1024;
 /** Outliers among the samples would stretch the bins, and leave nearly all keys in one. */
 const IGNORED_SAMPLES = 4;
 /** A group should fit the cache, and there must be few enough for a core to write to all at once. */
 const GROUP_ELEMENTS = 12_000;
-const MOST_GROUPS = 2048;
+const MAX_GROUPS = 2048;
 
 /** A second sort soon after the first finds its spare memory with the pages already there. */
 let lastSpare: WeakRef<SharedArrayBuffer> | undefined;
@@ -37,8 +37,8 @@ function countingSort(array: TypedArray): void {
   const counts = new Float64Array(256 ** Bits.BYTES_PER_ELEMENT);
   for (let i = 0; i < bits.length; i++) counts[bits[i]]++;
   const patterns = Bits.from(counts.keys());
-  const Class = Reflect.get(globalThis, array[Symbol.toStringTag] as string),
-    values = new Class(patterns.buffer);
+  const Class = Reflect.get(globalThis, array[Symbol.toStringTag] as string);
+  const values = new Class(patterns.buffer);
   const order = [...counts.keys()].filter((pattern) => counts[pattern] > 0).sort((a, b) => {
     const [x, y] = [values[a], values[b]];
     return Number(Number.isNaN(x)) - Number(Number.isNaN(y)) || x - y ||
@@ -51,22 +51,24 @@ function countingSort(array: TypedArray): void {
   }
 }
 
-function shapeOf(array: TypedArray): Shape {
+function shapeOf(array: TypedArray): KeyShape {
   const name = array[Symbol.toStringTag];
   const kind = name.startsWith("Float") ? "float" : name.includes("Uint") ? "unsigned" : "signed";
   return { width: array.BYTES_PER_ELEMENT === 8 ? 2 : 1, kind };
 }
 
-function sortAlone(words: Int32Array, shape: Shape): void {
-  const range = { from: 0, to: words.length / shape.width, width: shape.width },
-    keys = words.slice();
+function sortAlone(words: Int32Array, shape: KeyShape): void {
+  const range = { from: 0, to: words.length / shape.width, width: shape.width };
+  const keys = words.slice();
   toKeys(keys, 0, range.to, shape);
   sortInto(keys, words, range);
   flip(words, 0, range.to, shape);
 }
 
-function sampledBounds(words: Int32Array, shape: Shape): number[][] {
-  const { width } = shape, keys = new Int32Array(SAMPLES * width), sorted = keys.slice();
+function sampledBounds(words: Int32Array, shape: KeyShape): number[][] {
+  const { width } = shape;
+  const keys = new Int32Array(SAMPLES * width);
+  const sorted = keys.slice();
   for (let i = 0; i < SAMPLES; i++) {
     const at = width * Math.floor(Math.random() * words.length / width);
     keys.set(words.subarray(at, at + width), i * width);
@@ -83,9 +85,11 @@ function planGroups(
   counts: Int32Array[],
   length: number,
 ): { groups: Uint16Array; places: Int32Array[]; ranges: number[][] } {
-  const groups = new Uint16Array(BINS), wanted = Math.max(GROUP_ELEMENTS, length / MOST_GROUPS);
-  const places = counts.map(() => new Int32Array(2 * MOST_GROUPS + 2));
-  let group = 0, size = 0;
+  const groups = new Uint16Array(BINS);
+  const wanted = Math.max(GROUP_ELEMENTS, length / MAX_GROUPS);
+  const places = counts.map(() => new Int32Array(2 * MAX_GROUPS + 2));
+  let group = 0;
+  let size = 0;
   for (let bin = 0; bin < BINS; bin++) {
     let binSize = 0;
     for (const each of counts) binSize += each[bin];
@@ -95,7 +99,8 @@ function planGroups(
     for (let part = 0; part < counts.length; part++) places[part][group] += counts[part][bin];
   }
   const ranges: number[][] = [];
-  for (let each = 0, end = 0; each <= group; each++) {
+  let end = 0;
+  for (let each = 0; each <= group; each++) {
     const start = end;
     for (const own of places) [own[each], end] = [end, end + own[each]];
     ranges.push([start, end]);
@@ -103,8 +108,9 @@ function planGroups(
   return { groups, places, ranges: ranges.sort((a, b) => b[1] - b[0] - (a[1] - a[0])) };
 }
 
-async function sortShared(words: Int32Array, shape: Shape): Promise<void> {
-  const threads = threadCount(), length = words.length / shape.width;
+async function sortShared(words: Int32Array, shape: KeyShape): Promise<void> {
+  const threads = threadCount();
+  const length = words.length / shape.width;
   const sorting: Sorting = {
     words,
     spare: spareWords(words.length),
@@ -119,7 +125,8 @@ async function sortShared(words: Int32Array, shape: Shape): Promise<void> {
     threads,
     (run, i) => run(ownJob("scatterPart", sorting, ...part(i), places[i], groups)),
   );
-  const next = sharedArray(Int32Array, 1), flat = Int32Array.from(ranges.flat());
+  const next = sharedArray(Int32Array, 1);
+  const flat = Int32Array.from(ranges.flat());
   await onLanes(threads, (run) => run(ownJob("sortGroups", sorting, flat, next)));
   lastSpare = new WeakRef(sorting.spare.buffer as SharedArrayBuffer);
 }
@@ -138,15 +145,17 @@ async function sortShared(words: Int32Array, shape: Shape): Promise<void> {
  * ```
  */
 export async function parallelSort<Items extends TypedArray>(array: Items): Promise<Items> {
-  if (!isTypedArray(array)) refuseValue("array", "a typed array", array, "");
+  if (!isTypedArray(array)) throwTypeError("array", "a typed array", array);
   checkCancelled();
-  if (array.length < FEWEST || array.byteLength / 4 > MOST_WORDS) return array.sort() as Items;
+  if (array.length < MIN_RADIX_LENGTH || array.byteLength / 4 > MAX_WORDS) {
+    return array.sort() as Items;
+  }
   if (array.BYTES_PER_ELEMENT < 4) {
     countingSort(array);
     return array;
   }
-  const words = new Int32Array(array.buffer, array.byteOffset, array.byteLength / 4),
-    shape = shapeOf(array);
+  const words = new Int32Array(array.buffer, array.byteOffset, array.byteLength / 4);
+  const shape = shapeOf(array);
   const workMs = MS_PER_ELEMENT * array.length;
   if (!threadsPay(workMs)) {
     sortAlone(words, shape);

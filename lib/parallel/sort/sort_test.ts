@@ -49,8 +49,8 @@ for (const [name, valueAt] of Object.entries(SHAPES)) {
   });
 
   test(`${name} data sorts on threads, in part of a buffer`, async () => {
-    const values = new Float64Array(600_001).map((_, i) => valueAt(i)),
-      shared = sharedArray(Float64Array, values);
+    const values = new Float64Array(600_001).map((_, i) => valueAt(i));
+    const shared = sharedArray(Float64Array, values);
     // Several times, since small sorts start threads only once they add up.
     for (const array of [Float32Array.from(values), Uint32Array.from(values), shared.subarray(1)]) {
       await checkSort(array);

@@ -1,15 +1,20 @@
 /**
  * A ring of records of any size, under a lock that is held only to copy bytes.
  *
+ * Layout: a header (the count, whether it is closed, the offset of the oldest record, the bytes in use and
+ * the ring's size) and the data. Invariant: all of it changes only under the lock. The count and the closed
+ * flag are also read without it, so those two are written atomically, and last.
+ *
  * A record is a 4-byte length and the bytes, padded to a multiple of 4; it may wrap round the end.
  * All of the memory is reserved at once, since a thread cannot hand a new buffer to one that is
  * blocked. The ring starts in the first few kilobytes and doubles, and the system backs only the
  * pages that it touches.
  */
-import { Permits } from "../../sync/_permits.ts";
+import { copyBytes, takeBytes } from "../../codec/bytes.ts";
+import type { Stored } from "../../codec/codec.ts";
 import { reservedWords, sharedWords } from "../../core/handle.ts";
-import { copyBytes, takeBytes } from "../codecs/bytes.ts";
-import type { OverwritingRing, Stored } from "./ring.ts";
+import { Permits } from "../../core/permits.ts";
+import type { OverwritingRing } from "./ring.ts";
 
 const RECORDS_COUNT = 0;
 const RECORDS_CLOSED = 1;
@@ -39,7 +44,8 @@ export class ByteRing implements OverwritingRing {
   readonly #capacity: number;
 
   static allocate(capacity: number, maxBytes: number): ByteRingState {
-    const header = sharedWords(5), data = reservedWords(Math.floor(maxBytes / 4));
+    const header = sharedWords(5);
+    const data = reservedWords(Math.floor(maxBytes / 4));
     header[RECORDS_SIZE] = Math.min(4096, data.byteLength);
     return { lock: Permits.allocate(1), header, data, capacity };
   }
@@ -89,13 +95,13 @@ export class ByteRing implements OverwritingRing {
     return count === 1;
   }
 
-  pushMany(items: ArrayLike<Stored>, from: number, least: number): number {
-    if (this.length + least > this.#capacity) return 0;
-    const needed = this.#bytesOf(items, from, from + least);
+  pushMany(items: ArrayLike<Stored>, from: number, minCount: number): number {
+    if (this.length + minCount > this.#capacity) return 0;
+    const needed = this.#bytesOf(items, from, from + minCount);
     let count = 0;
     this.#lock.lock();
     try {
-      if (this.#header[RECORDS_CLOSED] !== 0 || !this.#hasRoom(least, needed)) return 0;
+      if (this.#header[RECORDS_CLOSED] !== 0 || !this.#hasRoom(minCount, needed)) return 0;
       for (
         ;
         from + count < items.length && this.#hasRoomFor(items[from + count], count + 1);
@@ -110,7 +116,8 @@ export class ByteRing implements OverwritingRing {
   }
 
   overwrite(item: Stored): number | undefined {
-    let discarded = 0, added = 0;
+    let discarded = 0;
+    let added = 0;
     this.#lock.lock();
     try {
       if (this.#header[RECORDS_CLOSED] !== 0) return undefined;
@@ -190,9 +197,11 @@ export class ByteRing implements OverwritingRing {
   }
 
   #append(item: Uint8Array): void {
-    const header = this.#header, used = header[RECORDS_USED] + recordBytes(item.length);
+    const header = this.#header;
+    const used = header[RECORDS_USED] + recordBytes(item.length);
     if (used > header[RECORDS_SIZE]) this.#grow(used);
-    const size = header[RECORDS_SIZE], at = (header[RECORDS_START] + header[RECORDS_USED]) % size;
+    const size = header[RECORDS_SIZE];
+    const at = (header[RECORDS_START] + header[RECORDS_USED]) % size;
     const beforeEnd = size - at - RECORD_HEADER;
     this.#lengths[at >> 2] = item.length;
     if (item.length <= beforeEnd) this.#bytes.set(item, at + RECORD_HEADER);
@@ -204,7 +213,9 @@ export class ByteRing implements OverwritingRing {
   }
 
   #grow(needed: number): void {
-    const header = this.#header, start = header[RECORDS_START], old = header[RECORDS_SIZE];
+    const header = this.#header;
+    const start = header[RECORDS_START];
+    const old = header[RECORDS_SIZE];
     const size = Math.min(Math.max(2 * old, needed), this.#bytes.length);
     if (start + header[RECORDS_USED] > old) {
       this.#bytes.copyWithin(start + size - old, start, old);
@@ -214,7 +225,9 @@ export class ByteRing implements OverwritingRing {
   }
 
   #copyOut(at: number): Uint8Array {
-    const bytes = this.#bytes, length = this.#lengths[at >> 2], from = at + RECORD_HEADER;
+    const bytes = this.#bytes;
+    const length = this.#lengths[at >> 2];
+    const from = at + RECORD_HEADER;
     const beforeEnd = this.#header[RECORDS_SIZE] - from;
     if (length <= beforeEnd) return copyBytes(bytes, from, length);
     const item = takeBytes(length);
@@ -224,7 +237,8 @@ export class ByteRing implements OverwritingRing {
   }
 
   #advance(): void {
-    const header = this.#header, bytes = recordBytes(this.#lengths[header[RECORDS_START] >> 2]);
+    const header = this.#header;
+    const bytes = recordBytes(this.#lengths[header[RECORDS_START] >> 2]);
     header[RECORDS_START] = (header[RECORDS_START] + bytes) % header[RECORDS_SIZE];
     header[RECORDS_USED] -= bytes;
   }

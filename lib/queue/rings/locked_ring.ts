@@ -2,8 +2,9 @@
  * Slots under a lock, for a queue that overwrites. Without one, other threads could see the moment
  * between discarding an item and pushing the next, when a full queue of one item is empty.
  */
-import { Permits } from "../../sync/_permits.ts";
-import type { OverwritingRing, Ring, Stored } from "./ring.ts";
+import type { Stored } from "../../codec/codec.ts";
+import { Permits } from "../../core/permits.ts";
+import type { OverwritingRing, Ring } from "./ring.ts";
 
 export class LockedRing implements OverwritingRing {
   readonly roomIsComing = false;
@@ -35,8 +36,8 @@ export class LockedRing implements OverwritingRing {
     return this.#locked(() => this.#ring.push(item));
   }
 
-  pushMany(items: ArrayLike<Stored>, from: number, least: number): number {
-    return this.#locked(() => this.#ring.pushMany(items, from, least));
+  pushMany(items: ArrayLike<Stored>, from: number, minCount: number): number {
+    return this.#locked(() => this.#ring.pushMany(items, from, minCount));
   }
 
   overwrite(item: Stored): number | undefined {

@@ -1,5 +1,4 @@
-/** An item as a ring holds it: a number in a numeric slot, or else its bytes. */
-export type Stored = number | Uint8Array;
+import type { Stored } from "../../codec/codec.ts";
 
 /** The storage of a queue. No method waits for an item or for room. */
 export interface Ring {
@@ -11,8 +10,8 @@ export interface Ring {
   close(): void;
   /** False when full or closed. */
   push(item: Stored): boolean;
-  /** Pushes items from index `from` on, at least `least` of them or none, and says how many. */
-  pushMany(items: ArrayLike<Stored>, from: number, least: number): number;
+  /** Pushes items from index `from` on, at least `minCount` of them or none, and returns how many. */
+  pushMany(items: ArrayLike<Stored>, from: number, minCount: number): number;
   /** Whether the empty ring could hold all of these. */
   couldHold(items: ArrayLike<Stored>): boolean;
   pop(): Stored | undefined;
@@ -22,7 +21,7 @@ export interface Ring {
 
 /** A ring that can make room for an item by discarding others. */
 export interface OverwritingRing extends Ring {
-  /** Discards and pushes as one step. Gives how many it discarded, or `undefined` if it is closed. */
+  /** Discards and pushes as one step. Returns how many it discarded, or `undefined` if it is closed. */
   overwrite(item: Stored): number | undefined;
 }
 

@@ -11,15 +11,23 @@
  * - FOLLOWER: written plainly, and published by the atomic store of the first stamp of its run.
  *   Nobody reaches a follower before someone has atomically loaded that first stamp.
  *
- * A thread checks stamps, claims their positions with one compare-and-swap, and then stamps them.
+ * A push or a pop takes three steps:
+ *
+ * 1. Check that the slots at the tail are stamped free, or those at the head full, for this lap.
+ * 2. Claim their positions with one compare-and-swap on the tail or the head.
+ * 3. Write or read the values, and only then stamp the slots for their next user.
+ *
+ * Invariant: between steps 2 and 3 a slot belongs to the thread that claimed it, since its stamp matches
+ * no position that another thread can claim.
  */
-import { LINE_WORDS, sharedWords } from "../../core/handle.ts";
+import type { Stored } from "../../codec/codec.ts";
+import { CACHE_LINE_WORDS, sharedWords } from "../../core/handle.ts";
 import { loadWord } from "../../core/load.ts";
-import { type Ring, STALLED_PEER_MS, type Stored } from "./ring.ts";
+import { type Ring, STALLED_PEER_MS } from "./ring.ts";
 
 export const RING_TAIL = 0;
-export const RING_HEAD = LINE_WORDS;
-export const RING_SLOTS = 2 * LINE_WORDS;
+export const RING_HEAD = CACHE_LINE_WORDS;
+export const RING_SLOTS = 2 * CACHE_LINE_WORDS;
 export const POSITION_STEP = 2;
 const CLOSED_BIT = 1;
 const STAMP_FREE = 0;
@@ -94,17 +102,22 @@ export class SlotRing implements Ring {
     if (this.#claim(RING_TAIL, STAMP_FREE, 1, 1) === 0) return false;
     const slot = this.#slotOf(this.#claimed);
     this.#write(slot, item);
+    // The value before the stamp, which lets a consumer read it.
     Atomics.store(this.#words, slot, this.#claimed & -this.#lapSize | STAMP_FULL);
     return true;
   }
 
-  pushMany(items: ArrayLike<Stored>, from: number, least: number): number {
-    const count = this.#claim(RING_TAIL, STAMP_FREE, least, items.length - from);
+  pushMany(items: ArrayLike<Stored>, from: number, minCount: number): number {
+    const count = this.#claim(RING_TAIL, STAMP_FREE, minCount, items.length - from);
     if (count === 0) return 0;
-    const words = this.#words, first = this.#claimed, lapMask = -this.#lapSize;
-    const stride = this.#stride, int32 = this.#int32;
+    const words = this.#words;
+    const first = this.#claimed;
+    const lapMask = -this.#lapSize;
+    const stride = this.#stride;
+    const int32 = this.#int32;
     for (let i = 1; i < count;) {
-      const position = (first + i * POSITION_STEP) | 0, end = this.#endOfLap(first, i, count);
+      const position = (first + i * POSITION_STEP) | 0;
+      const end = this.#endOfLap(first, i, count);
       const stamp = position & lapMask | STAMP_FULL | STAMP_FOLLOWER;
       for (let slot = this.#slotOf(position); i < end; i++, slot += stride) {
         if (int32) words[slot + 1] = items[from + i] as number;
@@ -120,6 +133,7 @@ export class SlotRing implements Ring {
   pop(): Stored | undefined {
     if (this.#claim(RING_HEAD, STAMP_FULL, 1, 1) === 0) return undefined;
     const item = this.#read(this.#slotOf(this.#claimed));
+    // Only after the read: a producer may overwrite a free slot at once.
     this.#free(this.#claimed);
     return item;
   }
@@ -127,12 +141,16 @@ export class SlotRing implements Ring {
   popMany(max: number): Stored[] {
     const count = this.#claim(RING_HEAD, STAMP_FULL, 1, Math.min(max, this.#capacity));
     if (count === 0) return [];
-    const words = this.#words, first = this.#claimed, lapSize = this.#lapSize;
+    const words = this.#words;
+    const first = this.#claimed;
+    const lapSize = this.#lapSize;
     const items = new Array<Stored>(count);
     items[0] = this.#read(this.#slotOf(first));
-    const stride = this.#stride, int32 = this.#int32;
+    const stride = this.#stride;
+    const int32 = this.#int32;
     for (let i = 1; i < count;) {
-      const position = (first + i * POSITION_STEP) | 0, end = this.#endOfLap(first, i, count);
+      const position = (first + i * POSITION_STEP) | 0;
+      const end = this.#endOfLap(first, i, count);
       const stamp = (position + lapSize) & -lapSize | STAMP_FOLLOWER;
       for (let slot = this.#slotOf(position); i < end; i++, slot += stride) {
         items[i] = int32 ? words[slot + 1] : this.#read(slot);
@@ -172,46 +190,48 @@ export class SlotRing implements Ring {
     return items;
   }
 
-  /** Moves the tail over free slots, or the head over full ones, and says by how many. */
-  #claim(end: number, flag: number, least: number, most: number): number {
-    const words = this.#words, lapMask = -this.#lapSize;
+  /** Moves the tail over free slots, or the head over full ones, and returns by how many. */
+  #claim(end: number, flag: number, minCount: number, maxCount: number): number {
+    const words = this.#words;
+    const lapMask = -this.#lapSize;
     // A plain read is enough for a guess that the compare-and-swap checks.
     let first = words[end];
     while ((first & CLOSED_BIT) === 0) {
       let count = 0;
       const stamp = loadWord(words, this.#slotOf(first));
       if ((stamp & ~STAMP_FOLLOWER) === (first & lapMask | flag)) {
-        count = most === 1 ? 1 : this.#runLength(first, flag, most);
+        count = maxCount === 1 ? 1 : this.#runLength(first, flag, maxCount);
         if (end === RING_TAIL && this.#capacity * POSITION_STEP !== this.#lapSize) {
           const used = (first - loadWord(words, RING_HEAD)) >> 1;
           count = Math.min(count, this.#capacity - used);
         }
       }
-      const found = count < least
+      const found = count < minCount
         ? Atomics.load(words, end)
         : Atomics.compareExchange(words, end, first, (first + count * POSITION_STEP) | 0);
       if (found === first) {
         this.#claimed = first;
-        return count < least ? 0 : count;
+        return count < minCount ? 0 : count;
       }
       first = found;
     }
     return 0;
   }
 
-  #runLength(first: number, flag: number, most: number): number {
-    const words = this.#words, lapMask = -this.#lapSize;
+  #runLength(first: number, flag: number, maxCount: number): number {
+    const words = this.#words;
+    const lapMask = -this.#lapSize;
     const stride = this.#stride;
-    for (let count = 1; count < most;) {
-      const position = (first + count * POSITION_STEP) | 0,
-        end = this.#endOfLap(first, count, most);
+    for (let count = 1; count < maxCount;) {
+      const position = (first + count * POSITION_STEP) | 0;
+      const end = this.#endOfLap(first, count, maxCount);
       const wanted = position & lapMask | flag;
       for (let slot = this.#slotOf(position); count < end; count++, slot += stride) {
         if (words[slot] === (wanted | STAMP_FOLLOWER)) continue;
         if ((Atomics.load(words, slot) & ~STAMP_FOLLOWER) !== wanted) return count;
       }
     }
-    return most;
+    return maxCount;
   }
 
   /** In a run of `count` from `first`, the end of the slots that follow slot `index` in memory. */

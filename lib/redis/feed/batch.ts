@@ -27,7 +27,7 @@ const SUCCESS = encoder.encode('{"success":true,"id":');
 const FAILURE = encoder.encode('{"success":false,"id":');
 const ENDING = encoder.encode("}\n");
 
-/** Gives the end of the copy. */
+/** Returns the end of the copy. */
 function copy(
   source: Uint8Array,
   start: number,
@@ -51,10 +51,12 @@ export class Batch {
   readonly #idStarts: Int32Array;
 
   constructor({ bytes, view, workspace }: Store, first: number, end: number) {
-    const count = end - first, base = workspace + WORK_OPERATIONS + first * OP_BYTES;
+    const count = end - first;
+    const base = workspace + WORK_OPERATIONS + first * OP_BYTES;
     const field = (index: number, offset: number): number =>
       view.getUint32(base + index * OP_BYTES + offset, true);
-    let size = 2 * MARK_32_BYTES + count * (2 + KEY_BYTES), idBytes = 0;
+    let size = 2 * MARK_32_BYTES + count * (2 + KEY_BYTES);
+    let idBytes = 0;
     for (let i = 0; i < count; i++) {
       idBytes += field(i, OP_ID_LENGTH);
       if (field(i, OP_KIND) === OP_ADD) {
@@ -66,14 +68,15 @@ export class Batch {
     this.#ids = new Uint8Array(idBytes);
     this.#idStarts = new Int32Array(count + 1);
 
-    const { request } = this, numbers = new DataView(request.buffer, request.byteOffset, size);
+    const { request } = this;
+    const numbers = new DataView(request.buffer, request.byteOffset, size);
     const mark = (at: number, type: number, length: number): number => {
       request[at] = type;
       numbers.setUint32(at + 1, length);
       return at + MARK_32_BYTES;
     };
-    let keyAt = mark(0, ARRAY_32, count),
-      at = mark(keyAt + count * (1 + KEY_BYTES), ARRAY_32, count);
+    let keyAt = mark(0, ARRAY_32, count);
+    let at = mark(keyAt + count * (1 + KEY_BYTES), ARRAY_32, count);
     for (let i = 0; i < count; i++) {
       request[keyAt] = SHORT_STRING | KEY_BYTES;
       keyAt = copy(bytes, base + i * OP_BYTES + OP_KEY, KEY_BYTES, request, keyAt + 1);

@@ -6,18 +6,18 @@ import { type Span, Splitter } from "../../feed/protocol/splitter.ts";
 import { Parser, type Special } from "../../feed/server/parser.ts";
 import { splitterOf } from "../../feed/server/reader.ts";
 import { type Buffers, buffersOf } from "../../feed/server/run.ts";
-import { allocateServerStore } from "../../feed/server/serve.ts";
-import type { Outcome } from "../../feed/server/statistics.ts";
+import { allocateServerStore } from "../../feed/server/setup.ts";
+import type { ServerSummary } from "../../feed/server/statistics.ts";
 import { Store } from "../../feed/store/store.ts";
 import { Address } from "../link/address.ts";
-import { Link } from "../link/link.ts";
+import { RedisLink } from "../link/link.ts";
 import { Batch } from "./batch.ts";
-import { FeedStore, MOST_AT_ONCE } from "./store.ts";
+import { FeedStore, MAX_CONCURRENT } from "./store.ts";
 
 /** Long enough for a FEED of a million posts. */
 const RETRY_MS = 10_000;
 /** The kernel's own store stays empty. */
-const SMALLEST_STORE_BYTES = 64;
+const MIN_STORE_BYTES = 64;
 const WRITE_CHARACTERS = 2 ** 18;
 const NO_MEMORY = "the feed is full: Redis is at its maxmemory";
 
@@ -31,7 +31,7 @@ export interface RedisServerOptions {
 }
 
 /** A parsed span that no longer needs the kernel's memory. */
-interface Work {
+interface DetachedSpan {
   readonly steps: (Batch | Special)[];
   /** How many lines came before it. */
   readonly line: number;
@@ -40,7 +40,8 @@ interface Work {
 }
 
 function newKernel(): { store: Store; buffers: Buffers; parser: Parser } {
-  const state = allocateServerStore(SMALLEST_STORE_BYTES, 1), store = new Store(state, 0);
+  const state = allocateServerStore(MIN_STORE_BYTES, 1);
+  const store = new Store(state, 0);
   return { store, buffers: buffersOf(state, 0), parser: new Parser(store) };
 }
 
@@ -50,7 +51,7 @@ function callsSent(): Promise<void> {
 }
 
 class RedisServer {
-  readonly outcome: Outcome = {
+  readonly outcome: ServerSummary = {
     threads: [{ requests: 0, blocks: 0 }],
     badRequests: 0,
     firstError: undefined,
@@ -64,7 +65,7 @@ class RedisServer {
   #secondKernel: ReturnType<typeof newKernel> | undefined;
   #line = 0;
   /** The last batch that Redis has applied, whose answers are written while it works on the next. */
-  #owed: { batch: Batch; results: string; work: Work } | undefined;
+  #owed: { batch: Batch; results: string; work: DetachedSpan } | undefined;
 
   constructor(options: RedisServerOptions, feed: FeedStore) {
     this.#options = options;
@@ -76,7 +77,7 @@ class RedisServer {
       for (let work = await this.#readWork();;) {
         const applied = this.#apply(work);
         if (work.isLast) return await applied;
-        let next: Work | undefined;
+        let next: DetachedSpan | undefined;
         // Together, so that a failure of Redis ends the run although no more input comes.
         [work] = await Promise.all([
           callsSent().then(async () => next = await this.#readWork()),
@@ -89,18 +90,20 @@ class RedisServer {
     }
   }
 
-  async #readWork(): Promise<Work> {
+  async #readWork(): Promise<DetachedSpan> {
     while (true) {
       const room = this.#splitter.prepare(this.#kernel.buffers.input);
-      const count = await this.#options.read(room), span = this.#splitter.finish(count);
+      const count = await this.#options.read(room);
+      const span = this.#splitter.finish(count);
       if (count === null || span.end > span.buffer.start) return this.#parse(span, count === null);
     }
   }
 
-  #parse(span: Span, endsInput: boolean): Work {
-    const { store, parser } = this.#kernel, most = Math.min(this.#options.block, MOST_AT_ONCE);
-    const { operations, specials, lines, done } = parser.parse(span, Infinity),
-      steps: Work["steps"] = [];
+  #parse(span: Span, endsInput: boolean): DetachedSpan {
+    const { store, parser } = this.#kernel;
+    const most = Math.min(this.#options.block, MAX_CONCURRENT);
+    const { operations, specials, lines, done } = parser.parse(span, Infinity);
+    const steps: DetachedSpan["steps"] = [];
     let next = 0;
     const batchUpTo = (end: number): void => {
       while (next < end) {
@@ -126,7 +129,7 @@ class RedisServer {
     };
   }
 
-  async #apply(work: Work): Promise<void> {
+  async #apply(work: DetachedSpan): Promise<void> {
     for (const step of work.steps) {
       if (step instanceof Batch) {
         const [results] = await Promise.all([
@@ -146,7 +149,8 @@ class RedisServer {
     if (this.#owed === undefined) return;
     const { batch, results, work } = this.#owed;
     this.#owed = undefined;
-    let from = 0, lines: number[] | undefined;
+    let from = 0;
+    let lines: number[] | undefined;
     for (let refused; (refused = results.indexOf("!", from)) >= 0; from = refused + 1) {
       this.#options.write(batch.answers(results, from, refused));
       lines ??= this.#linesOf(work);
@@ -155,7 +159,7 @@ class RedisServer {
     this.#options.write(batch.answers(results, from, results.length));
   }
 
-  #linesOf({ text }: Work): number[] {
+  #linesOf({ text }: DetachedSpan): number[] {
     const { store, parser, buffers: { long } } = this.#secondKernel ??= newKernel();
     const end = long.start + text.length;
     store.bytes.set(text, long.start);
@@ -188,8 +192,8 @@ class RedisServer {
 }
 
 /** Serves until DONE or the end of the input. */
-export async function serveFromRedis(options: RedisServerOptions): Promise<Outcome> {
-  const link = await Link.open(new Address(options.url), RETRY_MS);
+export async function serveFromRedis(options: RedisServerOptions): Promise<ServerSummary> {
+  const link = await RedisLink.open(new Address(options.url), RETRY_MS);
   try {
     const server = new RedisServer(options, new FeedStore(link, options.prefix));
     await server.serve();

@@ -7,13 +7,13 @@
  */
 import type { Buffer } from "node:buffer";
 import { OP_CONTAINS, OP_REMOVE } from "../../feed/kernel/layout.ts";
-import type { Link } from "../link/link.ts";
+import type { RedisLink } from "../link/link.ts";
 import { Script, ScriptCaller, stemOf } from "../link/script.ts";
 
 export const KEY_BYTES = 8;
 export const COUNT_BYTES = 4;
 /** Twice this many arguments are about as many as Lua can pass. */
-export const MOST_AT_ONCE = 3500;
+export const MAX_CONCURRENT = 3500;
 
 /** Its bytes are two MessagePack arrays: the keys, and for each a command's code or a first post. */
 const FEED_SCRIPT = new Script(`
@@ -66,18 +66,18 @@ function operations.apply(takesAdds, bytes)
 end`);
 
 export class FeedStore {
-  readonly #link: Link;
+  readonly #link: RedisLink;
   readonly #caller: ScriptCaller;
   readonly #key: string;
 
-  constructor(link: Link, prefix: string) {
+  constructor(link: RedisLink, prefix: string) {
     const place = { link, prefix, family: "feed", name: "twitter" } as const;
     this.#link = link;
     this.#caller = new ScriptCaller(place, FEED_SCRIPT, ["posts"], {});
     this.#key = `${stemOf(place)}:posts`;
   }
 
-  /** Applies a batch atomically. Gives for each request `1`, `0`, or `!` for an ADD that found no memory. */
+  /** Applies a batch atomically. Returns for each request `1`, `0`, or `!` for an ADD that found no memory. */
   async apply(bytes: Buffer): Promise<string> {
     try {
       return (await this.#caller.call<string>("apply", true, { bytes })).value;

@@ -1,9 +1,9 @@
 import { checkInteger } from "../../core/check.ts";
-import { limitsOf, type WaitOptions } from "../../core/wait_options.ts";
+import { beginAsyncWait, type WaitOptions } from "../../core/wait_options.ts";
 import { RedisError } from "../errors.ts";
 import { closedError } from "../link/link.ts";
-import { type Place, ScriptCaller } from "../link/script.ts";
-import { type Call, type Session, WaitingLine } from "../link/waiting_line.ts";
+import { type KeySpace, ScriptCaller } from "../link/script.ts";
+import { type PendingCall, type Session, WaitQueue } from "../link/wait_queue.ts";
 import { LIMIT_SCRIPT, limitKeys } from "./script.ts";
 import type { Tries } from "./tries.ts";
 
@@ -12,13 +12,13 @@ export type LimitSettings =
   | { kind: "tokenBucket" | "leakyBucket"; capacity: number; perSecond: number }
   | { kind: "fixedWindow" | "slidingWindow"; limit: number; windowMs: number };
 
-interface Wanted {
+interface PermitRequest {
   readonly count: number;
   /** Once it has had to wait: since when, by Redis's clock. */
   ticket?: number;
 }
 
-interface Look {
+interface LimiterStatus {
   waitMs: number;
   allowed: number;
   denied: number;
@@ -41,18 +41,18 @@ export class RedisLimiter {
   readonly #kind: string;
   readonly #most: number;
   readonly #tries: Tries;
-  readonly #waits: WaitingLine<Wanted, void>;
-  readonly #givenUp: WaitingLine<number, void>;
+  readonly #waits: WaitQueue<PermitRequest, void>;
+  readonly #givenUp: WaitQueue<number, void>;
 
   /** @internal */
-  constructor(session: Session, tries: Tries, place: Place, settings: LimitSettings) {
+  constructor(session: Session, tries: Tries, place: KeySpace, settings: LimitSettings) {
     this.#session = session;
     this.#caller = new ScriptCaller(place, LIMIT_SCRIPT, limitKeys(settings.kind), settings);
     this.#kind = settings.kind;
     this.#most = "limit" in settings ? settings.limit : settings.capacity;
     this.#tries = tries;
-    this.#waits = new WaitingLine(session, (calls) => this.#serveWaits(calls));
-    this.#givenUp = new WaitingLine(session, async (calls) => {
+    this.#waits = new WaitQueue(session, (calls) => this.#serveWaits(calls));
+    this.#givenUp = new WaitQueue(session, async (calls) => {
       await this.#caller.call("giveUp", calls.map(({ ask }) => ask), { whenFull: "run" });
       for (const call of calls) call.resolve();
     });
@@ -64,8 +64,8 @@ export class RedisLimiter {
    * @throws {RangeError} If `count` is more than could ever be granted.
    */
   async acquire(count = 1, options?: WaitOptions): Promise<void> {
-    const limits = limitsOf(options),
-      wanted: Wanted = { count: checkInteger("count", count, 1, this.#most) };
+    const limits = beginAsyncWait(options);
+    const wanted: PermitRequest = { count: checkInteger("count", count, 1, this.#most) };
     try {
       await this.#waits.add(wanted, limits, `${this.#kind}.acquire()`);
     } catch (error) {
@@ -100,13 +100,13 @@ export class RedisLimiter {
     return this.#look(1).then(({ denied }) => denied);
   }
 
-  async #look(count: number): Promise<Look> {
+  async #look(count: number): Promise<LimiterStatus> {
     if (this.#session.isClosed) throw closedError();
     await this.#givenUp.paused();
-    return (await this.#caller.call<Look>("look", count)).value;
+    return (await this.#caller.call<LimiterStatus>("look", count)).value;
   }
 
-  async #serveWaits(calls: Call<Wanted, void>[]): Promise<number | void> {
+  async #serveWaits(calls: PendingCall<PermitRequest, void>[]): Promise<number | void> {
     const { value: { granted, waitMs, ticket } } = await this.#caller.call<
       { granted: number; waitMs?: number; ticket?: string }
     >("acquire", { counts: calls.map(({ ask }) => ask.count), ticket: calls[0].ask.ticket });

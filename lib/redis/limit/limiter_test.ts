@@ -10,7 +10,8 @@ const SKIP = `local origin = struct.unpack('<d', redis.call('GET', KEYS[1]))
 
 for (const [name, check] of limiterBehaviours()) {
   redisTest(`in Redis, ${name}`, async (server) => {
-    await using one = await connect(server.url), other = await connect(server.url);
+    await using one = await connect(server.url);
+    await using other = await connect(server.url);
     let made = 0;
     await check({
       make: (

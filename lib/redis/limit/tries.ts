@@ -4,18 +4,18 @@
  */
 import { isUnreachable } from "../errors.ts";
 import type { ScriptCaller } from "../link/script.ts";
-import type { Call, WaitingLine } from "../link/waiting_line.ts";
+import type { PendingCall, WaitQueue } from "../link/wait_queue.ts";
 
 interface Try {
   readonly caller: ScriptCaller;
   readonly count: number;
 }
 
-export type Tries = WaitingLine<Try, boolean>;
-type TryCall = Call<Try, boolean>;
+export type Tries = WaitQueue<Try, boolean>;
+type TryCall = PendingCall<Try, boolean>;
 
 /** Of one script. Redis serves nobody else while it runs. */
-const MOST_LIMITERS = 128;
+const MAX_LIMITERS = 128;
 
 /** As `Promise.all`, but it waits for all, so that no call is failed while Redis may yet grant it. */
 async function awaitAll(promises: Promise<void>[]): Promise<void> {
@@ -42,9 +42,10 @@ async function serveAlone(calls: TryCall[]): Promise<void> {
   }
 }
 
-/** Gives the groups that the script has left undecided. The first limiter's caller keeps the receipt. */
+/** Returns the groups that the script has left undecided. The first limiter's caller keeps the receipt. */
 async function decideTogether(groups: TryCall[][]): Promise<TryCall[][]> {
-  const keys: string[] = [], options = new Map<string, number>();
+  const keys: string[] = [];
+  const options = new Map<string, number>();
   const limiters = groups.map((calls) => {
     const { caller } = calls[0].ask;
     keys.push(...caller.keys);
@@ -74,8 +75,8 @@ async function serveTogether(groups: TryCall[][]): Promise<void> {
 export function serveTries(calls: TryCall[]): Promise<void> {
   const groups = [...Map.groupBy(calls, ({ ask }) => ask.caller).values()];
   const scripts: Promise<void>[] = [];
-  for (let first = 0; first < groups.length; first += MOST_LIMITERS) {
-    scripts.push(serveTogether(groups.slice(first, first + MOST_LIMITERS)));
+  for (let first = 0; first < groups.length; first += MAX_LIMITERS) {
+    scripts.push(serveTogether(groups.slice(first, first + MAX_LIMITERS)));
   }
   return awaitAll(scripts);
 }

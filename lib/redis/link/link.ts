@@ -1,17 +1,17 @@
 /** A connection that outlives its sockets: a call is tried again on a new one, for a limited time. */
-import { LARGEST_INT32 } from "../../core/check.ts";
+import { MAX_INT32 } from "../../core/check.ts";
 import { ClosedError, describeError } from "../../core/errors.ts";
 import type { Address } from "./address.ts";
 import { refusalOf, Socket } from "./socket.ts";
 
 const FIRST_PAUSE_MS = 5;
-const LONGEST_PAUSE_MS = 250;
+const MAX_PAUSE_MS = 250;
 
 export function closedError(): ClosedError {
   return new ClosedError("the connection to Redis has been closed");
 }
 
-export class Link {
+export class RedisLink {
   readonly address: Address;
   /** How long a call may take in all. */
   readonly retryMs: number;
@@ -19,9 +19,9 @@ export class Link {
   #isClosed = false;
 
   /** Fails at once where nothing listens, since that is more likely a wrong address than a restart. */
-  static async open(address: Address, retryMs: number): Promise<Link> {
-    const link = new Link(address, retryMs),
-      ping = (socket: Socket): Promise<unknown> => socket.send(["PING"]);
+  static async open(address: Address, retryMs: number): Promise<RedisLink> {
+    const link = new RedisLink(address, retryMs);
+    const ping = (socket: Socket): Promise<unknown> => socket.send(["PING"]);
     try {
       const outcome = await link.#attempt(ping, retryMs);
       if ("value" in outcome) return link;
@@ -50,7 +50,7 @@ export class Link {
       if (performance.now() > deadline) throw new Error("no reply");
       return await call(socket);
     };
-    for (let pauseMs = FIRST_PAUSE_MS;; pauseMs = Math.min(2 * pauseMs, LONGEST_PAUSE_MS)) {
+    for (let pauseMs = FIRST_PAUSE_MS;; pauseMs = Math.min(2 * pauseMs, MAX_PAUSE_MS)) {
       const outcome = await this.#attempt(
         pauseMs === FIRST_PAUSE_MS ? call : repeat,
         deadline - performance.now(),
@@ -77,16 +77,17 @@ export class Link {
     if (this.#isClosed) throw closedError();
     if (this.#socket?.isLost !== false) this.#socket = new Socket(this.address);
     const socket = this.#socket;
-    let isSilent = false, timer: ReturnType<typeof setTimeout>;
+    let isSilent = false;
+    let timer: ReturnType<typeof setTimeout>;
     const giveUp = (): void => {
       isSilent = true;
       socket.destroy(new Error("no reply"));
     };
     // In two steps: if this thread was blocked past the deadline, its call must get a moment to go out.
-    const graceMs = Math.min(leftMs / 2, LONGEST_PAUSE_MS);
+    const graceMs = Math.min(leftMs / 2, MAX_PAUSE_MS);
     timer = setTimeout(
       () => timer = setTimeout(giveUp, graceMs),
-      Math.min(leftMs - graceMs, LARGEST_INT32),
+      Math.min(leftMs - graceMs, MAX_INT32),
     );
     try {
       return { value: await call(socket) };

@@ -8,9 +8,9 @@
  */
 import { Buffer } from "node:buffer";
 import { createHash } from "node:crypto";
-import { refuseValue } from "../../core/check.ts";
+import { throwTypeError } from "../../core/check.ts";
 import { isUnreachable, RedisError } from "../errors.ts";
-import type { Link } from "./link.ts";
+import type { RedisLink } from "./link.ts";
 import { isUnknownScript } from "./socket.ts";
 
 /** Of all keys and what they hold. It is a part of each key's name. */
@@ -64,16 +64,16 @@ function escaped(name: string): string {
   );
 }
 
-export interface Place {
-  readonly link: Link;
+export interface KeySpace {
+  readonly link: RedisLink;
   readonly prefix: string;
   readonly family: "limit" | "queue" | "feed";
   readonly name: string;
 }
 
 /** What all keys of one object start with. The part in braces puts them in one slot of a cluster. */
-export function stemOf({ prefix, family, name }: Place): string {
-  if (typeof name !== "string") refuseValue("name", "a string", name, "");
+export function stemOf({ prefix, family, name }: KeySpace): string {
+  if (typeof name !== "string") throwTypeError("name", "a string", name);
   return `${escaped(prefix)}:v${FORMAT}:{${family}:${escaped(name)}}`;
 }
 
@@ -93,14 +93,14 @@ export interface CallOptions {
 export class ScriptCaller {
   readonly keys: readonly string[];
   readonly options: string;
-  readonly #place: Place;
+  readonly #place: KeySpace;
   readonly #script: Script;
   readonly #receipt: string;
   #count = 0;
   #last: Promise<unknown> = Promise.resolve();
 
   /** The script's `KEYS` are `parts`, and then the receipt. All callers must have the same `options`. */
-  constructor(place: Place, script: Script, parts: string[], options: object) {
+  constructor(place: KeySpace, script: Script, parts: string[], options: object) {
     const stem = stemOf(place);
     this.#place = place;
     this.#script = script;
@@ -126,7 +126,8 @@ export class ScriptCaller {
     value: unknown,
     { bytes = NO_BYTES, whenFull, keys = this.keys }: CallOptions,
   ): Promise<Reply<T>> {
-    const { link, name } = this.#place, { sha, source } = this.#script;
+    const { link, name } = this.#place;
+    const { sha, source } = this.#script;
     const rest = [
       `${keys.length + 1}`,
       ...keys,

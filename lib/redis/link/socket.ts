@@ -5,10 +5,10 @@ import { describeError } from "../../core/errors.ts";
 import type { RedisError } from "../errors.ts";
 import type { Address } from "./address.ts";
 
-export type Command = (string | Buffer)[];
+export type RedisCommand = (string | Buffer)[];
 
 /** Replies that mean "not just now": a server that is starting, busy with a script, or failing over. */
-const PASSING = /^(LOADING|BUSY|TRYAGAIN|MASTERDOWN|READONLY|ERR max number of clients)\b/;
+const TRANSIENT_ERRORS = /^(LOADING|BUSY|TRYAGAIN|MASTERDOWN|READONLY|ERR max number of clients)\b/;
 
 export function isUnknownScript(error: unknown): boolean {
   return error instanceof ErrorReply && error.message.startsWith("NOSCRIPT");
@@ -20,7 +20,7 @@ export function refusalOf(error: unknown, address: Address): RedisError | undefi
   if (error instanceof Deno.errors.NotCapable || /Requires \w+ access/.test(said)) {
     return address.error("denied", "needs a permission: run with --allow-net", said);
   }
-  if (!(error instanceof ErrorReply) || PASSING.test(said)) return undefined;
+  if (!(error instanceof ErrorReply) || TRANSIENT_ERRORS.test(said)) return undefined;
   if (/^(NOAUTH|WRONGPASS|ERR AUTH|ERR invalid password)/.test(said)) {
     return address.error("denied", "refused the password; check the one in the URL", said);
   }
@@ -53,7 +53,7 @@ export class Socket {
   }
 
   /** Strings in the reply come as bytes. */
-  async send(command: Command): Promise<unknown> {
+  async send(command: RedisCommand): Promise<unknown> {
     await this.ready;
     return await this.#client.sendCommand(command, AS_BYTES);
   }

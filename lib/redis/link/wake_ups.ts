@@ -1,28 +1,28 @@
-/** Hears what scripts publish, so that waiters need not poll. It has a socket of its own. */
-import { Link } from "./link.ts";
+/** Subscribes to what scripts publish, so that waiters need not poll. It has a socket of its own. */
+import { RedisLink } from "./link.ts";
 import type { Socket } from "./socket.ts";
 
-export interface Subscription {
+export interface WakeUpSubscription {
   /** Once it is lost, its listener has been called a last time. */
   readonly isLost: boolean;
   end(): void;
 }
 
-interface Channel {
+interface PubSubChannel {
   readonly subscribed: Promise<void>;
   readonly listeners: Set<() => void>;
 }
 
 export class WakeUps {
-  readonly #link: Link;
-  readonly #channels = new Map<Socket, Map<string, Channel>>();
+  readonly #link: RedisLink;
+  readonly #channels = new Map<Socket, Map<string, PubSubChannel>>();
 
-  constructor({ address, retryMs }: Link) {
-    this.#link = new Link(address, retryMs);
+  constructor({ address, retryMs }: RedisLink) {
+    this.#link = new RedisLink(address, retryMs);
   }
 
   /** Calls `listener` for each message from when this settles, and once more if messages may have been lost. */
-  subscribe(name: string, listener: () => void): Promise<Subscription> {
+  subscribe(name: string, listener: () => void): Promise<WakeUpSubscription> {
     return this.#link.retrying(async (socket) => {
       const channels = this.#channels.getOrInsertComputed(socket, () => this.#watch(socket));
       // One subscription for all its listeners, or one's end could overtake another's beginning.
@@ -57,8 +57,8 @@ export class WakeUps {
   }
 
   /** A server that has frozen or dropped off the network closes nothing, so it is asked now and then. */
-  #watch(socket: Socket): Map<string, Channel> {
-    const channels = new Map<string, Channel>();
+  #watch(socket: Socket): Map<string, PubSubChannel> {
+    const channels = new Map<string, PubSubChannel>();
     let isAnswered = true;
     const timer = setInterval(() => {
       if (!isAnswered) return socket.destroy();

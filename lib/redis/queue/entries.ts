@@ -1,9 +1,9 @@
-/** Entries as the script takes and gives them: see `script.ts`. */
+/** Entries as the script takes and returns them: see `script.ts`. */
 import { Buffer } from "node:buffer";
 
 const WORD = 4;
 
-export interface Entry {
+export interface QueueEntry {
   /** How many deliveries of it have failed. */
   readonly tries: number;
   readonly item: Uint8Array;
@@ -22,19 +22,20 @@ export function packItems(items: Uint8Array[]): Buffer {
 }
 
 export function* stringsIn(bytes: Buffer): Generator<Buffer> {
-  for (let at = 0, end; at < bytes.length; at = end) {
+  let end;
+  for (let at = 0; at < bytes.length; at = end) {
     end = at + WORD + bytes.readUInt32LE(at);
     yield bytes.subarray(at + WORD, end);
   }
 }
 
-export function readEntry(entry: Buffer): Entry {
+export function readEntry(entry: Buffer): QueueEntry {
   // A plain array, since a Buffer's `slice` does not copy.
   const item = new Uint8Array(entry.buffer, entry.byteOffset + WORD, entry.length - WORD);
   return { tries: entry.readUInt32LE(0), item };
 }
 
-export function readDeadEntry(entry: Buffer): Entry & { reason: string } {
+export function readDeadEntry(entry: Buffer): QueueEntry & { reason: string } {
   const end = WORD + entry.readUInt32LE(0);
   return { reason: entry.toString("utf8", WORD, end), ...readEntry(entry.subarray(end)) };
 }

@@ -1,12 +1,12 @@
 /** The deliveries that one queue object holds: it renews their leases until each is finished. */
-import { LARGEST_INT32 } from "../../core/check.ts";
+import { MAX_INT32 } from "../../core/check.ts";
 import { describeError } from "../../core/errors.ts";
 import type { ScriptCaller } from "../link/script.ts";
-import { type Closable, type Session, WaitingLine } from "../link/waiting_line.ts";
+import { type Closable, type Session, WaitQueue } from "../link/wait_queue.ts";
 
 const RENEWALS_A_LEASE = 3;
-const LONGEST_REASON = 1000;
-const MOST_AT_ONCE = 1000;
+const MAX_REASON_LENGTH = 1000;
+const MAX_CONCURRENT = 1000;
 
 /** An item that a consumer has on lease. Leaving an `await using` block retries it, unless it is done. */
 export interface Delivery<T> extends AsyncDisposable {
@@ -24,7 +24,7 @@ export interface Delivery<T> extends AsyncDisposable {
 type Ending = [string] | [string, string, boolean];
 
 function reasonOf(reason: unknown): string {
-  return (typeof reason === "string" ? reason : describeError(reason)).slice(0, LONGEST_REASON)
+  return (typeof reason === "string" ? reason : describeError(reason)).slice(0, MAX_REASON_LENGTH)
     .toWellFormed();
 }
 
@@ -33,7 +33,7 @@ export class Leases implements Closable {
   readonly #caller: ScriptCaller;
   readonly #leaseMs: number;
   readonly #held = new Set<string>();
-  readonly #endings: WaitingLine<Ending, boolean>;
+  readonly #endings: WaitQueue<Ending, boolean>;
   #timer: ReturnType<typeof setInterval> | undefined;
   #isRenewing = false;
 
@@ -41,7 +41,7 @@ export class Leases implements Closable {
     this.#session = session;
     this.#caller = caller;
     this.#leaseMs = leaseMs;
-    this.#endings = new WaitingLine(session, async (calls) => {
+    this.#endings = new WaitQueue(session, async (calls) => {
       const answers = await this.#finish(calls.map(({ ask }) => ask));
       calls.forEach((call, i) => call.resolve(answers[i] === "1"));
     });
@@ -52,7 +52,7 @@ export class Leases implements Closable {
     if (this.#timer === undefined) {
       this.#timer = setInterval(
         () => this.#renew(),
-        Math.min(this.#leaseMs / RENEWALS_A_LEASE, LARGEST_INT32),
+        Math.min(this.#leaseMs / RENEWALS_A_LEASE, MAX_INT32),
       );
       this.#session.active.add(this);
     }
@@ -81,12 +81,12 @@ export class Leases implements Closable {
     );
     this.#held.clear();
     this.#stop();
-    for (let at = 0; at < endings.length; at += MOST_AT_ONCE) {
-      await this.#finish(endings.slice(at, at + MOST_AT_ONCE));
+    for (let at = 0; at < endings.length; at += MAX_CONCURRENT) {
+      await this.#finish(endings.slice(at, at + MAX_CONCURRENT));
     }
   }
 
-  /** The lease is no longer renewed, even if Redis never hears of this: the item then comes back. */
+  /** The lease is no longer renewed, even if this never reaches Redis: the item then comes back. */
   #end(ending: Ending): Promise<boolean> {
     this.#held.delete(ending[0]);
     return this.#endings.add(ending);

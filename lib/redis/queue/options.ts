@@ -1,5 +1,5 @@
+import { checkCodec, type Codec, type CodecName } from "../../codec/codec.ts";
 import { checkBound, checkInteger, checkOptions, checkPositive } from "../../core/check.ts";
-import { checkCodec, type Codec, type CodecName } from "../../queue/codecs/codec.ts";
 import { NONE } from "./script.ts";
 
 /** Options of a {@linkcode RedisQueue}. All users of its name must give the same. */
@@ -44,8 +44,8 @@ export function queueSettings<T>(
   further: string[] = [],
 ): QueueSettings {
   checkOptions(options, [...further, ...QUEUE_OPTIONS]);
-  const { capacity = 1024, leaseMs = 30_000, maxTries = 5 } = options,
-    codec = checkCodec(options.codec ?? "clone");
+  const { capacity = 1024, leaseMs = 30_000, maxTries = 5 } = options;
+  const codec = checkCodec(options.codec ?? "clone");
   return {
     capacity: checkInteger("capacity", capacity, 1),
     leaseMs: checkPositive("leaseMs", leaseMs),

@@ -1,12 +1,12 @@
 /** Serves the calls that push to a queue. */
 import { QueueClosedError } from "../../queue/errors.ts";
 import type { ScriptCaller } from "../link/script.ts";
-import type { Call } from "../link/waiting_line.ts";
+import type { PendingCall } from "../link/wait_queue.ts";
 import { packItems } from "./entries.ts";
 
-const MOST_ITEMS = 1000;
-const FEWEST_ITEMS = 16;
-const MOST_BYTES = 4 * 2 ** 20;
+const MAX_ITEMS = 1000;
+const MIN_ITEMS = 16;
+const MAX_BYTES = 4 * 2 ** 20;
 
 export interface Push {
   readonly items: Uint8Array[];
@@ -18,7 +18,7 @@ export class Pushes {
   readonly #caller: ScriptCaller;
   readonly #capacity: number;
   /** How many items to send next. Few while the queue is full, since those with no room are sent again. */
-  #window = MOST_ITEMS;
+  #window = MAX_ITEMS;
 
   constructor(caller: ScriptCaller, capacity: number) {
     this.#caller = caller;
@@ -26,7 +26,7 @@ export class Pushes {
   }
 
   /** Settles each call that is all in. Where they do not wait, the first that is not is settled too. */
-  async serve(calls: Call<Push, boolean>[], mode: "wait" | "try"): Promise<number | void> {
+  async serve(calls: PendingCall<Push, boolean>[], mode: "wait" | "try"): Promise<number | void> {
     const { items, groups } = this.#choose(calls);
     const { value: { pushed, closed } } = await this.#caller.call<
       { pushed: number; closed?: true }
@@ -37,8 +37,8 @@ export class Pushes {
     );
     if (closed) throw new QueueClosedError("cannot push to a closed queue");
     this.#window = Math.min(
-      Math.max(2 * pushed, pushed < items.length ? FEWEST_ITEMS : this.#window),
-      MOST_ITEMS,
+      Math.max(2 * pushed, pushed < items.length ? MIN_ITEMS : this.#window),
+      MAX_ITEMS,
     );
     let left = pushed;
     for (const call of calls.slice(0, groups.length)) {
@@ -52,11 +52,14 @@ export class Pushes {
   }
 
   /** A batch that the queue can hold goes in as one piece, and a larger one as there is room. */
-  #choose(calls: Call<Push, boolean>[]): { items: Uint8Array[]; groups: [number, number][] } {
-    const items: Uint8Array[] = [], groups: [count: number, least: number][] = [];
+  #choose(
+    calls: PendingCall<Push, boolean>[],
+  ): { items: Uint8Array[]; groups: [number, number][] } {
+    const items: Uint8Array[] = [];
+    const groups: [count: number, least: number][] = [];
     let size = 0;
     for (const { ask } of calls) {
-      if (items.length >= this.#window || size >= MOST_BYTES) break;
+      if (items.length >= this.#window || size >= MAX_BYTES) break;
       const isOnePiece = ask.items.length <= this.#capacity;
       const end = isOnePiece
         ? ask.items.length

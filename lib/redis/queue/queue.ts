@@ -1,15 +1,10 @@
-import { checkBound, checkInteger, refuseValue } from "../../core/check.ts";
-import { limitsOf, type WaitOptions } from "../../core/wait_options.ts";
-import {
-  type Codec,
-  type CodecName,
-  type Converter,
-  converterOf,
-} from "../../queue/codecs/codec.ts";
+import { type Codec, type CodecName, converterOf, type ItemConverter } from "../../codec/codec.ts";
+import { checkBound, checkInteger, throwTypeError } from "../../core/check.ts";
+import { beginAsyncWait, type WaitOptions } from "../../core/wait_options.ts";
 import { PartialPushError } from "../../queue/errors.ts";
 import { closedError } from "../link/link.ts";
-import { type Place, type Reply, ScriptCaller, stemOf } from "../link/script.ts";
-import { type Call, type Session, WaitingLine } from "../link/waiting_line.ts";
+import { type KeySpace, type Reply, ScriptCaller, stemOf } from "../link/script.ts";
+import { type PendingCall, type Session, WaitQueue } from "../link/wait_queue.ts";
 import type { WakeUps } from "../link/wake_ups.ts";
 import { readDeadEntry, readEntry, stringsIn } from "./entries.ts";
 import { type Delivery, Leases } from "./leases.ts";
@@ -39,7 +34,7 @@ export interface DeadLetter<T> {
   reason: string;
 }
 
-type Look = QueueCounts & { closed: boolean; limit?: number };
+type QueueStatus = QueueCounts & { closed: boolean; limit?: number };
 
 /**
  * A bounded queue that all users of its name share, and that delivers each item at least once. Each method
@@ -58,17 +53,17 @@ export class RedisQueue<T = unknown> implements AsyncIterable<Delivery<T>> {
   readonly capacity: number;
   readonly #session: Session;
   readonly #caller: ScriptCaller;
-  readonly #converter: Converter<T>;
+  readonly #converter: ItemConverter<T>;
   readonly #leases: Leases;
-  readonly #pushes: WaitingLine<Push, boolean>;
-  readonly #triedPushes: WaitingLine<Push, boolean>;
-  readonly #takes: WaitingLine<number, Delivery<T>[]>;
-  readonly #triedTakes: WaitingLine<number, Delivery<T>[]>;
+  readonly #pushes: WaitQueue<Push, boolean>;
+  readonly #triedPushes: WaitQueue<Push, boolean>;
+  readonly #takes: WaitQueue<number, Delivery<T>[]>;
+  readonly #triedTakes: WaitQueue<number, Delivery<T>[]>;
 
   /** @internal */
   constructor(
     session: Session & { wakeUps: WakeUps },
-    place: Place,
+    place: KeySpace,
     settings: QueueSettings,
     codec: CodecName | Codec<T> = "clone",
   ) {
@@ -79,20 +74,20 @@ export class RedisQueue<T = unknown> implements AsyncIterable<Delivery<T>> {
     this.capacity = settings.capacity;
     this.#session = session;
     this.#caller = caller;
-    this.#converter = converterOf(codec as CodecName) as Converter<T>;
+    this.#converter = converterOf(codec as CodecName) as ItemConverter<T>;
     this.#leases = new Leases(session, caller, settings.leaseMs);
-    this.#pushes = new WaitingLine(
+    this.#pushes = new WaitQueue(
       session,
       (calls) => pushes.serve(calls, "wait"),
       listenFor("room"),
     );
-    this.#triedPushes = new WaitingLine(session, (calls) => pushes.serve(calls, "try"));
-    this.#takes = new WaitingLine(
+    this.#triedPushes = new WaitQueue(session, (calls) => pushes.serve(calls, "try"));
+    this.#takes = new WaitQueue(
       session,
       (calls) => this.#serveTakes(calls, "wait"),
       listenFor("items"),
     );
-    this.#triedTakes = new WaitingLine(session, (calls) => this.#serveTakes(calls, "try"));
+    this.#triedTakes = new WaitQueue(session, (calls) => this.#serveTakes(calls, "try"));
   }
 
   /**
@@ -101,7 +96,7 @@ export class RedisQueue<T = unknown> implements AsyncIterable<Delivery<T>> {
    * @throws {QueueClosedError} If the queue is closed.
    */
   async push(item: T, options?: WaitOptions): Promise<boolean> {
-    return await this.#pushes.add(this.#pushOf([item]), limitsOf(options), "queue.push()");
+    return await this.#pushes.add(this.#pushOf([item]), beginAsyncWait(options), "queue.push()");
   }
 
   /**
@@ -114,27 +109,27 @@ export class RedisQueue<T = unknown> implements AsyncIterable<Delivery<T>> {
   }
 
   /**
-   * Adds all items, as one piece if the queue can hold them, and gives their number.
+   * Adds all items, as one piece if the queue can hold them, and returns their number.
    *
    * @throws {PartialPushError} If it ends when only some are in.
    * @throws {QueueClosedError} If the queue is closed.
    */
   async pushMany(items: ArrayLike<T>, options?: WaitOptions): Promise<number> {
     if (typeof items !== "object" || typeof items?.length !== "number") {
-      refuseValue("items", "an array", items, "");
+      throwTypeError("items", "an array", items);
     }
     const push = this.#pushOf(Array.from(items));
     try {
-      await this.#pushes.add(push, limitsOf(options), "queue.pushMany()");
+      await this.#pushes.add(push, beginAsyncWait(options), "queue.pushMany()");
       return push.done;
     } catch (error) {
       throw push.done > 0 ? new PartialPushError(push.done, error) : error;
     }
   }
 
-  /** Waits for an item, and leases it. It gives `undefined` once the queue is closed, and no item is left or on lease. */
+  /** Waits for an item, and leases it. It returns `undefined` once the queue is closed, and no item is left or on lease. */
   async take(options?: WaitOptions): Promise<Delivery<T> | undefined> {
-    return (await this.#takes.add(1, limitsOf(options), "queue.take()"))[0];
+    return (await this.#takes.add(1, beginAsyncWait(options), "queue.take()"))[0];
   }
 
   /** Leases an item if one can be had now. */
@@ -142,9 +137,13 @@ export class RedisQueue<T = unknown> implements AsyncIterable<Delivery<T>> {
     return (await this.#triedTakes.add(1))[0];
   }
 
-  /** Waits for an item, and leases up to `max`. It gives none where `take` gives `undefined`. */
+  /** Waits for an item, and leases up to `max`. It returns none where `take` returns `undefined`. */
   async takeMany(max: number, options?: WaitOptions): Promise<Delivery<T>[]> {
-    return await this.#takes.add(checkBound("max", max, 1), limitsOf(options), "queue.takeMany()");
+    return await this.#takes.add(
+      checkBound("max", max, 1),
+      beginAsyncWait(options),
+      "queue.takeMany()",
+    );
   }
 
   /** Takes until the queue has ended. Each delivery still needs its `done` or `retry`. */
@@ -160,7 +159,7 @@ export class RedisQueue<T = unknown> implements AsyncIterable<Delivery<T>> {
 
   /** Whether any user has closed it. */
   get closed(): Promise<boolean> {
-    return this.call<Look>("look", null).then(({ value }) => value.closed);
+    return this.call<QueueStatus>("look", null).then(({ value }) => value.closed);
   }
 
   /** How many items wait. */
@@ -170,7 +169,7 @@ export class RedisQueue<T = unknown> implements AsyncIterable<Delivery<T>> {
 
   /** How many items wait, are on lease, and have been set aside. */
   async counts(): Promise<QueueCounts> {
-    const { ready, leased, dead } = (await this.call<Look>("look", null)).value;
+    const { ready, leased, dead } = (await this.call<QueueStatus>("look", null)).value;
     return { ready, leased, dead };
   }
 
@@ -206,7 +205,8 @@ export class RedisQueue<T = unknown> implements AsyncIterable<Delivery<T>> {
   async #deadLetters(call: { most: number; removes: boolean }): Promise<DeadLetter<T>[]> {
     checkInteger("max", call.most, 1);
     return Array.from(stringsIn((await this.call("dead", call)).bytes), (entry) => {
-      const { item: stored, tries, reason } = readDeadEntry(entry), bytes = stored.slice();
+      const { item: stored, tries, reason } = readDeadEntry(entry);
+      const bytes = stored.slice();
       try {
         return { item: this.#converter.load(stored), bytes, tries, reason };
       } catch {
@@ -216,17 +216,18 @@ export class RedisQueue<T = unknown> implements AsyncIterable<Delivery<T>> {
   }
 
   async #serveTakes(
-    calls: Call<number, Delivery<T>[]>[],
+    calls: PendingCall<number, Delivery<T>[]>[],
     mode: "wait" | "try",
   ): Promise<number | void> {
     if (this.#session.isClosed) throw closedError();
-    const stem = crypto.randomUUID(),
-      most = Math.min(calls.reduce((sum, { ask }) => sum + ask, 0), 1e9);
+    const stem = crypto.randomUUID();
+    const most = Math.min(calls.reduce((sum, { ask }) => sum + ask, 0), 1e9);
     const { value: { taken, ended, waitMs }, bytes } = await this.#caller.call<
       { taken: number; ended?: true; waitMs?: number }
     >("take", { most, stem }, { whenFull: "run" });
     const deliveries = this.#deliveries(stem, bytes);
-    for (let i = 0, at = 0; at < deliveries.length; at += calls[i++].ask) {
+    let at = 0;
+    for (let i = 0; at < deliveries.length; at += calls[i++].ask) {
       calls[i].resolve(deliveries.slice(at, at + calls[i].ask));
     }
     if (taken > 0) return;
@@ -239,7 +240,8 @@ export class RedisQueue<T = unknown> implements AsyncIterable<Delivery<T>> {
     const deliveries: Delivery<T>[] = [];
     let number = FIRST_TOKEN;
     for (const entry of stringsIn(bytes)) {
-      const { item, tries } = readEntry(entry), token = `${stem}${number++}`;
+      const { item, tries } = readEntry(entry);
+      const token = `${stem}${number++}`;
       try {
         deliveries.push(this.#leases.deliver(token, this.#converter.load(item), tries + 1));
       } catch (error) {
@@ -255,7 +257,7 @@ export class RedisQueue<T = unknown> implements AsyncIterable<Delivery<T>> {
 export class RedisThrottleQueue<T = unknown> extends RedisQueue<T> {
   /** The limit in force. */
   get limit(): Promise<number> {
-    return this.call<Look>("look", null).then(({ value }) =>
+    return this.call<QueueStatus>("look", null).then(({ value }) =>
       value.limit === NONE ? Infinity : value.limit!
     );
   }

@@ -86,11 +86,12 @@ redisTest("a full queue holds a push back, and a wait that ends adds nothing", a
 
 redisTest("a waiting consumer sends nothing, and an aborted one takes nothing", async (server) => {
   await using redis = await connect(server.url);
-  const queue = redis.queue("jobs"), controller = new AbortController();
+  const queue = redis.queue("jobs");
+  const controller = new AbortController();
   await assert.rejects(queue.take({ timeoutMs: 500 }), TimeoutError);
   assert.ok(await server.callsTo("evalsha") <= 2);
-  const aborted = assert.rejects(queue.take({ signal: controller.signal }), { name: "AbortError" }),
-    next = queue.take();
+  const aborted = assert.rejects(queue.take({ signal: controller.signal }), { name: "AbortError" });
+  const next = queue.take();
   await until(() => server.listeners());
   controller.abort();
   await aborted;
@@ -102,7 +103,8 @@ redisTest("a killed consumer's item comes back, also to a closed queue", async (
   await using redis = await connect(server.url);
   const queue = redis.queue("jobs", LEASED);
   await Promise.all([queue.push("x"), queue.close()]);
-  const holder = await startHolder(server), next = queue.take();
+  const holder = await startHolder(server);
+  const next = queue.take();
   holder.child.kill("SIGKILL");
   await holder.child.status;
   const { item, tries, done } = (await next)!;
@@ -110,8 +112,10 @@ redisTest("a killed consumer's item comes back, also to a closed queue", async (
 });
 
 redisTest("a live consumer keeps its lease through long work", async (server) => {
-  await using redis = await connect(server.url), other = await connect(server.url);
-  const options = { leaseMs: 900 }, queue = redis.queue("jobs", options);
+  await using redis = await connect(server.url);
+  await using other = await connect(server.url);
+  const options = { leaseMs: 900 };
+  const queue = redis.queue("jobs", options);
   await queue.push("x");
   const delivery = (await queue.take())!;
   await assert.rejects(other.queue("jobs", options).take({ timeoutMs: 2000 }), TimeoutError);
@@ -131,7 +135,8 @@ redisTest("a late done cannot finish another consumer's delivery", async (server
 
 redisTest("an item that keeps failing is set aside, where it can be read", async (server) => {
   await using redis = await connect(server.url);
-  const queue = redis.queue("jobs", { maxTries: 3, codec: "string" }), tries = [];
+  const queue = redis.queue("jobs", { maxTries: 3, codec: "string" });
+  const tries = [];
   await Promise.all([queue.push("bad"), queue.close()]);
   for await (const delivery of queue) {
     tries.push(delivery.tries, await delivery.retry(new Error("no luck")));
@@ -169,10 +174,12 @@ redisTest("an item that the codec cannot read costs no other", async (server) =>
 redisTest(
   "closing a connection ends its waits, and gives its items back at once",
   async (server) => {
-    await using redis = await connect(server.url), other = await connect(server.url);
+    await using redis = await connect(server.url);
+    await using other = await connect(server.url);
     const queue = redis.queue("jobs");
     await queue.pushMany(["finished", "held"]);
-    const [first] = await queue.takeMany(2), waiting = assert.rejects(queue.take(), ClosedError);
+    const [first] = await queue.takeMany(2);
+    const waiting = assert.rejects(queue.take(), ClosedError);
     await Promise.all([first.done(), redis.close(), waiting]);
     assert.deepEqual((await other.queue("jobs").takeMany(9)).map(({ item }) => item), ["held"]);
     await assert.rejects(queue.push(1), ClosedError);
@@ -205,7 +212,8 @@ redisTest("a queue's options must agree, until it is destroyed", async (server) 
 redisTest(
   "a throttle queue has one pace for all consumers, which can change while they wait",
   async (server) => {
-    await using one = await connect(server.url), other = await connect(server.url);
+    await using one = await connect(server.url);
+    await using other = await connect(server.url);
     const options = { limit: 3, periodMs: 3_600_000 };
     const [a, b] = [one, other].map((redis) => redis.throttleQueue<number>("jobs", options));
     await a.pushMany(numbers(9));
@@ -224,7 +232,8 @@ redisTest(
 
 redisTest("a throttle queue's allowance comes again with each period", async (server) => {
   await using redis = await connect(server.url);
-  const began = performance.now(), queue = redis.throttleQueue("jobs", { limit: 2, periodMs: 40 });
+  const began = performance.now();
+  const queue = redis.throttleQueue("jobs", { limit: 2, periodMs: 40 });
   await Promise.all([queue.pushMany(numbers(7)), queue.close()]);
   for await (const { done } of queue) await done();
   assert.ok(performance.now() - began >= 119);

@@ -19,7 +19,7 @@ export const FIRST_TOKEN = 1000;
 export const QUEUE_SCRIPT: Script = new Script(`
 local STATE, READY, LEASES, LEASED, DEAD = KEYS[1], KEYS[2], KEYS[3], KEYS[4], KEYS[5]
 -- Lua can pass only so many arguments, and one call should not hold Redis up for long.
-local CHUNK, MOST_BYTES = 1000, 4 * 2 ^ 20
+local CHUNK, MAX_BYTES = 1000, 4 * 2 ^ 20
 local options, s = cjson.decode(OPTIONS), {}
 local fields = redis.call('HGETALL', STATE)
 for i = 1, #fields, 2 do s[fields[i]] = fields[i + 1] end
@@ -109,7 +109,7 @@ operation('take', function(call)
   local allowed, periodLeft = allowance()
   local most, entries, size = math.min(call.most, allowed, CHUNK), {}, 0
   -- A few at first, in case they are large.
-  while #entries < most and size < MOST_BYTES do
+  while #entries < most and size < MAX_BYTES do
     local some = redis.call('LPOP', READY, math.min(most - #entries, 4 * #entries + 4))
     if not some then break end
     for _, entry in ipairs(some) do entries[#entries + 1], size = entry, size + #entry end

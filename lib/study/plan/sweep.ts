@@ -133,7 +133,8 @@ export function sweepPlan(sweep: Sweep): Plan {
     ...baseline === undefined ? [] : [{ labels, threads: 0, job: job(baseline, labels, 1) }],
     ...sweep.threads.map((threads) => ({ labels, threads, job: job(command, labels, threads) })),
   ]);
-  const { runs, warmup, timeoutMs, cwd } = sweep, check = sweep.check ? "bytes" : undefined;
+  const { runs, warmup, timeoutMs, cwd } = sweep;
+  const check = sweep.check ? "bytes" : undefined;
   return {
     kind: "sweep",
     studies: [{ name: "main", runs, check, settings }],

@@ -1,6 +1,16 @@
 /** Turns other tools' named measurements into curves, and says what it chose on the way. */
 import { groupsOf, type Row, type Run } from "../table.ts";
 
+/** Options of {@linkcode readTimings}. */
+export interface ReadOptions {
+  /** The parameter that counts the threads, where its name does not show that. */
+  threadsParameter?: string;
+  /** Whether 0 threads in hyperfine's scan is the sequential baseline, or means all cores. */
+  zero?: "baseline" | "all";
+  /** Leaves out the curves that have no baseline, in place of refusing the file. */
+  allowGaps?: boolean;
+}
+
 /** What a file of timings holds. */
 export interface Timings {
   /** The settings that have a thread count. */
@@ -11,7 +21,7 @@ export interface Timings {
   notes?: string[];
 }
 
-export interface Entry {
+export interface CurveEntry {
   parameters: Record<string, string>;
   runs: Run[];
 }
@@ -45,7 +55,7 @@ export function chooseThreads(
 }
 
 /** Joins the entries of equal parameters. Those without the parameter `name` are left out. */
-export function rowsOf(entries: Entry[], name: string, notes: string[]): Row[] {
+export function rowsOf(entries: CurveEntry[], name: string, notes: string[]): Row[] {
   const counted = entries.filter(({ parameters }) => Object.hasOwn(parameters, name));
   if (counted.length < entries.length) {
     notes.push(
@@ -60,7 +70,8 @@ export function rowsOf(entries: Entry[], name: string, notes: string[]): Row[] {
       throw new Error(`${name} must be a whole number of threads, but is "${parameters[name]}"`);
     }
     const labels = Object.fromEntries([...names].map((each) => [each, parameters[each] ?? ""]));
-    const threads = Number(parameters[name]), key = JSON.stringify([labels, threads]);
+    const threads = Number(parameters[name]);
+    const key = JSON.stringify([labels, threads]);
     if (!rows.has(key)) rows.set(key, { labels, threads, runs: [] });
     rows.get(key)!.runs.push(...runs);
   }
@@ -68,7 +79,7 @@ export function rowsOf(entries: Entry[], name: string, notes: string[]): Row[] {
 }
 
 /** The names of the parameters that have several values. */
-export function varyingNames(entries: Entry[]): string[] {
+export function varyingNames(entries: CurveEntry[]): string[] {
   const names = new Set(entries.flatMap(({ parameters }) => Object.keys(parameters)));
   return [...names].filter((name) =>
     new Set(entries.map(({ parameters }) => parameters[name])).size > 1
@@ -77,7 +88,8 @@ export function varyingNames(entries: Entry[]): string[] {
 
 /** Leaves out the curves that were run at one thread count alone, unless all were. */
 export function withoutSinglePoints(rows: Row[], notes: string[]): Row[] {
-  const groups = groupsOf(rows), single = groups.filter((group) => group.length === 1).flat();
+  const groups = groupsOf(rows);
+  const single = groups.filter((group) => group.length === 1).flat();
   if (single.length === 0 || single.length === groups.length) return rows;
   const names = single.map(({ labels }) => Object.values(labels).filter(Boolean).join("/"));
   notes.push(`Left out, since each has a single thread count: ${names.join(", ")}.`);

@@ -43,7 +43,8 @@ function labelled(plain: BenchRow[]): BenchRow[] {
       ...row,
       labels: { ...row.labels, [name]: labelOf(row.bench) },
     }));
-    const lowest = Math.min(...rows.map(({ threads }) => threads)), groups = groupsOf(finer);
+    const lowest = Math.min(...rows.map(({ threads }) => threads));
+    const groups = groupsOf(finer);
     const keepsBaselines = groups.every(([{ threads }]) => threads === lowest);
     const splits = groups.length > groupsOf(rows).length;
     if (splits && (keepsBaselines || (name !== "group" && repeatsCount(rows)))) rows = finer;
@@ -84,11 +85,12 @@ export function denoRows(
     return { labels, threads: Number(threads), runs: [{ seconds: meanSeconds(bench) }], bench };
   }));
   const others = benches.filter((bench) => !counted.some((row) => row.bench === bench));
-  const baselines = baselinesFor(counted, others), rows = [...baselines, ...counted];
+  const baselines = baselinesFor(counted, others);
+  const rows = [...baselines, ...counted];
   const quoted = (list: Bench[]): string =>
     [...new Set(list.map(({ name }) => `"${name}"`))].join(", ");
-  const used = baselines.map(({ bench }) => bench),
-    left = others.filter((each) => !used.includes(each));
+  const used = baselines.map(({ bench }) => bench);
+  const left = others.filter((each) => !used.includes(each));
   const overruled = groupsOf(rows).flatMap((group) => group.slice(1)).filter(({ bench }) =>
     bench.baseline
   );

@@ -2,7 +2,7 @@
 import type { Row } from "../table.ts";
 import {
   chooseThreads,
-  type Entry,
+  type CurveEntry,
   isThreadName,
   rowsOf,
   varyingNames,
@@ -14,7 +14,7 @@ export const GO_RESULT = /^(Benchmark\S*)[ \t]+\d+[ \t].*?(?<=\s)([\d.eE+-]+)[ \
 /** GOMAXPROCS, which `-cpu` sets. Go adds it to a name unless it is 1. */
 const PROCS = "cpu";
 
-function entriesOf(text: string): Entry[] {
+function entriesOf(text: string): CurveEntry[] {
   const results: { name: string; pkg: string; seconds: number }[] = [];
   let pkg = "";
   for (const line of text.split(/\r\n?|\n/)) {
@@ -39,7 +39,8 @@ function entriesOf(text: string): Entry[] {
 }
 
 export function goRows(text: string, chosen: string | undefined, notes: string[]): Row[] {
-  const entries = entriesOf(text), varying = varyingNames(entries);
+  const entries = entriesOf(text);
+  const varying = varyingNames(entries);
   const candidates = chosen === undefined ? varying.filter(isThreadName) : varying;
   if (candidates.length === 0) {
     throw new Error("it is from go test, but has one thread count; run it with -cpu 1,2,4");

@@ -2,14 +2,14 @@
 import type { Row } from "../table.ts";
 import {
   chooseThreads,
-  type Entry,
+  type CurveEntry,
   isThreadName,
   rowsOf,
   varyingNames,
   withoutSinglePoints,
 } from "./curves.ts";
 
-interface Result {
+interface GoogleResult {
   name: string;
   run_name?: string;
   run_type?: "iteration" | "aggregate";
@@ -24,7 +24,7 @@ interface Result {
 
 export interface GoogleOutput {
   context?: { library_version?: string };
-  benchmarks: Result[];
+  benchmarks: GoogleResult[];
 }
 
 const UNITS: Record<string, number> = { ns: 1e-9, us: 1e-6, ms: 1e-3, s: 1 };
@@ -33,7 +33,7 @@ const TIMING_PART =
   /^((iterations|repeats|min_time|min_warmup_time):.*|(real|manual|process)_time)$/;
 
 /** Single runs, and for a benchmark that was reported by its aggregates alone, the mean. */
-function samplesOf(results: Result[], notes: string[]): Result[] {
+function samplesOf(results: GoogleResult[], notes: string[]): GoogleResult[] {
   const failed = results.find(({ error_occurred }) => error_occurred);
   if (failed) throw new Error(`${failed.name} failed: ${failed.error_message}`);
   const skipped = results.filter((each) => each.skipped).map(({ name }) => name);
@@ -46,7 +46,9 @@ function samplesOf(results: Result[], notes: string[]): Result[] {
   return [...runs, ...means];
 }
 
-function parametersOf({ name, run_name = name, threads = 1 }: Result): Record<string, string> {
+function parametersOf(
+  { name, run_name = name, threads = 1 }: GoogleResult,
+): Record<string, string> {
   const [family, ...parts] = run_name.split("/").filter((part) => !TIMING_PART.test(part));
   const named = parts.filter((part) => /^\w+:/.test(part)).map((part) => part.split(/:(.*)/, 2));
   const unnamed = parts.filter((part) => !/^\w+:/.test(part)).map((
@@ -69,7 +71,7 @@ export function googleRows(
   const [, major = 0, minor = 0] =
     /(\d+)\.(\d+)/.exec(output.context?.library_version ?? "")?.map(Number) ?? [];
   const isPerThread = major > 1 || (major === 1 && minor >= 9);
-  const entries = samplesOf(output.benchmarks, notes).map((result): Entry => {
+  const entries = samplesOf(output.benchmarks, notes).map((result): CurveEntry => {
     const seconds = result.real_time * UNITS[result.time_unit ?? "ns"];
     if (!(seconds > 0)) throw new Error(`${result.name} has no time above 0`);
     const runs = [{ seconds: isPerThread ? seconds / (result.threads ?? 1) : seconds }];

@@ -1,8 +1,7 @@
 /** hyperfine's `--export-json` and `--export-csv` of a parameter scan. */
 import { parseCsv } from "../../csv/csv.ts";
 import { groupsOf, type Row } from "../table.ts";
-import { chooseThreads, type Entry, rowsOf } from "./curves.ts";
-import type { ReadOptions } from "./read.ts";
+import { chooseThreads, type CurveEntry, type ReadOptions, rowsOf } from "./curves.ts";
 
 export interface HyperfineResult {
   command: string;
@@ -33,7 +32,7 @@ function commonName(lines: string[]): string {
 }
 
 /** hyperfine lists each command once for each set of values, always in the same order. */
-function entriesOf(results: HyperfineResult[]): Entry[] {
+function entriesOf(results: HyperfineResult[]): CurveEntry[] {
   const scans = [...Map.groupBy(results, ({ parameters }) => JSON.stringify(parameters)).values()];
   const names = scans[0].map((_, i) => commonName(scans.flatMap((scan) => scan[i]?.command ?? [])));
   const areDistinct = new Set(names).size === names.length;

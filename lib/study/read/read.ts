@@ -1,22 +1,12 @@
 /** Reads timings in any of the formats that `plot` takes. */
 import { markedEncoding } from "../../csv/encoding.ts";
 import { groupsOf, type Row } from "../table.ts";
-import { faultOfGroups, type Timings } from "./curves.ts";
+import { faultOfGroups, type ReadOptions, type Timings } from "./curves.ts";
 import { denoRows } from "./deno_bench.ts";
 import { GO_RESULT, goRows } from "./go_bench.ts";
 import { googleRows } from "./google_benchmark.ts";
 import { HYPERFINE_CSV, hyperfineRows, parseHyperfineCsv } from "./hyperfine.ts";
 import { readTimingsCsv } from "./timings_csv.ts";
-
-/** Options of {@linkcode readTimings}. */
-export interface ReadOptions {
-  /** The parameter that counts the threads, where its name does not show that. */
-  threadsParameter?: string;
-  /** Whether 0 threads in hyperfine's scan is the sequential baseline, or means all cores. */
-  zero?: "baseline" | "all";
-  /** Leaves out the curves that have no baseline, in place of refusing the file. */
-  allowGaps?: boolean;
-}
 
 function decode(bytes: Uint8Array): string {
   try {
@@ -33,7 +23,8 @@ function readRows(text: string, options: ReadOptions, notes: string[]): Row[] {
   if (!text.trimStart().startsWith("{")) {
     return GO_RESULT.test(text) ? goRows(text, chosen, notes) : readTimingsCsv(text, notes);
   }
-  const json = JSON.parse(text), holds = (name: string): boolean => json[name]?.length > 0;
+  const json = JSON.parse(text);
+  const holds = (name: string): boolean => json[name]?.length > 0;
   if (Array.isArray(json.results)) return hyperfineRows(json.results, options, notes);
   if (holds("benchmarks")) return googleRows(json, chosen, notes);
   if (holds("benches")) return denoRows(json, chosen, notes);
@@ -56,7 +47,8 @@ function readRows(text: string, options: ReadOptions, notes: string[]): Row[] {
  */
 export function readTimings(bytes: Uint8Array, options: ReadOptions | string = {}): Timings {
   const settled = typeof options === "string" ? { threadsParameter: options } : options;
-  const text = decode(bytes), notes: string[] = [];
+  const text = decode(bytes);
+  const notes: string[] = [];
   let rows = readRows(text, settled, notes);
   if (rows.length === 0) {
     if (text.includes('"benches"')) return { rows, benchmarks: text };

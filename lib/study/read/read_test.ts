@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import clean from "../../../fixtures/timings.csv" with { type: "text" };
 import { test } from "../../testing/harness.ts";
-import { readTimings } from "./read.ts";
 import { summarise } from "../stats/speedup.ts";
 import { timingsCsv } from "../table.ts";
+import { readTimings } from "./read.ts";
 
 const read = (text: string) => readTimings(new TextEncoder().encode(text)).rows;
 

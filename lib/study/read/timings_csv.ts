@@ -9,12 +9,12 @@ const ROUND_NAME =
 const REMARK_NAME = /^(notes?|remarks?|comments?|memo|description|observations?)$/;
 const GROUPED = /^[1-9]\d{0,2}([,.'\s]\d{3})+$/;
 
-interface Line {
+interface CsvLine {
   number: number;
   cells: Map<string, string>;
 }
 
-function findTable(text: string): { names: string[]; lines: Line[] } {
+function findTable(text: string): { names: string[]; lines: CsvLine[] } {
   const tidy = (cell: string): string => cell.replace(/[\ufeff\u200b]/g, "").trim();
   const isHeader = (row: string[]): boolean =>
     ["threads", "seconds"].every((name) => row.some((cell) => tidy(cell).toLowerCase() === name));
@@ -112,7 +112,8 @@ function isRemark(name: string, timings: Timing[], parameters: string[]): boolea
   if (REMARK_NAME.test(name)) return true;
   const cells = timings.map(({ labels }) => labels[name]);
   if (cells.every((cell) => cell === "")) return true;
-  const hasRounds = timings[0].round !== undefined, hasBlanks = cells.includes("");
+  const hasRounds = timings[0].round !== undefined;
+  const hasBlanks = cells.includes("");
   if (hasRounds && hasBlanks) return true;
   return (hasRounds || hasBlanks) && formsCurves(without) &&
     !formsCurves(gather(timings, parameters));

@@ -22,12 +22,13 @@ export function compareStudies(old: Row[], fresh: Row[]): Comparison {
     new Map(
       rows.map((row) => [JSON.stringify([Object.entries(row.labels).sort(), row.threads]), row]),
     );
-  const [before, after] = [index(old), index(fresh)], changes: Comparison["changes"] = [];
+  const [before, after] = [index(old), index(fresh)];
+  const changes: Comparison["changes"] = [];
   const mean = (row?: Row): string =>
     row ? formatSeconds(row.runs.reduce((sum, run) => sum + run.seconds, 0) / row.runs.length) : "";
   const table = [...new Map([...before, ...after])].map(([key, row]) => {
-    const [a, b] = [before.get(key), after.get(key)],
-      name = `${nameOf(row)}, ${threadsOf(row.threads)}`;
+    const [a, b] = [before.get(key), after.get(key)];
+    const name = `${nameOf(row)}, ${threadsOf(row.threads)}`;
     if (!a || !b) {
       return [name, mean(a), mean(b), "", "", a ? "only in the old" : "only in the new"];
     }

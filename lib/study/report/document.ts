@@ -45,8 +45,8 @@ function blockToMarkdown(block: Block): string {
   if ("list" in block) return block.list.map((item) => `- ${markdown(item)}`).join("\n");
   if ("chart" in block) return `![${markdown(block.caption)}](${block.chart}.svg)`;
   if ("commands" in block) {
-    const text = block.commands.map(printable).join("\n"),
-      fence = `\`\`\`${text.match(/`/g)?.join("") ?? ""}`;
+    const text = block.commands.map(printable).join("\n");
+    const fence = `\`\`\`${text.match(/`/g)?.join("") ?? ""}`;
     return `${fence}sh\n${text}\n${fence}`;
   }
   const [head, ...rows] = block.table.map((row) => row.map(markdown));
@@ -64,7 +64,8 @@ function blockToHtml(block: Block, files: Record<string, string>): string {
     return `<figure aria-label="${html(block.caption)}">${files[`${block.chart}.svg`]}</figure>`;
   }
   if ("commands" in block) return `<pre>${block.commands.map(html).join("\n")}</pre>`;
-  const right = numeric(block.table), [head, ...rows] = block.table;
+  const right = numeric(block.table);
+  const [head, ...rows] = block.table;
   const line = (row: string[], tag: string): string =>
     `<tr>${
       row.map((cell, i) => `<${tag}${right[i] ? ' class="number"' : ""}>${html(cell)}</${tag}>`)
@@ -75,7 +76,7 @@ function blockToHtml(block: Block, files: Record<string, string>): string {
   }</tbody></table>`;
 }
 
-/** Gives each file's name and text. The first block is the title. */
+/** Returns each file's name and text. The first block is the title. */
 export async function renderDocument(blocks: Block[]): Promise<Record<string, string>> {
   const files: Record<string, string> = {};
   for (const block of blocks) {

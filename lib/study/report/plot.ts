@@ -22,7 +22,7 @@ function joinedRows(sources: Map<string, Timings>): Row[] {
 }
 
 /**
- * Gives the name and text of each file of a report on `sources`, which are by their names.
+ * Returns the name and text of each file of a report on `sources`, which are by their names.
  *
  * @throws {Error} If `versus` names no parameter of theirs.
  */
@@ -31,7 +31,8 @@ export async function renderPlot(
   cores?: number,
   { failures, ...analysis }: Analysis & { failures?: Failure[] } = {},
 ): Promise<Record<string, string>> {
-  const rows = joinedRows(sources), names = Object.keys(rows[0]?.labels ?? {});
+  const rows = joinedRows(sources);
+  const names = Object.keys(rows[0]?.labels ?? {});
   if (analysis.versus !== undefined) {
     // The columns of a CSV file are read without regard to case.
     const given = analysis.versus;
@@ -42,7 +43,8 @@ export async function renderPlot(
       );
     }
   }
-  const results = summarise(rows, analysis), timings = [...sources.values()];
+  const results = summarise(rows, analysis);
+  const timings = [...sources.values()];
   const benches = timings.flatMap(({ benchmarks }) =>
     benchmarks ? JSON.parse(benchmarks).benches : []
   );

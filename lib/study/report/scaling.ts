@@ -34,7 +34,8 @@ function fits({ result, speedup }: Prediction): boolean {
 
 /** A table of predicted beside measured speedups, and a sentence on where they part. */
 export function predictionBlocks(predictions: Prediction[]): Block[] {
-  const close = formatPercent(CLOSE_SHARE), misfits = predictions.filter((each) => !fits(each));
+  const close = formatPercent(CLOSE_SHARE);
+  const misfits = predictions.filter((each) => !fits(each));
   const cases = misfits.map(({ result, speedup }) =>
     `${settingName(result)}, ${speedup.toFixed(2)} predicted and ${
       result.speedup.toFixed(2)
@@ -63,7 +64,8 @@ export function overheadSection(
   cores: number | undefined,
   { weak }: Analysis,
 ): Block[] {
-  const sentences: string[] = [], predictions: Prediction[] = [];
+  const sentences: string[] = [];
+  const predictions: Prediction[] = [];
   for (const group of groupsOf(results)) {
     const model = fitOverhead(group, cores, weak);
     if (model === undefined) continue;
@@ -98,11 +100,12 @@ export function overheadSection(
 }
 
 export function amdahlSection(results: Result[], cores?: number): Block[] {
-  const list: string[] = [], refusals = new Map<string, string[]>();
+  const list: string[] = [];
+  const refusals = new Map<string, string[]>();
   const groups = groupsOf(results);
   for (const group of groups) {
-    const name = subjectOf(group[0]),
-      asked = group.filter(({ threadsRan }) => threadsRan === undefined);
+    const name = subjectOf(group[0]);
+    const asked = group.filter(({ threadsRan }) => threadsRan === undefined);
     const fit = fitAmdahl(asked, cores);
     if (typeof fit === "string") {
       refusals.set(fit, [...refusals.get(fit) ?? [], name]);

@@ -67,7 +67,8 @@ export function speedupCharts(
   results: Result[],
   options: ChartOptions,
 ): Extract<Block, { chart: string }>[] {
-  const { title, legend, cores } = options, drawn = results.filter(({ threads }) => threads > 0);
+  const { title, legend, cores } = options;
+  const drawn = results.filter(({ threads }) => threads > 0);
   const points = drawn.map((each) => pointOf(each, nameOf(each), each.threads));
   const times = points.map(({ series, x, hollow }, i) => ({ series, x, y: drawn[i].mean, hollow }));
   const range = (values: number[]): number => Math.max(...values) / Math.min(...values);

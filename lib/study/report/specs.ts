@@ -80,7 +80,8 @@ function reference(channel: "x" | "y", value: number, text: string): Spec[] {
 }
 
 export function lineSpec(chart: LineChart): Spec {
-  const { points, cores } = chart, domain = [...new Set(points.map(({ series }) => series))];
+  const { points, cores } = chart;
+  const domain = [...new Set(points.map(({ series }) => series))];
   const ticks = [...new Set(points.map(({ x }) => x))].sort((a, b) => a - b);
   const offset = chart.parity ? PARITY_LABEL_WIDTH : undefined;
   const legend = domain.length > 1 ? { title: chart.legend, symbolOpacity: 1, offset } : null;
@@ -110,7 +111,8 @@ export function lineSpec(chart: LineChart): Spec {
     title: chart.y,
     scale: scale(chart.logY),
   });
-  const color = series(COLOURS), ranged = points.some(({ low }) => low !== undefined);
+  const color = series(COLOURS);
+  const ranged = points.some(({ low }) => low !== undefined);
   const interval = { x, y: y("low"), y2: { field: "high" }, color };
   return framed(chart.title, chart.subtitle, {
     width: 560,

@@ -23,7 +23,7 @@ export interface Environment {
   scratchParent?: string;
 }
 
-export interface Outcome {
+export interface JobOutcome {
   run: Run;
   digests: Map<Check, string>;
   printed: boolean;
@@ -85,8 +85,9 @@ export class Executor implements Disposable {
   }
 
   /** Runs a job, and once its time is taken, digests its result for each of `checks`. */
-  async run(template: Job, round: number, checks: Check[] = []): Promise<Outcome> {
-    const job = jobInRound(template, round), stderr = this.#newFile();
+  async run(template: Job, round: number, checks: Check[] = []): Promise<JobOutcome> {
+    const job = jobInRound(template, round);
+    const stderr = this.#newFile();
     const stdout = checks.length > 0 || job.timeFrom !== undefined ? this.#newFile() : undefined;
     try {
       const run: Run = await this.#start(job, stdout, stderr);
@@ -116,7 +117,8 @@ export class Executor implements Disposable {
   }
 
   async #start(job: Job, stdout: string | undefined, stderr: string): Promise<Run> {
-    const cwd = this.#cwd, { host, signal } = this.#environment;
+    const cwd = this.#cwd;
+    const { host, signal } = this.#environment;
     const common = { cwd, stderr, env: job.env, timeoutMs: this.#plan.timeoutMs, signal };
     for (const name of job.fresh ?? []) unlessMissing(() => Deno.removeSync(resolve(cwd, name)));
     if (job.prepare) await timeProcess({ ...common, argv: job.prepare });

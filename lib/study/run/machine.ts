@@ -7,7 +7,7 @@ import { digestOf, jobsOf, type Plan } from "../plan/plan.ts";
 import { askProgram } from "./process.ts";
 
 /** A file larger than this is known by its size and time, not by its content. */
-const LARGEST_HASHED = 2 ** 28;
+const MAX_HASHED_BYTES = 2 ** 28;
 
 /** A computer. */
 export interface Machine {
@@ -61,15 +61,17 @@ function statOf(path: string): Deno.FileInfo | undefined {
 
 function digestFile(path: string): string {
   const { size, mtime } = Deno.statSync(path);
-  return size > LARGEST_HASHED ? `${size} bytes at ${mtime?.getTime()}` : digestOf(piecesOf(path));
+  return size > MAX_HASHED_BYTES
+    ? `${size} bytes at ${mtime?.getTime()}`
+    : digestOf(piecesOf(path));
 }
 
 /** A digest of Skein's own programs, or of each file that a user's commands name. */
 export function fingerprint(plan: Plan, host: Host): Record<string, string> {
   const { cwd } = plan;
   if (cwd === undefined) return { skein: digestOf(host.programFiles().map(digestFile)) };
-  const folders = (Deno.env.get("PATH") ?? "").split(delimiter),
-    digests = new Map<string, string>();
+  const folders = (Deno.env.get("PATH") ?? "").split(delimiter);
+  const digests = new Map<string, string>();
   for (const { job: { argv, stdin = "", prepare } } of jobsOf(plan).values()) {
     const words = argv[0] === "sh" && argv[1] === "-c" ? argv[2].split(/[\s'"]+/) : argv;
     for (const [i, word] of [...words, prepare ? "" : stdin].entries()) {

@@ -63,7 +63,7 @@ function unrecognised(program: string): string {
   return program === Deno.execPath() ? program.replace(/[\\/](?=[^\\/]*$)/, "$&.$&") : program;
 }
 
-/** Gives the wall-clock time of the whole process, or throws with the end of its stderr. */
+/** Returns the wall-clock time of the whole process, or throws with the end of its stderr. */
 export async function timeProcess(run: Invocation): Promise<Measurement> {
   const { argv, signal } = run;
   signal?.throwIfAborted();
@@ -72,10 +72,12 @@ export async function timeProcess(run: Invocation): Promise<Measurement> {
     path === undefined ? "ignore" : cleanup.adopt(openSync(path, mode), closeSync);
   const stdio = [open(run.stdin, "r"), open(run.stdout, "w"), open(run.stderr, "w")];
   const options = { cwd: run.cwd, env: { ...Deno.env.toObject(), ...run.env }, stdio };
-  let failure: string | undefined, peakBytes: number | undefined;
+  let failure: string | undefined;
+  let peakBytes: number | undefined;
 
   const program = unrecognised(argv[0]);
-  const began = performance.now(), child = spawn(program, argv.slice(1), options);
+  const began = performance.now();
+  const child = spawn(program, argv.slice(1), options);
   const stop = (): void => void (child.pid && killWithDescendants(child.pid));
   signal?.addEventListener("abort", stop);
   cleanup.defer(() => signal?.removeEventListener("abort", stop));

@@ -4,8 +4,11 @@
  */
 import { unlessMissing, writeWhole } from "../../cli/files.ts";
 import type { Plan } from "../plan/plan.ts";
+import type { Run } from "../table.ts";
 import type { Machine } from "./machine.ts";
-import type { Sample } from "./samples.ts";
+
+/** One timed run, or a failure that ended its job's part in the study. */
+export type Sample = { job: string; round: number } & (Run | { failure: string; node?: string });
 
 export const FORMAT_VERSION = 1;
 export const RECORD = "machine.json";
@@ -38,7 +41,8 @@ export interface StudyRecord extends Partial<Machine> {
 }
 
 export function readRecord(folder: string): StudyRecord | undefined {
-  const path = `${folder}/${RECORD}`, text = unlessMissing(() => Deno.readTextFileSync(path));
+  const path = `${folder}/${RECORD}`;
+  const text = unlessMissing(() => Deno.readTextFileSync(path));
   if (text === undefined) return undefined;
   let record: StudyRecord | undefined;
   try {
@@ -51,7 +55,8 @@ export function readRecord(folder: string): StudyRecord | undefined {
 }
 
 export function writeRecord(folder: string, record: StudyRecord): void {
-  const { settings, ...rest } = record, head = JSON.stringify(rest, null, 2).slice(0, -2);
+  const { settings, ...rest } = record;
+  const head = JSON.stringify(rest, null, 2).slice(0, -2);
   // A line for each setting keeps the file short enough to read.
   const plan = JSON.stringify(settings).replace(/(?<=[[,])(?=\{"(?:labels|name)":)/g, "\n    ");
   writeWhole(`${folder}/${RECORD}`, `${head},\n  "settings": ${plan}\n}\n`);
@@ -59,8 +64,8 @@ export function writeRecord(folder: string, record: StudyRecord): void {
 
 /** Reads the samples, but for a last line that a kill left unfinished. */
 export function readSamples(folder: string): Sample[] {
-  const path = `${folder}/${JOURNAL}`,
-    lines = (unlessMissing(() => Deno.readTextFileSync(path)) ?? "").split("\n");
+  const path = `${folder}/${JOURNAL}`;
+  const lines = (unlessMissing(() => Deno.readTextFileSync(path)) ?? "").split("\n");
   return lines.slice(0, -1).map((line, i) => {
     try {
       return JSON.parse(line);

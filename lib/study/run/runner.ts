@@ -13,16 +13,17 @@ import {
 import { groupsOf, type Run } from "../table.ts";
 import { type Environment, Executor } from "./executor.ts";
 import { RunFailure } from "./process.ts";
-import { missingSamples, type Sample } from "./samples.ts";
+import type { Sample } from "./record.ts";
+import { missingSamples } from "./samples.ts";
 
 /** A job's result must equal that of `reference` by this check. */
-interface Comparison {
+interface OutputCheck {
   check: Check;
   reference: Job;
 }
 
 /** Under weak scaling each setting does other work, so it can be compared only with itself. */
-function comparisonsOf({ studies, weak }: Plan): Map<string, Comparison[]> {
+function comparisonsOf({ studies, weak }: Plan): Map<string, OutputCheck[]> {
   const all = studies.flatMap(({ check, settings }) =>
     check === undefined
       ? []
@@ -57,11 +58,11 @@ async function forEach<T>(
   }
 }
 
-export class Runner implements Disposable {
+export class PlanRunner implements Disposable {
   readonly executor: Executor;
   readonly #plan: Plan;
   readonly #environment: Environment & { keepGoing?: boolean };
-  readonly #comparisons: Map<string, Comparison[]>;
+  readonly #comparisons: Map<string, OutputCheck[]>;
   /** The first digest of each reference, by check and, where it matters, by round. */
   readonly #expected = new Map<string, Promise<string | undefined>>();
   readonly #failures = new Map<string, string>();
@@ -85,7 +86,8 @@ export class Runner implements Disposable {
 
   /** Makes the inputs, and checks and warms up every job that has samples still to be taken. */
   async getReady(rounds: number[], taken: readonly Sample[]): Promise<void> {
-    const plan = this.#plan, cores = Math.min(navigator.hardwareConcurrency, 8);
+    const plan = this.#plan;
+    const cores = Math.min(navigator.hardwareConcurrency, 8);
     const inputs = Object.entries(plan.inputs);
     await forEach("Making inputs", inputs, cores, (input) => this.executor.makeInput(...input));
     const wanted = new Set(missingSamples(plan, rounds, taken).map(({ job }) => job));
@@ -110,7 +112,8 @@ export class Runner implements Disposable {
 
   /** Times every job once in each of `rounds`, in shuffled order, but for the samples in `taken`. */
   async *measure(rounds: number[], taken: readonly Sample[]): AsyncGenerator<Sample> {
-    const jobs = jobsOf(this.#plan), reported = new Set<string>();
+    const jobs = jobsOf(this.#plan);
+    const reported = new Set<string>();
     const wanted = rounds.flatMap((round) =>
       shuffled(missingSamples(this.#plan, [round], taken), seededRandom(round))
     );
@@ -125,8 +128,8 @@ export class Runner implements Disposable {
     }
   }
 
-  /** Gives `undefined` for a job that has failed, if the study keeps going. */
-  async #attempt(job: Job, round: number, comparisons: Comparison[]): Promise<Run | undefined> {
+  /** Returns `undefined` for a job that has failed, if the study keeps going. */
+  async #attempt(job: Job, round: number, comparisons: OutputCheck[]): Promise<Run | undefined> {
     if (this.#failures.has(keyOf(job))) return undefined;
     try {
       return await this.#runAndCheck(job, round, comparisons);
@@ -141,7 +144,7 @@ export class Runner implements Disposable {
     console.error(`Going on without a setting: ${error.message}`);
   }
 
-  async #runAndCheck(job: Job, round: number, comparisons: Comparison[]): Promise<Run> {
+  async #runAndCheck(job: Job, round: number, comparisons: OutputCheck[]): Promise<Run> {
     const checks = [...new Set(comparisons.map(({ check }) => check))];
     const { run, digests, printed } = await this.executor.run(job, round, checks);
     this.#printed ||= printed;

@@ -3,10 +3,7 @@ import type { StudyKind } from "../kind.ts";
 import { describeJob, jobsOf, keyOf, type Plan, type Study } from "../plan/plan.ts";
 import { type Failure, groupsOf, type Row, type Run, type StudyData } from "../table.ts";
 import { type Machine, summariseMachine } from "./machine.ts";
-import type { StudyRecord } from "./record.ts";
-
-/** One timed run, or a failure that ended its job's part in the study. */
-export type Sample = { job: string; round: number } & (Run | { failure: string; node?: string });
+import type { Sample, StudyRecord } from "./record.ts";
 
 /** The samples that are still to be taken in `rounds`. A job that has failed has none. */
 export function missingSamples(
@@ -15,7 +12,8 @@ export function missingSamples(
   taken: readonly Sample[],
 ): { job: string; round: number }[] {
   const have = new Set(taken.map(({ job, round }) => `${job} ${round}`));
-  const failed = failuresOf(taken), jobs = [...jobsOf(plan)];
+  const failed = failuresOf(taken);
+  const jobs = [...jobsOf(plan)];
   return rounds.flatMap((round) =>
     jobs.filter(([job, { runs }]) =>
       round <= runs && !have.has(`${job} ${round}`) && !failed.has(job)
@@ -33,10 +31,13 @@ export function tableOf(
   study: Study,
   samples: readonly Sample[],
 ): { rows: Row[]; failures: Failure[] } {
-  const failed = failuresOf(samples), rows: Row[] = [], failures: Failure[] = [];
+  const failed = failuresOf(samples);
+  const rows: Row[] = [];
+  const failures: Failure[] = [];
   const byJob = Map.groupBy(samples.filter(({ round }) => round <= study.runs), ({ job }) => job);
   for (const { job, ...setting } of study.settings) {
-    const message = failed.get(keyOf(job)), runs = byJob.get(keyOf(job)) ?? [];
+    const message = failed.get(keyOf(job));
+    const runs = byJob.get(keyOf(job)) ?? [];
     if (message !== undefined) failures.push({ ...setting, message });
     else rows.push({ ...setting, runs: runs.sort((a, b) => a.round - b.round) as Run[] });
   }
@@ -60,7 +61,8 @@ export function comparableTableOf(
 }
 
 export function studyData(record: StudyRecord, samples: Sample[], kind: StudyKind): StudyData {
-  const { studies, warmup, weak, versus, quick = false } = record.settings, [main] = studies;
+  const { studies, warmup, weak, versus, quick = false } = record.settings;
+  const [main] = studies;
   const nodes = record.slurm?.nodes ?? { "": record as Machine };
   const machines = Map.groupBy(Object.keys(nodes), (name) => summariseMachine(nodes[name]));
   const checksEveryRun = !kind.checksOnce && record.checksEveryRun;

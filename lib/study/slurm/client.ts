@@ -20,8 +20,8 @@ const MISLEADING = /^(SQUEUE_|SCANCEL_|SBATCH_(OUTPUT|ERROR|INPUT|OPEN_MODE|ARRA
 /** In any other state a task may yet run: REQUEUED, SUSPENDED and COMPLETING among them. */
 const ENDED =
   /^(BOOT_FAIL|CANCELLED|COMPLETED|DEADLINE|FAILED|NODE_FAIL|OUT_OF_MEMORY|PREEMPTED|REVOKED|TIMEOUT)/;
-const LONGEST_OUTAGE_MS = 15 * 60_000;
-const LONGEST_PAUSE_MS = 30_000;
+const MAX_OUTAGE_MS = 15 * 60_000;
+const MAX_PAUSE_MS = 30_000;
 
 class CommandFailure extends Error {}
 
@@ -35,7 +35,8 @@ function command(program: string, args: string[], cwd?: string): string {
   if (output === undefined) {
     throw new Error(`there is no ${program} here; --slurm works on a cluster's login node`);
   }
-  const decoder = new TextDecoder(), stderr = decoder.decode(output.stderr).trim();
+  const decoder = new TextDecoder();
+  const stderr = decoder.decode(output.stderr).trim();
   // A job that ended a while ago is unknown to squeue.
   if (output.success || stderr.includes("Invalid job id")) {
     return decoder.decode(output.stdout).trim();
@@ -66,7 +67,8 @@ export function isAlive({ state }: TaskState): boolean {
 /** The tasks that Slurm still knows of. A busy controller is asked again. */
 export async function tasksOf(job: SlurmJob, signal?: AbortSignal): Promise<TaskState[]> {
   const args = ["--noheader", "--all", "--states=all", "--format=%i|%T|%r", `--jobs=${job.job}`];
-  for (let pauseMs = 500, waitedMs = 0;; pauseMs = Math.min(2 * pauseMs, LONGEST_PAUSE_MS)) {
+  let waitedMs = 0;
+  for (let pauseMs = 500;; pauseMs = Math.min(2 * pauseMs, MAX_PAUSE_MS)) {
     try {
       // With --clusters, a line that names the cluster comes first.
       const lines = command("squeue", [...args, ...onCluster(job)]).matchAll(
@@ -75,7 +77,7 @@ export async function tasksOf(job: SlurmJob, signal?: AbortSignal): Promise<Task
       return Array.from(lines, ([, id, state, reason]) => ({ id, state, reason }));
     } catch (error) {
       if (!(error instanceof CommandFailure)) throw error;
-      if (waitedMs > LONGEST_OUTAGE_MS) {
+      if (waitedMs > MAX_OUTAGE_MS) {
         throw new Error(`${error.message}; job ${job.job} may still run, and --resume collects it`);
       }
       if (waitedMs === 0) console.error(`${error.message}; trying again`);

@@ -22,7 +22,7 @@ interface Submission extends SlurmJob {
   shares: number[][];
 }
 
-const LONGEST_POLL_MS = 10_000;
+const MAX_POLL_MS = 10_000;
 
 function lastSubmission(out: string): Submission | undefined {
   const path = `${out}/${SLURM_FOLDER}/submission.json`;
@@ -49,7 +49,8 @@ function submit(
   environment: Environment,
   rounds: number[],
 ): Submission {
-  const kept = record.slurm!, folder = `${out}/${SLURM_FOLDER}`;
+  const kept = record.slurm!;
+  const folder = `${out}/${SLURM_FOLDER}`;
   const given = normaliseOptions(slurm.options);
   const options = [
     ...normaliseOptions(kept.options).filter((each) => !given.includes(each)),
@@ -78,20 +79,22 @@ async function describeFailures(
   submission: Submission,
   signal?: AbortSignal,
 ): Promise<string[]> {
-  const { job, shares } = submission, tasks = await tasksOf(submission, signal);
+  const { job, shares } = submission;
+  const tasks = await tasksOf(submission, signal);
   const options = normaliseOptions(record.slurm!.options);
   return shares.flatMap((rounds, task) => {
     const lost = missingRounds(out, rounds);
     if (lost.length === 0) return [];
     const state = tasks.find(({ id }) => id === `${job}_${task}`)?.state;
-    const log = logPath(options, `${out}/${SLURM_FOLDER}`, job, task), tail = tailOf(log);
+    const log = logPath(options, `${out}/${SLURM_FOLDER}`, job, task);
+    const tail = tailOf(log);
     const ending = `task ${job}_${task} ended ${state ? `as ${state} ` : ""}`;
     const logged = tail ? `its log, ${log}, ends:\n${tail}` : `it wrote no log to ${log}`;
     return `${ending}without round ${lost.join(", ")}; ${logged}`;
   });
 }
 
-/** Looks at the job once, and says whether it is alive. One that can never start is cancelled. */
+/** Polls the job once, and returns whether it is alive. One that can never start is cancelled. */
 async function watch(job: SlurmJob, told: Set<string>, signal?: AbortSignal): Promise<boolean> {
   const alive = (await tasksOf(job, signal)).filter(isAlive);
   if (alive.some(({ state }) => state !== "PENDING")) return true;
@@ -121,7 +124,7 @@ async function waitFor(
     for (let pauseMs = 500; await watch(job, told, signal);) {
       progress.update(rounds.length - missingRounds(out, rounds).length);
       await sleep(pauseMs, undefined, { signal });
-      pauseMs = Math.min(1.1 * pauseMs, LONGEST_POLL_MS);
+      pauseMs = Math.min(1.1 * pauseMs, MAX_POLL_MS);
     }
   } catch (error) {
     if (!signal?.aborted) throw error;
@@ -150,7 +153,8 @@ export async function measureOnSlurm(
   slurm: SlurmOptions,
   environment: Environment,
 ): Promise<boolean> {
-  const rounds = roundsOf(record.settings), { signal } = environment;
+  const rounds = roundsOf(record.settings);
+  const { signal } = environment;
   let submission = lastSubmission(out);
   // A job that is still queued may not cover rounds that have been added since.
   while (missingRounds(out, rounds).length > 0) {

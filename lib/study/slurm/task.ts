@@ -7,9 +7,8 @@ import type { Host, StudyKind } from "../kind.ts";
 import type { Plan } from "../plan/plan.ts";
 import { SLURM_FOLDER } from "../run/folder.ts";
 import { describeMachine, fingerprint, type Machine } from "../run/machine.ts";
-import { readRecord } from "../run/record.ts";
-import { Runner } from "../run/runner.ts";
-import type { Sample } from "../run/samples.ts";
+import { readRecord, type Sample } from "../run/record.ts";
+import { PlanRunner } from "../run/runner.ts";
 
 export interface RoundFile {
   node: string;
@@ -39,7 +38,8 @@ export async function runSlurmTask(
   if (!record?.slurm) {
     throw new Error(`${out} holds no study for Slurm; is it on a shared file system?`);
   }
-  const plan = record.settings, now = fingerprint(plan, host);
+  const plan = record.settings;
+  const now = fingerprint(plan, host);
   const changed = Object.keys(record.program).find((name) => record.program[name] !== now[name]);
   if (changed) {
     throw new Error(
@@ -48,10 +48,17 @@ export async function runSlurmTask(
   }
   const node = Deno.env.get("SLURMD_NODENAME") ?? Deno.hostname();
   // A task that Slurm has requeued starts again from the top.
-  const rounds = missingRounds(out, share), failures: Sample[] = [];
+  const rounds = missingRounds(out, share);
+  const failures: Sample[] = [];
   const scratchParent = record.slurm.scratch ?? Deno.env.get("SLURM_TMPDIR");
   const { keepGoing } = record;
-  using runner = new Runner(plan, { host, kind: kindOf(plan), signal, scratchParent, keepGoing });
+  using runner = new PlanRunner(plan, {
+    host,
+    kind: kindOf(plan),
+    signal,
+    scratchParent,
+    keepGoing,
+  });
   runner.executor.stageInputs();
   await runner.getReady(rounds, failures);
   const about = {

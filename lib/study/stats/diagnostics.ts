@@ -8,12 +8,13 @@ const MAD_TO_DEVIATION = 1.4826;
 const OUTLIER_DEVIATIONS = 6;
 const OUTLIER_SHARE = 0.15;
 const TREND_SHARE = 0.05;
-const FEWEST_RUNS = 4;
+const MIN_RUNS = 4;
 
 /** The runs that lie far from their setting's median, both in deviations and as a share of it. */
 export function outliersOf({ runs }: Row): { run: Run; ratio: number }[] {
-  if (runs.length < FEWEST_RUNS) return [];
-  const seconds = secondsOf(runs), centre = median(seconds);
+  if (runs.length < MIN_RUNS) return [];
+  const seconds = secondsOf(runs);
+  const centre = median(seconds);
   const deviation = MAD_TO_DEVIATION * medianAbsoluteDeviation(seconds);
   const limit = Math.max(OUTLIER_DEVIATIONS * deviation, OUTLIER_SHARE * centre);
   return runs.filter((run) => Math.abs(run.seconds - centre) > limit)
@@ -31,11 +32,12 @@ export function trendOf(rows: Row[]): number | undefined {
   });
   const points = [...Map.groupBy(offsets, ([round]) => round)]
     .map(([round, all]) => [round, mean(all.map(([, offset]) => offset))]);
-  if (points.length < FEWEST_RUNS) return undefined;
-  const { m: slope, b: start } = linearRegression(points), rounds = points.map(([round]) => round);
+  if (points.length < MIN_RUNS) return undefined;
+  const { m: slope, b: start } = linearRegression(points);
+  const rounds = points.map(([round]) => round);
   const scatter = Math.hypot(...points.map(([round, offset]) => offset - start - slope * round));
-  const width = Math.hypot(...rounds.map((round) => round - mean(rounds))),
-    degrees = points.length - 2;
+  const width = Math.hypot(...rounds.map((round) => round - mean(rounds)));
+  const degrees = points.length - 2;
   const isClear = Math.abs(slope) > criticalT(0.01, degrees) * scatter / Math.sqrt(degrees) / width;
   const change = Math.expm1(slope * (Math.max(...rounds) - Math.min(...rounds)));
   return isClear && Math.abs(change) > TREND_SHARE ? change : undefined;

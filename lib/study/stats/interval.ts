@@ -27,12 +27,14 @@ export function criticalT(chance: number, degrees: number): number {
 
 /** Each time as a share of their mean. Its variance is, to first order, that of the time's logarithm. */
 function relative(runs: Run[]): number[] {
-  const seconds = secondsOf(runs), centre = mean(seconds);
+  const seconds = secondsOf(runs);
+  const centre = mean(seconds);
   return seconds.map((each) => each / centre);
 }
 
 function pairedMargin(over: number[], under: number[]): number {
-  const differences = over.map((each, i) => each - under[i]), count = differences.length;
+  const differences = over.map((each, i) => each - under[i]);
+  const count = differences.length;
   return criticalT(0.05, count - 1) * Math.sqrt(sampleVariance(differences) / count);
 }
 

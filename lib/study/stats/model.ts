@@ -26,9 +26,11 @@ export function fitCosts(points: { terms: number[]; seconds: number }[]): number
   const columns = points[0].terms.map((_, i) =>
     points.map(({ terms, seconds }) => terms[i] / seconds)
   );
-  const lengths = columns.map((column) => Math.hypot(...column) || 1), ones = points.map(() => 1);
+  const lengths = columns.map((column) => Math.hypot(...column) || 1);
+  const ones = points.map(() => 1);
   const units = columns.map((column, i) => column.map((value) => value / lengths[i]));
-  let best = columns.map(() => 0), leastError = Infinity;
+  let best = columns.map(() => 0);
+  let minError = Infinity;
   for (let subset = 1; subset < 2 ** columns.length; subset++) {
     const used = [...columns.keys()].filter((i) => subset >> i & 1);
     const weights = solve(
@@ -39,7 +41,7 @@ export function fitCosts(points: { terms: number[]; seconds: number }[]): number
     const error = Math.hypot(
       ...points.map(({ terms, seconds }) => dot(terms, costs) / seconds - 1),
     );
-    if (error < leastError - 1e-9) [best, leastError] = [costs, error];
+    if (error < minError - 1e-9) [best, minError] = [costs, error];
   }
   return best;
 }
@@ -57,7 +59,7 @@ export interface OverheadModel {
   predictSeconds(result: Result): number;
 }
 
-/** Fits the model to one curve, or gives `undefined` if it has fewer thread counts than the model has costs. */
+/** Fits the model to one curve, or returns `undefined` if it has fewer thread counts than the model has costs. */
 export function fitOverhead(
   group: Result[],
   cores = Infinity,
@@ -65,7 +67,8 @@ export function fitOverhead(
 ): OverheadModel | undefined {
   const points = group.filter(({ threads }) => threads > 0);
   const termsOf = (result: Result): number[] => {
-    const threads = threadsIn(result), work = weak ? result.threads : 1;
+    const threads = threadsIn(result);
+    const work = weak ? result.threads : 1;
     return [1, work / Math.min(threads, cores), threads - 1];
   };
   if (new Set(points.map(threadsIn)).size < 3) return undefined;

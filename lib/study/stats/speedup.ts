@@ -31,8 +31,10 @@ function fastestBaseline(group: Row[], groups: Row[][], versus: string): Row {
 }
 
 function resultOf(row: Row, base: Row, { weak }: Analysis): Result {
-  const { threads } = row, seconds = secondsOf(row.runs);
-  const plain = compareRuns(base.runs, row.runs), scale = weak ? Math.max(1, threads) : 1;
+  const { threads } = row;
+  const seconds = secondsOf(row.runs);
+  const plain = compareRuns(base.runs, row.runs);
+  const scale = weak ? Math.max(1, threads) : 1;
   const speedup = scale * plain.speedup;
   const interval = plain.low === undefined
     ? {}
@@ -60,7 +62,8 @@ function karpFlatt(speedup: number, threads: number): number {
 
 /** Compares each row with the one that has the same labels and the fewest threads, or as `analysis` says. */
 export function summarise(rows: Row[], analysis: Analysis = {}): Result[] {
-  const groups = groupsOf(rows), { versus } = analysis;
+  const groups = groupsOf(rows);
+  const { versus } = analysis;
   return groups.flatMap((group) => {
     const base = versus === undefined ? group[0] : fastestBaseline(group, groups, versus);
     return group.map((row) => resultOf(row, base, analysis));

@@ -13,12 +13,12 @@ export interface FunctionSource {
   readonly url: string;
 }
 
-const MOST_CACHED = 1024;
+const MAX_CACHED = 1024;
 const sources = new Map<string, FunctionSource>();
 const compiled = new Map<string, AnyFunction>();
 
 function remember<T>(cache: Map<string, T>, key: string, value: T): T {
-  if (cache.size === MOST_CACHED) cache.clear();
+  if (cache.size === MAX_CACHED) cache.clear();
   cache.set(key, value);
   return value;
 }
@@ -56,8 +56,8 @@ function urlOf(name: string, entry: AnyFunction | undefined): string {
  * @throws {ReferenceError} If it uses an outer variable.
  */
 export function sourceOf(fn: AnyFunction, entry?: AnyFunction): FunctionSource {
-  const text = Function.prototype.toString.call(checkFunction("fn", fn)),
-    key = `${fn.name} ${text}`;
+  const text = Function.prototype.toString.call(checkFunction("fn", fn));
+  const key = `${fn.name} ${text}`;
   const known = sources.get(key);
   if (known !== undefined) return known;
   const literal = [`{${JSON.stringify(fn.name)}: ${text}}`, `{${text}}`].find(compiles);

@@ -17,7 +17,7 @@ const MISLEADING = ["name", "location", "closed"];
 /** Not after a single dot, nor in a number, an escape, a private name or the flags of a pattern. */
 const WORD = /(?<![\p{ID_Continue}$#\\/]|(?<!\.\.)\.\s*)[\p{ID_Start}$_][\p{ID_Continue}$]*/gu;
 /** Each word takes a few compilations. */
-const LONGEST_CHECKED = 20_000;
+const MAX_CHECKED = 20_000;
 
 /** Taken at load, so that it has no global that the user's program sets later. */
 const KNOWN = new Set([...KEYWORDS, ...WORKER_GLOBALS, ...Object.getOwnPropertyNames(globalThis)]);
@@ -43,7 +43,7 @@ export function outerNameIn(
   expression: string,
   given: Record<string, unknown>,
 ): string | undefined {
-  if (expression.length > LONGEST_CHECKED) return undefined;
+  if (expression.length > MAX_CHECKED) return undefined;
   for (const word of new Set(expression.match(WORD))) {
     const isInherited = word in Object.getPrototypeOf(globalThis);
     if (KNOWN.has(word) || isInherited || Object.hasOwn(given, word)) continue;

@@ -5,23 +5,25 @@
 import { context } from "../../core/context.ts";
 import { describeError } from "../../core/errors.ts";
 import { CLASS_NAME } from "../../core/handle.ts";
-import { pack, type Packed, unpack } from "./travel.ts";
+import { deserialise, serialise, type Serialised } from "./serialise.ts";
 
-interface Member {
+interface ErrorProperty {
   readonly key: string;
   readonly enumerable: boolean;
-  readonly value: PackedThrown;
+  readonly value: SerialisedThrown;
 }
 
-interface PackedError {
+interface SerialisedError {
   readonly className: string;
-  readonly members: Member[];
+  readonly members: ErrorProperty[];
 }
 
 /** An error that came before, as in a cycle of causes, is there by reference. */
-export type PackedThrown = PackedError | { list: PackedThrown[] } | { other: Packed };
+export type SerialisedThrown = SerialisedError | { list: SerialisedThrown[] } | {
+  other: Serialised;
+};
 
-const DEEPEST = 64;
+const MAX_DEPTH = 64;
 const BUILT_IN = [
   AggregateError,
   SuppressedError,
@@ -43,16 +45,20 @@ function classNameOf(error: Error): string {
   return denoName ?? BUILT_IN.find((Class) => error instanceof Class)?.name ?? "Error";
 }
 
-function packOther(value: unknown): PackedThrown {
+function packOther(value: unknown): SerialisedThrown {
   try {
-    return { other: structuredClone(pack(value, "refuse")) };
+    return { other: structuredClone(serialise(value, "refuse")) };
   } catch {
-    return { other: pack(describeError(value), "refuse") };
+    return { other: serialise(describeError(value), "refuse") };
   }
 }
 
-function packError(error: Error, seen: Map<Error, PackedError>, depth: number): PackedError {
-  const packed: PackedError = { className: classNameOf(error), members: [] };
+function packError(
+  error: Error,
+  seen: Map<Error, SerialisedError>,
+  depth: number,
+): SerialisedError {
+  const packed: SerialisedError = { className: classNameOf(error), members: [] };
   seen.set(error, packed);
   for (const key of new Set([...ALWAYS, ...Object.getOwnPropertyNames(error)])) {
     try {
@@ -60,32 +66,32 @@ function packError(error: Error, seen: Map<Error, PackedError>, depth: number): 
       packed.members.push({
         key,
         enumerable,
-        value: packThrown(Reflect.get(error, key), seen, depth + 1),
+        value: serialiseThrown(Reflect.get(error, key), seen, depth + 1),
       });
     } catch { /* A member whose getter throws is left out. */ }
   }
   return packed;
 }
 
-export function packThrown(
+export function serialiseThrown(
   thrown: unknown,
-  seen: Map<Error, PackedError> = new Map(),
+  seen: Map<Error, SerialisedError> = new Map(),
   depth = 0,
-): PackedThrown {
+): SerialisedThrown {
   try {
-    if (depth > DEEPEST && typeof thrown === "object") return packOther(describeError(thrown));
+    if (depth > MAX_DEPTH && typeof thrown === "object") return packOther(describeError(thrown));
     if (thrown instanceof Error) return seen.get(thrown) ?? packError(thrown, seen, depth);
     const holdsErrors = Array.isArray(thrown) && thrown.some((each) => each instanceof Error);
-    if (holdsErrors) return { list: thrown.map((each) => packThrown(each, seen, depth + 1)) };
+    if (holdsErrors) return { list: thrown.map((each) => serialiseThrown(each, seen, depth + 1)) };
     return packOther(thrown);
   } catch {
     return packOther(describeError(thrown));
   }
 }
 
-function newError({ className, members }: PackedError): Error {
+function newError({ className, members }: SerialisedError): Error {
   if (className === "DOMException") {
-    const [name, message] = members.slice(0, 2).map(({ value }) => `${unpackThrown(value)}`);
+    const [name, message] = members.slice(0, 2).map(({ value }) => `${deserialiseThrown(value)}`);
     return new DOMException(message, name);
   }
   const Class = context.classes.get(className) ?? Reflect.get(Deno.errors, className) ??
@@ -94,17 +100,17 @@ function newError({ className, members }: PackedError): Error {
   return Reflect.construct(Error, [], Class);
 }
 
-export function unpackThrown(
-  packed: PackedThrown,
-  seen: Map<PackedError, Error> = new Map(),
+export function deserialiseThrown(
+  packed: SerialisedThrown,
+  seen: Map<SerialisedError, Error> = new Map(),
 ): unknown {
-  if ("other" in packed) return unpack(packed.other);
-  if ("list" in packed) return packed.list.map((each) => unpackThrown(each, seen));
+  if ("other" in packed) return deserialise(packed.other);
+  if ("list" in packed) return packed.list.map((each) => deserialiseThrown(each, seen));
   if (seen.has(packed)) return seen.get(packed);
   const error = newError(packed);
   seen.set(packed, error);
   for (const { key, enumerable, value: member } of packed.members) {
-    const value = unpackThrown(member, seen);
+    const value = deserialiseThrown(member, seen);
     if (!enumerable && key in error && Reflect.get(error, key) === value) continue;
     Reflect.defineProperty(error, key, { value, enumerable, writable: true, configurable: true });
   }

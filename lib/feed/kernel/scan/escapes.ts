@@ -54,7 +54,7 @@ function writeEscape(to: usize, point: i32): usize {
   return to + UNIT_ESCAPE_BYTES;
 }
 
-/** Writes a code point into a JSON string, and gives the end. */
+/** Writes a code point into a JSON string, and returns the end. */
 export function writePoint(to: usize, point: i32): usize {
   const surrogate = <u32> (point - HIGH_SURROGATE) < 0x800;
   if (point < SPACE || point == QUOTE || point == BACKSLASH || surrogate) {

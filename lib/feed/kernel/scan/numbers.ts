@@ -2,7 +2,7 @@
 import { formatNumber, parseNumber } from "../host";
 import { BLOCK, byteAt, laneNumbers, LOWER_CASE, ZERO } from "../text";
 
-const LARGEST_EXACT: u64 = (<u64> 1 << 53) - 1;
+const MAX_EXACT_INTEGER: u64 = (<u64> 1 << 53) - 1;
 const EIGHT_DIGITS: u32 = 100_000_000;
 
 /** @inline */
@@ -74,7 +74,7 @@ export function numberValue(start: usize, end: usize): f64 {
   let scale: u64 = 1;
   for (let at = fraction; at < end; at++) scale *= 10;
   const digits = digitsValue(first, point) * scale + digitsValue(fraction, end);
-  if (digits > LARGEST_EXACT) return parseNumber(start, end);
+  if (digits > MAX_EXACT_INTEGER) return parseNumber(start, end);
   // Both sides are exact, so the one rounding of the division gives the nearest double.
   const value = <f64> digits / <f64> scale;
   return negative ? -value : value;
@@ -93,9 +93,9 @@ function eightDigits(value: u32): u64 {
   return tens | (pairs - 10 * tens) << 8;
 }
 
-/** Writes a timestamp as JavaScript does, and up to 8 bytes more, and gives its end. */
+/** Writes a timestamp as JavaScript does, and up to 8 bytes more, and returns its end. */
 export function writeNumber(to: usize, value: f64): usize {
-  if (!(value >= 1 && value <= <f64> LARGEST_EXACT && value == floor(value))) {
+  if (!(value >= 1 && value <= <f64> MAX_EXACT_INTEGER && value == floor(value))) {
     return formatNumber(value, to);
   }
   const whole = <u64> <i64> value;

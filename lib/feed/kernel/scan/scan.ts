@@ -188,7 +188,7 @@ const HAS_TIMESTAMP = 4;
 const HAS_BODY = 8;
 
 /**
- * Fills in `op` from the request whose `{` is at `start`, and gives the request's end. A step that
+ * Fills in `op` from the request whose `{` is at `start`, and returns the request's end. A step that
  * declines gives address 0, whose byte is 0, so the next step declines in its turn.
  * @inline
  */
@@ -235,8 +235,8 @@ function skipSeparators(from: usize): usize {
   return at;
 }
 
-/** Records requests from `from` on until there are `most` operations, and gives where it stopped. */
-export function scan(from: usize, most: u32): usize {
+/** Records requests from `from` on until there are `maxCount` operations, and returns where it stopped. */
+export function scan(from: usize, maxCount: u32): usize {
   let at = skipSeparators(from);
   let count = operationCount;
   while (count < most && byteAt(at) == OPEN_BRACE) {

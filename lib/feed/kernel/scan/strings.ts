@@ -34,7 +34,7 @@ function isKeptEscape(letter: i32): bool {
 }
 
 /**
- * Copies the content of any string to `target`, spelt as `JSON.stringify` would. Gives the position
+ * Copies the content of any string to `target`, spelt as `JSON.stringify` would. Returns the position
  * of its closing quote, or 0 if it is not valid.
  */
 export function copyString(start: usize, target: usize): usize {

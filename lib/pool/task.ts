@@ -1,0 +1,32 @@
+import type { ListNode } from "../core/linked_list.ts";
+import type { RequestKind } from "../thread/protocol.ts";
+import type { Thread, ThreadRequest } from "../thread/thread.ts";
+import type { ResultStream } from "./stream.ts";
+
+/** Where a task is: `dispatcher.ts` has the transitions. */
+type TaskStage = "waiting for room" | "backlog" | "sending" | "thread" | "settled";
+
+/** A task of a pool, from its submission to its end. */
+export class Task implements ThreadRequest, ListNode<Task> {
+  state: TaskStage = "waiting for room";
+  thread: Thread<Task> | undefined = undefined;
+  id = 0;
+  previous: Task | undefined = undefined;
+  next: Task | undefined = undefined;
+  transfer: Transferable[] | undefined = undefined;
+  timeoutMs = 0;
+  /** However long tasks take, it may go to a thread that has fewer than this many. */
+  minAhead = 0;
+  timer: ReturnType<typeof setTimeout> | undefined = undefined;
+  stream: ResultStream | undefined = undefined;
+  /** Called when it enters the backlog or a thread. */
+  onAdmitted: (() => void) | undefined = undefined;
+  onSettled: (() => void) | undefined = undefined;
+
+  constructor(
+    readonly kind: RequestKind,
+    public value: unknown,
+    readonly resolve: (value: unknown) => void,
+    readonly reject: (error: unknown) => void,
+  ) {}
+}

@@ -1,0 +1,115 @@
+/** A pool's threads: starting and replacing them, and choosing one for a task. */
+import type { ThreadError } from "../core/errors.ts";
+import type { Poller } from "../thread/poller.ts";
+import { MAX_AHEAD, type Role } from "../thread/protocol.ts";
+import { Thread, type ThreadEvents, type ThreadExit, threadExitError } from "../thread/thread.ts";
+import type { Task } from "./task.ts";
+
+export interface PoolSettings {
+  readonly module: NonNullable<Role["module"]>;
+  readonly threads: number;
+  readonly maxBacklog: number;
+  readonly maxHeapBytes: number | undefined;
+}
+
+/** Threads that may die in a row with no task to blame, before the module counts as broken. */
+const MAX_IDLE_DEATHS = 3;
+/** A thread is sent about this much work ahead. */
+const AHEAD_MS = 4;
+
+export class PoolThreads {
+  /** Those that take tasks, or will once they have loaded. */
+  active: Thread<Task>[] = [];
+  /** Those that still owe a report on a task, too. */
+  polled: Thread<Task>[] = [];
+  /** Why no task can run any more. */
+  broken: ThreadError | undefined;
+  idleDeaths = 0;
+  readonly #settings: PoolSettings;
+  readonly #poller: Poller;
+  readonly #events: ThreadEvents<Task>;
+  /** How many tasks a thread may have. It grows while tasks are short. */
+  #ahead = 2;
+  #finishedSinceTuning = 0;
+  #tunedAt = 0;
+
+  constructor(settings: PoolSettings, poller: Poller, events: ThreadEvents<Task>) {
+    this.#settings = settings;
+    this.#poller = poller;
+    this.#events = events;
+  }
+
+  /** Starts as many as are missing. */
+  fill(): void {
+    const { module, threads, maxHeapBytes } = this.#settings;
+    while (this.active.length < threads && !this.broken) {
+      const thread = new Thread({ module, maxHeapBytes }, this.#poller, this.#events);
+      this.active.push(thread);
+      this.polled.push(thread);
+    }
+  }
+
+  /** The least loaded that has room. Among equals it is always the same, so that the others can sleep. */
+  choose(task: Task): Thread<Task> | undefined {
+    // What is transferred cannot be sent again, so it goes only to a thread that will start it next.
+    let limit = task.transfer === undefined ? Math.max(this.#ahead, task.minAhead) : 1;
+    let best: Thread<Task> | undefined;
+    for (let i = 0; i < this.active.length && limit > 0; i++) {
+      const thread = this.active[i];
+      if (thread.load >= limit || thread.state !== "ready" || !thread.hasRoom) continue;
+      best = thread;
+      limit = thread.load;
+    }
+    return best;
+  }
+
+  /** The most loaded thread, if it has a task that waits while another thread has none. */
+  overloaded(): Thread<Task> | undefined {
+    if (!this.active.some(({ state, load }) => state === "ready" && load === 0)) return undefined;
+    const busiest = this.active.reduce((a, b) => b.load > a.load ? b : a);
+    return busiest.load > 1 ? busiest : undefined;
+  }
+
+  /** Learns the length of tasks from `finished` more of them, while others wait in the backlog. */
+  tune(finished: number): void {
+    this.#finishedSinceTuning += finished;
+    if (this.#finishedSinceTuning < this.#ahead * this.active.length) return;
+    const now = performance.now();
+    const tookMs = now - this.#tunedAt;
+    if (tookMs < AHEAD_MS) this.#ahead = Math.min(2 * this.#ahead, MAX_AHEAD);
+    else if (tookMs > 4 * AHEAD_MS) this.#ahead = Math.max(this.#ahead >> 1, 2);
+    this.#tunedAt = now;
+    this.#finishedSinceTuning = 0;
+  }
+
+  retire(thread: Thread<Task>): void {
+    if (thread.state !== "ended") thread.state = "retired";
+    this.active = this.active.filter((each) => each !== thread);
+  }
+
+  /** Stops polling retired threads that owe nothing. Each is ended when it says that it has stopped. */
+  prune(): void {
+    if (this.polled.length === this.active.length) return;
+    this.polled = this.polled.filter(({ state, load }) =>
+      state === "loading" || state === "ready" || load > 0
+    );
+  }
+
+  /** Notes a death that no task is to blame for. */
+  noteIdleDeath(wasLoading: boolean, exit: ThreadExit): void {
+    const { module: { url }, threads } = this.#settings;
+    if (wasLoading) {
+      this.broken ??= threadExitError(`${url} cannot load; its thread`, exit);
+      return;
+    }
+    console.error(`${threadExitError(`A thread of ${url}`, exit).message}, between tasks`);
+    if (++this.idleDeaths < MAX_IDLE_DEATHS * threads) return;
+    this.broken ??= threadExitError(`the threads of ${url} keep dying; the last`, exit);
+  }
+
+  terminate(): void {
+    for (const thread of this.active) thread.terminate();
+    this.active = [];
+    this.prune();
+  }
+}

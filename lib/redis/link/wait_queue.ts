@@ -1,0 +1,183 @@
+/**
+ * An object's calls of one kind, in the order in which they were made. Those at the front go to Redis
+ * together, so many calls in flight cost one round trip and one run of a script.
+ */
+import { MAX_INT32 } from "../../core/check.ts";
+import { LinkedList, type ListNode } from "../../core/linked_list.ts";
+import { UNLIMITED, type WaitLimits, watchLimits } from "../../core/wait_options.ts";
+import { closedError } from "./link.ts";
+import type { WakeUpSubscription } from "./wake_ups.ts";
+
+const MAX_CONCURRENT = 1000;
+
+export interface PendingCall<Ask, Result> {
+  readonly ask: Ask;
+  resolve(result: Result): void;
+  reject(error: unknown): void;
+}
+
+/** Settles what it can of `calls`. If the first of the rest has to wait, it returns for how long at most. */
+export type Serve<Ask, Result> = (calls: PendingCall<Ask, Result>[]) => Promise<number | void>;
+
+/** What must end, or be waited for, when its connection closes. */
+export interface Closable {
+  shutDown(): Promise<void>;
+}
+
+export interface Session {
+  isClosed: boolean;
+  /** Only those with work under way, so that an object that is no longer used can be collected. */
+  readonly active: Set<Closable>;
+}
+
+class Waiter<Ask, Result> implements PendingCall<Ask, Result>, ListNode<Waiter<Ask, Result>> {
+  previous: Waiter<Ask, Result> | undefined = undefined;
+  next: Waiter<Ask, Result> | undefined = undefined;
+  unwatch: (() => void) | undefined = undefined;
+  isSent = false;
+  /** Set if it gave up while it was with Redis, where it may still succeed. */
+  gaveUp: { reason: unknown } | undefined = undefined;
+
+  constructor(
+    readonly waiters: LinkedList<Waiter<Ask, Result>>,
+    readonly ask: Ask,
+    readonly onResolve: (result: Result) => void,
+    readonly onReject: (error: unknown) => void,
+  ) {}
+
+  resolve(result: Result): void {
+    this.#leave();
+    this.onResolve(result);
+  }
+
+  reject(error: unknown): void {
+    this.#leave();
+    this.onReject(error);
+  }
+
+  #leave(): void {
+    this.unwatch?.();
+    if (this.waiters.has(this)) this.waiters.remove(this);
+  }
+}
+
+export class WaitQueue<Ask, Result> implements Closable {
+  readonly #session: Session;
+  readonly #serve: Serve<Ask, Result>;
+  readonly #subscribe: ((listener: () => void) => Promise<WakeUpSubscription>) | undefined;
+  readonly #waiters = new LinkedList<Waiter<Ask, Result>>();
+  #running: Promise<void> | undefined;
+  /** Settles when the queue next sleeps, or is empty. */
+  #paused: PromiseWithResolvers<void> | undefined;
+  #isWoken = false;
+  #endSleep: (() => void) | undefined;
+
+  constructor(
+    session: Session,
+    serve: Serve<Ask, Result>,
+    subscribe?: (listener: () => void) => Promise<WakeUpSubscription>,
+  ) {
+    this.#session = session;
+    this.#serve = serve;
+    this.#subscribe = subscribe;
+  }
+
+  add(ask: Ask, limits: WaitLimits = UNLIMITED, what = ""): Promise<Result> {
+    if (this.#session.isClosed) return Promise.reject(closedError());
+    return new Promise((resolve, reject) => {
+      const waiter = new Waiter(this.#waiters, ask, resolve, reject);
+      this.#waiters.push(waiter);
+      if (limits !== UNLIMITED) {
+        waiter.unwatch = watchLimits(limits, what, (reason) => this.#giveUp(waiter, reason));
+      }
+      this.#running ??= this.#run();
+    });
+  }
+
+  /** Waits until each call so far has succeeded, or has been found to have to wait. */
+  async paused(): Promise<void> {
+    if (this.#running === undefined || this.#endSleep !== undefined) return;
+    await (this.#paused ??= Promise.withResolvers()).promise;
+  }
+
+  /** Calls that need not wait still get their turn. */
+  async shutDown(): Promise<void> {
+    this.#wake();
+    await this.#running;
+  }
+
+  readonly #wake = (): void => {
+    this.#isWoken = true;
+    this.#endSleep?.();
+  };
+
+  #giveUp(waiter: Waiter<Ask, Result>, reason: unknown): void {
+    if (waiter.isSent) return void (waiter.gaveUp ??= { reason });
+    // The next may ask for less.
+    if (this.#waiters.first === waiter) this.#wake();
+    waiter.reject(reason);
+  }
+
+  async #run(): Promise<void> {
+    this.#session.active.add(this);
+    let subscription: WakeUpSubscription | undefined;
+    while (true) {
+      // Yield one microtask, so that calls made in the same tick join this batch.
+      await undefined;
+      if (this.#waiters.first === undefined) break;
+      try {
+        // Cleared before the request, so that a wake-up that overtakes the reply is not lost.
+        this.#isWoken = false;
+        const waitMs = await this.#serveFront();
+        if (waitMs === undefined || this.#waiters.first === undefined) continue;
+        if (this.#session.isClosed) throw closedError();
+        if (this.#subscribe === undefined || subscription?.isLost === false) {
+          await this.#sleep(waitMs);
+        } else {
+          // Retry without sleeping: a wake-up published before we subscribed was not delivered.
+          subscription = await this.#subscribe(this.#wake);
+        }
+      } catch (error) {
+        for (let waiter; (waiter = this.#waiters.first) !== undefined;) waiter.reject(error);
+      }
+    }
+    subscription?.end();
+    this.#running = undefined;
+    this.#session.active.delete(this);
+    this.#notePause();
+  }
+
+  async #serveFront(): Promise<number | void> {
+    const front: Waiter<Ask, Result>[] = [];
+    for (
+      let waiter = this.#waiters.first;
+      waiter && front.length < MAX_CONCURRENT;
+      waiter = waiter.next
+    ) {
+      waiter.isSent = true;
+      front.push(waiter);
+    }
+    const waitMs = await this.#serve(front);
+    for (const waiter of front) {
+      waiter.isSent = false;
+      if (waiter.gaveUp && this.#waiters.has(waiter)) this.#giveUp(waiter, waiter.gaveUp.reason);
+    }
+    return waitMs;
+  }
+
+  async #sleep(waitMs: number): Promise<void> {
+    if (this.#isWoken) return;
+    const { promise, resolve } = Promise.withResolvers<void>();
+    const timer = setTimeout(resolve, Math.min(Math.ceil(waitMs), MAX_INT32));
+    this.#endSleep = resolve;
+    this.#notePause();
+    await promise;
+    clearTimeout(timer);
+    this.#endSleep = undefined;
+  }
+
+  #notePause(): void {
+    this.#paused?.resolve();
+    this.#paused = undefined;
+  }
+}
