@@ -3,6 +3,7 @@
  *
  * @module
  */
+import "./lib/core/deno_version.ts";
 import { provideExports } from "./lib/thread/values/function.ts";
 import * as skein from "./mod.ts";
 
@@ -25,21 +26,17 @@ export { WaitGroup } from "./lib/sync/wait_group.ts";
 export { Barrier, type BarrierOptions } from "./lib/sync/barrier.ts";
 export { Once } from "./lib/sync/once.ts";
 
-export type { Codec, CodecName, ItemOf } from "./lib/codec/codec.ts";
+export type { Codec, CodecName, ItemOf, TypedCodecName } from "./lib/codec/codec.ts";
 export { PartialPushError, QueueClosedError } from "./lib/queue/errors.ts";
 export type { QueueOptions, WhenFull } from "./lib/queue/options.ts";
+export { Queue, type QueueConstructor, type TypedQueueConstructor } from "./lib/queue/queue.ts";
 export {
-  Queue,
   ThrottleQueue,
-  type TypedCodecName,
-  type TypedQueueConstructor,
+  type ThrottleQueueConstructor,
+  type ThrottleQueueOptions,
   type TypedThrottleQueueConstructor,
-} from "./lib/queue/typed.ts";
-export type { Queue as QueueClass } from "./lib/queue/queue.ts";
-export type {
-  ThrottleQueue as ThrottleQueueClass,
-  ThrottleQueueOptions,
 } from "./lib/queue/throttle_queue.ts";
+export type { QueueClass, ThrottleQueueClass } from "./lib/queue/aliases.ts";
 export {
   type CheckedCases,
   select,

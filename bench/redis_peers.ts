@@ -2,7 +2,7 @@
 import "ioredis";
 import { Queue as PeerQueue, Worker as PeerWorker } from "bullmq";
 import { RateLimiterRedis } from "rate-limiter-flexible";
-import { createClient } from "redis";
+import { createClient } from "@redis/client";
 import { generateWorkload, MIXES } from "../lib/feed/workload.ts";
 import { connect } from "../lib/redis/mod.ts";
 import { ROOT, scratchFolder } from "../lib/testing/harness.ts";

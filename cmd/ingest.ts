@@ -4,8 +4,9 @@ import { peakBytesOf } from "../lib/cli/memory.ts";
 import { Progress } from "../lib/cli/progress.ts";
 import { DATE_ORDERS } from "../lib/ingest/dialect/dates.ts";
 import { STRATEGIES } from "../lib/ingest/load/strategies.ts";
-import { type FileResult, ingest, type IngestOptions } from "../lib/ingest/mod.ts";
-import { checkIngestOptions } from "../lib/ingest/options.ts";
+import { ingestWith } from "../lib/ingest/ingest.ts";
+import type { FileResult } from "../lib/ingest/ingest_file.ts";
+import { type IngestOptions, type IngestSettings, resolveOptions } from "../lib/ingest/options.ts";
 import { formatPreview } from "../lib/ingest/preview.ts";
 
 const HELP = `Usage: ingest FILE_OR_DIR... --db FILE [options]
@@ -66,7 +67,7 @@ const MARKS = new Map(
   Object.entries({ tab: "\t", "\\t": "\t", comma: ",", point: ".", space: " ", apostrophe: "'" }),
 );
 
-function readArguments(args: string[]): { paths: string[]; options: IngestOptions } {
+function readArguments(args: string[]): { paths: string[]; options: IngestSettings } {
   const { flags, positionals: paths } = parseArguments(args, FLAGS);
   const { table, archive, transform, rejects, encoding, text, "dry-run": dryRun } = flags;
   if (paths.length === 0) throw new UsageError("give a file or a folder");
@@ -107,11 +108,10 @@ function readArguments(args: string[]): { paths: string[]; options: IngestOption
     header: !flags["no-header"],
   };
   try {
-    checkIngestOptions(options);
+    return { paths, options: resolveOptions(options) };
   } catch (error) {
     throw new UsageError(`--${(error as Error).message}`);
   }
-  return { paths, options };
 }
 
 /** Not by `toLocaleString`, whose first call takes a tenth of a small file's whole run. */
@@ -159,7 +159,7 @@ export function main(args: string[]): Promise<number> {
     options.onProgress = ({ path, bytesRead, bytes }) =>
       (progress ??= new Progress(path, bytes)).update(bytesRead);
     try {
-      for await (const result of ingest(paths, options)) {
+      for await (const result of ingestWith(paths, options)) {
         endProgress();
         if (!report(result)) failed++;
         if (result.status === "loaded") loaded++;

@@ -13,7 +13,13 @@ const INGEST_V8_FLAGS =
 
 /** @returns {string[]} */
 function denoCommand() {
-  const manifest = createRequire(import.meta.url).resolve("deno/package.json");
+  let manifest;
+  try {
+    manifest = createRequire(import.meta.url).resolve("deno/package.json");
+  } catch {
+    // Installed with --omit=optional, by someone who has a Deno of their own.
+    return ["deno"];
+  }
   const binary = join(dirname(manifest), process.platform === "win32" ? "deno.exe" : "deno");
   if (existsSync(binary)) return [binary];
   // With install scripts turned off, the package's own launcher finds the binary.
@@ -39,7 +45,9 @@ for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) {
   process.on(signal, () => (signal !== "SIGINT" || !process.stderr.isTTY) && child.kill(signal));
 }
 child.on("error", ({ message }) => {
-  console.error(`skein: cannot start Deno: ${message}; install the package again`);
+  console.error(
+    `skein: cannot start Deno: ${message}; put deno on the PATH, or install the package again`,
+  );
   process.exit(1);
 });
 child.on("exit", (code, signal) => {

@@ -1,5 +1,6 @@
 /** Skein as users get it: a bundle, a binary, a tarball and a clone. */
 import assert from "node:assert/strict";
+import { basename } from "node:path";
 import config from "../deno.json" with { type: "json" };
 import { unlessMissing } from "../lib/cli/files.ts";
 import { generateWorkload, MIXES } from "../lib/feed/workload.ts";
@@ -258,8 +259,14 @@ systemTest(
     ]);
     await checkTwitter(here.path, [`${here.path}/bin/skein`]);
     await checkIngest(here, [`${here.path}/bin/skein`]);
-    here.write("deno.json", JSON.stringify({ imports: { "@skein/skein": "./skein/mod.ts" } }));
-    await checkLibrary(here);
+    // A project beside the clone, as the manual advises, whose tools see none of Skein's files.
+    using project = testFolder();
+    project.write(
+      "deno.json",
+      `{ "imports": { "@skein/skein": "../${basename(here.path)}/skein/mod.ts" } }\n`,
+    );
+    await checkLibrary(project);
+    assert.match((await run(project.path, [DENO(), "fmt", "--check"])).stderr, /Checked 3 files/);
   },
   SLOW_MS,
   isClone,

@@ -54,3 +54,19 @@ systemTest("the lab knows nothing of the programs that it times", () => {
   );
   assert.deepEqual([...new Set(targets)].sort(), ["cli", "csv"]);
 });
+
+systemTest("no modules of the lab import each other in a circle, not even for types", () => {
+  const importsOf = (path: string) =>
+    [...Deno.readTextFileSync(path).matchAll(/^[^/*\n]*from "(\.[^"]+)"/gm)].map(([, target]) =>
+      resolve(dirname(path), target)
+    );
+  const done = new Set<string>();
+  const visit = (path: string, trail: string[]) => {
+    assert.ok(!trail.includes(path), [...trail, path].join(" imports "));
+    if (done.has(path) || !path.includes("/lib/study/")) return;
+    for (const target of importsOf(path)) visit(target, [...trail, path]);
+    done.add(path);
+  };
+  for (const path of sourcesIn(resolve(ROOT, "lib/study"))) visit(path, []);
+  assert.ok(done.size > 30);
+});

@@ -14,7 +14,7 @@ function run(program: string, ...args: string[]): void {
 }
 
 try {
-  run(Deno.execPath(), "pack", "--quiet", "--allow-dirty", "--output", tarball);
+  run(Deno.execPath(), "pack", "--quiet", "--allow-dirty", "--no-source-maps", "--output", tarball);
   run("tar", "-xzf", tarball, "--strip-components=1", "--exclude=package.json", "--exclude=*.md");
 } finally {
   Deno.removeSync(tarball);

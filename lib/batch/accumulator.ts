@@ -77,8 +77,16 @@ export class Accumulator<T> implements AsyncDisposable {
   }
 
   /**
-   * Accepts an item at once. The promise is for back-pressure: it resolves when no earlier batch is
-   * waiting for its turn. After `close` this throws a {@linkcode ClosedError}.
+   * Adds an item to the batch that is being filled. Await it for back-pressure: it resolves when
+   * no earlier batch is waiting to be handled.
+   *
+   * @throws {ClosedError} If the accumulator is closed.
+   *
+   * @example
+   * ```ts
+   * await using log = new Accumulator<string>((lines) => console.log(lines), { maxSize: 100 });
+   * await log.add("started");
+   * ```
    */
   add(item: T): Promise<void> {
     if (this.#closed) throw new ClosedError("cannot add after close()");
@@ -88,7 +96,10 @@ export class Accumulator<T> implements AsyncDisposable {
     return this.#room;
   }
 
-  /** Releases what there is, and waits until every item added so far has been handled or reported. */
+  /**
+   * Releases the batch that is being filled, and waits until every item added so far has been
+   * handled or reported.
+   */
   async flush(): Promise<void> {
     this.#release();
     const left = this.#inFlight + this.#waiting.length;
@@ -96,13 +107,16 @@ export class Accumulator<T> implements AsyncDisposable {
     if (left > 0) await new Promise<void>((resolve) => this.#flushes.add({ endId, left, resolve }));
   }
 
-  /** Refuses further items, and flushes. */
+  /** Refuses further items, and waits until every item added so far has been handled or reported. */
   close(): Promise<void> {
     this.#closed = true;
     return this.flush();
   }
 
-  /** Closes. */
+  /**
+   * Closes the accumulator at the end of an `await using` block, and handles the items that are
+   * left.
+   */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }

@@ -95,13 +95,20 @@ export class Batcher<T> implements AsyncDisposable {
     return this.#counts;
   }
 
-  /** Closes the source, and finishes the items that were taken from it. */
+  /**
+   * Closes the source, and finishes the items that were taken from it.
+   *
+   * @returns How many items were accepted, processed, failed and dropped.
+   */
   close(): Promise<Readonly<Counts>> {
     this.#stop.abort();
     return this.done;
   }
 
-  /** Closes. */
+  /**
+   * Closes the batcher at the end of an `await using` block, and finishes the items that it has
+   * taken.
+   */
   async [Symbol.asyncDispose](): Promise<void> {
     await this.close();
   }

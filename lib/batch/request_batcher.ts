@@ -109,7 +109,21 @@ export class RequestBatcher<In, Out> implements AsyncDisposable {
     }, { maxSize, timeoutMs, maxInFlight });
   }
 
-  /** Returns this input's own result or error. */
+  /**
+   * Adds an input to the next batch.
+   *
+   * @returns This input's own result. It rejects with this input's error, or with what the batch's
+   * function threw.
+   * @throws {ClosedError} If the batcher is closed.
+   *
+   * @example
+   * ```ts
+   * import assert from "node:assert/strict";
+   *
+   * const squares = new RequestBatcher((numbers: number[]) => numbers.map((n) => n * n));
+   * assert.deepEqual(await Promise.all([squares.request(2), squares.request(3)]), [4, 9]);
+   * ```
+   */
   request(input: In): Promise<Out> {
     this.#input = input;
     return new Promise(this.#enlist);
@@ -120,12 +134,15 @@ export class RequestBatcher<In, Out> implements AsyncDisposable {
     return this.#requests.flush();
   }
 
-  /** Refuses further requests, and flushes. */
+  /** Refuses further requests, and waits until every request so far is answered. */
   close(): Promise<void> {
     return this.#requests.close();
   }
 
-  /** Closes. */
+  /**
+   * Closes the batcher at the end of an `await using` block, and answers the requests that are
+   * left.
+   */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }

@@ -26,6 +26,9 @@ export interface Codec<T> {
 /** The built-in codecs. `"clone"` keeps what `structuredClone` keeps. */
 export type CodecName = "clone" | "int32" | "float64" | "bytes" | "string" | "json";
 
+/** A built-in codec whose name determines the type of the items. */
+export type TypedCodecName = Exclude<CodecName, "clone" | "json">;
+
 /** The type of the items that a built-in codec takes. */
 export type ItemOf<Name extends CodecName> = Name extends "int32" | "float64" ? number
   : Name extends "string" ? string

@@ -118,9 +118,20 @@ export class EventBus<Topics = Record<string, unknown>> {
   }
 
   /**
-   * Publishes, waiting for slow subscribers if it must, and returns the sequence number.
+   * Publishes a copy of `data` under `topic`. If a subscriber is a whole history behind, this
+   * waits for it without blocking the thread.
    *
+   * @returns The event's sequence number.
    * @throws {ClosedError} If the bus is closed.
+   * @throws {TimeoutError} After `options.timeoutMs`. An abort rejects with the signal's reason.
+   *
+   * @example
+   * ```ts
+   * import assert from "node:assert/strict";
+   *
+   * const bus = new EventBus<{ price: number }>();
+   * assert.equal(await bus.publish("price", 7), 1);
+   * ```
    */
   async publish<Name extends keyof Topics & string>(
     topic: Name,
@@ -135,10 +146,12 @@ export class EventBus<Topics = Record<string, unknown>> {
   }
 
   /**
-   * As {@linkcode EventBus.publish}, but blocks the thread.
+   * Publishes a copy of `data` under `topic`. If a subscriber is a whole history behind, this
+   * blocks the thread until it catches up.
    *
-   * @throws {TimeoutError} After `timeoutMs`.
+   * @returns The event's sequence number.
    * @throws {ClosedError} If the bus is closed.
+   * @throws {TimeoutError} After `options.timeoutMs`.
    */
   publishSync<Name extends keyof Topics & string>(
     topic: Name,
@@ -153,8 +166,9 @@ export class EventBus<Topics = Record<string, unknown>> {
   }
 
   /**
-   * As {@linkcode EventBus.publish}, but returns `undefined` where that would wait.
+   * Publishes a copy of `data` under `topic`, unless a subscriber is a whole history behind.
    *
+   * @returns The event's sequence number, or `undefined` if it was not published.
    * @throws {ClosedError} If the bus is closed.
    */
   tryPublish<Name extends keyof Topics & string>(
@@ -166,8 +180,21 @@ export class EventBus<Topics = Record<string, unknown>> {
   }
 
   /**
-   * Subscribes to one topic or several. Replay runs into the live events with no gap and no repeat.
-   * A `from` that has left the history throws a `RangeError`, unless `whenSlow` is `"skip"`.
+   * Subscribes to one topic or several. Replayed events run into the live ones with no gap and no
+   * repeat.
+   *
+   * @returns A subscription to read with `next` or `for await`, and to close with `using`.
+   * @throws {RangeError} If `from` has left the history, unless `whenSlow` is `"skip"`.
+   *
+   * @example
+   * ```ts
+   * import assert from "node:assert/strict";
+   *
+   * const bus = new EventBus<{ price: number }>();
+   * using prices = bus.subscribe("price");
+   * await bus.publish("price", 7);
+   * assert.equal((await prices.next())?.data, 7);
+   * ```
    */
   subscribe<Name extends keyof Topics & string>(
     topics: Name | readonly Name[],

@@ -35,15 +35,23 @@ export type BusEvent<Topics, Name extends keyof Topics = keyof Topics> = {
 export interface Subscription<Event> extends AsyncIterable<Event>, Disposable {
   /** How many events, of any topic, it has lost in all. */
   readonly missed: number;
-  /** Waits for an event. `undefined` once it is closed, or the bus is closed and has no more. */
+  /**
+   * Waits for the next event without blocking the thread.
+   *
+   * @returns The event, or `undefined` once the subscription is closed, or the bus is closed and
+   * has no more.
+   * @throws {TimeoutError} After `options.timeoutMs`. An abort rejects with the signal's reason.
+   */
   next(options?: WaitOptions): Promise<Event | undefined>;
   /**
-   * As `next`, but blocks the thread.
+   * Blocks the thread until the next event.
    *
-   * @throws {TimeoutError} After `timeoutMs`.
+   * @returns The event, or `undefined` once the subscription is closed, or the bus is closed and
+   * has no more.
+   * @throws {TimeoutError} After `options.timeoutMs`.
    */
   nextSync(options?: SyncWaitOptions): Event | undefined;
-  /** The next event, if there is one. */
+  /** Returns the next event, or `undefined` if there is none now. */
   tryNext(): Event | undefined;
   /** Ends the subscription, as leaving a loop over it does. */
   close(): void;

@@ -96,20 +96,24 @@ export class Pipeline<T> implements AsyncIterable<T>, AsyncDisposable {
     this.#signal = options.signal;
   }
 
-  /** Begins with the items of a source. */
+  /** Returns a pipeline of the items of an iterable, an async iterable, a stream or a `Queue`. */
   static from<T>(source: Source<T>, options: PipelineOptions = {}): Pipeline<T> {
     return Pipeline.merge([source], options);
   }
 
-  /** Begins with the items of several sources, as they come. Other pipelines are sources too. */
+  /**
+   * Returns a pipeline of the items of several sources, as they come. Other pipelines are sources
+   * too.
+   */
   static merge<T>(sources: readonly Source<T>[], options: PipelineOptions = {}): Pipeline<T> {
     const checked = [...sources].map(checkSource);
     return new Pipeline<T>((() => ({ sources: checked })) satisfies SourceFactory, options);
   }
 
   /**
-   * Begins with producers. Each calls `produce` with its own number, again and again, until that
-   * returns `undefined` or throws. The signal says that the pipeline is closing.
+   * Returns a pipeline of what producers return. Each producer calls `produce` with its own
+   * number, again and again, until that returns `undefined` or throws. The signal aborts when the
+   * pipeline is closing.
    */
   static produce<T>(produce: Work<number, T>, options: ProducerOptions = {}): Pipeline<T> {
     const { concurrency = 1, ...rest } = options;
@@ -160,7 +164,20 @@ export class Pipeline<T> implements AsyncIterable<T>, AsyncDisposable {
     return this.#counts;
   }
 
-  /** Adds a stage, and returns this same pipeline. */
+  /**
+   * Adds a stage, which calls `work` with each item and passes its result on.
+   *
+   * @returns This same pipeline.
+   * @throws {TypeError | RangeError} If an option is wrong.
+   *
+   * @example
+   * ```ts
+   * import assert from "node:assert/strict";
+   *
+   * const doubled = Pipeline.from([1, 2, 3]).stage((n) => 2 * n, { concurrency: 2, ordered: true });
+   * assert.deepEqual(await Array.fromAsync(doubled), [2, 4, 6]);
+   * ```
+   */
   stage<Out>(work: Work<T, Out>, options: StageOptions = {}): Pipeline<Out> {
     this.#checkNotStarted();
     checkOptions(options, ["name", "concurrency", "buffer", "ordered", "whenFull"]);
@@ -181,7 +198,20 @@ export class Pipeline<T> implements AsyncIterable<T>, AsyncDisposable {
     return this as unknown as Pipeline<Out>;
   }
 
-  /** Adds the last stage and runs. Resolves when every item is accounted for, after an abort too. */
+  /**
+   * Adds the last stage, and runs the pipeline until every item is accounted for, after an abort
+   * too.
+   *
+   * @returns How many items were accepted, processed, failed and dropped.
+   *
+   * @example
+   * ```ts
+   * import assert from "node:assert/strict";
+   *
+   * const counts = await Pipeline.from(["a", "b"]).consume((text) => console.log(text));
+   * assert.equal(counts.processed, 2);
+   * ```
+   */
   consume(work: Work<T, unknown>, options?: StageOptions): Promise<Readonly<Counts>> {
     this.stage(work, options);
     return this.#start({ yields: false }).done;
@@ -219,7 +249,10 @@ export class Pipeline<T> implements AsyncIterable<T>, AsyncDisposable {
     return await done;
   }
 
-  /** Closes. */
+  /**
+   * Closes the pipeline at the end of an `await using` block, and finishes the items that it has
+   * accepted.
+   */
   async [Symbol.asyncDispose](): Promise<void> {
     await this.close();
   }

@@ -83,9 +83,21 @@ export class ResourcePool<T> implements AsyncDisposable {
   }
 
   /**
-   * Waits for a resource, in the order of the calls.
+   * Waits for a resource, and creates one if none is idle and the pool is below its `max`. Callers
+   * are served in order.
    *
+   * @returns A lease, which returns the resource at the end of an `await using` block.
    * @throws {ClosedError} If the pool is closed first.
+   * @throws {TimeoutError} After `options.timeoutMs`. An abort rejects with the signal's reason.
+   *
+   * @example
+   * ```ts
+   * import assert from "node:assert/strict";
+   *
+   * await using buffers = new ResourcePool({ max: 2, create: () => new Uint8Array(1024) });
+   * await using lease = await buffers.acquire();
+   * assert.equal(lease.value.length, 1024);
+   * ```
    */
   acquire(options?: AcquireOptions): Promise<Lease<T>> {
     return new Promise((resolve, reject) => {
@@ -111,7 +123,7 @@ export class ResourcePool<T> implements AsyncDisposable {
     });
   }
 
-  /** Takes an idle resource, if there is one that nobody waits for. */
+  /** Returns a lease on an idle resource that nobody waits for, or else `undefined`. */
   tryAcquire(): Lease<T> | undefined {
     return this.#idle.length > 0 && !this.#closed ? this.#lease(this.#idle.pop()!) : undefined;
   }
@@ -126,7 +138,10 @@ export class ResourcePool<T> implements AsyncDisposable {
     return this.#closed;
   }
 
-  /** Closes. */
+  /**
+   * Closes the pool at the end of an `await using` block: waits for every lease, and destroys the
+   * resources.
+   */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }

@@ -4,7 +4,7 @@ import type { WorkerPool } from "../pool/worker_pool.ts";
 import { type FileResult, ingestFile } from "./ingest_file.ts";
 import { type ConvertTask, type PackedRows, TASK_MODULE } from "./load/task.ts";
 import { loadTransform } from "./load/transform.ts";
-import { checkIngestOptions, type IngestOptions } from "./options.ts";
+import { type IngestOptions, type IngestSettings, resolveOptions } from "./options.ts";
 import { STDIN } from "./source.ts";
 import { Database } from "./sqlite/database.ts";
 
@@ -50,18 +50,22 @@ export async function* ingest(
   paths: readonly string[],
   options: IngestOptions,
 ): AsyncGenerator<FileResult, void, undefined> {
-  const checked = checkIngestOptions(options);
-  const { db, transform, archive, dryRun, waitMs = 10_000 } = checked;
-  const files = filesOf(paths, options.rejects).map((path) => ({
+  yield* ingestWith(paths, resolveOptions(options));
+}
+
+export async function* ingestWith(
+  paths: readonly string[],
+  settings: IngestSettings,
+): AsyncGenerator<FileResult, void, undefined> {
+  const { db, transform, archive, dryRun, waitMs, threads } = settings;
+  const files = filesOf(paths, settings.rejects).map((path) => ({
     path,
     wasListed: !paths.includes(path) || !!unlessMissing(() => Deno.statSync(path)),
   }));
   if (transform !== undefined) {
     await loadTransform(transform).catch((error) => {
       throw new Error(
-        `the transform ${options.transform} cannot load: ${
-          `${error?.message ?? error}`.split("\n")[0]
-        }`,
+        `the transform ${transform} cannot load: ${`${error?.message ?? error}`.split("\n")[0]}`,
         { cause: error },
       );
     });
@@ -71,10 +75,7 @@ export async function* ingest(
   const database = dryRun && !unlessMissing(() => Deno.statSync(db))
     ? undefined
     : cleanup.use(new Database(db, { waitMs, readOnly: dryRun }));
-  // Without a transform, two workers are enough to keep the one writer busy.
-  const cores = navigator.hardwareConcurrency;
-  const threads = options.threads ??
-    Math.max(1, transform ? Math.min(cores, 3) : Math.min(cores - 1, 2));
+
   let workers: WorkerPool<ConvertTask, PackedRows> | undefined;
   const startPool = async (): Promise<WorkerPool<ConvertTask, PackedRows>> => {
     // Small files need no threads, and should not wait for their code to load.
@@ -82,13 +83,13 @@ export async function* ingest(
     return workers ??= cleanup.use(new WorkerPool(TASK_MODULE, { threads }));
   };
   for (const { path, wasListed } of files) {
-    options.signal?.throwIfAborted();
-    const table = options.table ?? tableFor(path);
+    settings.signal?.throwIfAborted();
+    const table = settings.table ?? tableFor(path);
     const result = await ingestFile({
       path,
       table,
       database,
-      options: checked,
+      options: settings,
       startPool,
       wasListed,
     });

@@ -6,10 +6,12 @@ import {
   checkInteger,
   checkOptions,
   throwArgumentError,
+  throwRangeError,
 } from "../core/check.ts";
 import { DATE_ORDERS, type DateOrder } from "./dialect/dates.ts";
 import type { Hints } from "./dialect/dialect.ts";
 import { type Decimal, THOUSANDS, type Thousands } from "./dialect/numbers.ts";
+import type { CellSettings } from "./load/schema.ts";
 import { STRATEGIES, type Strategy } from "./load/strategies.ts";
 
 /** Options of {@linkcode ingest}. */
@@ -46,50 +48,55 @@ export interface IngestOptions extends Hints {
   onProgress?: (progress: { path: string; bytesRead: number; bytes: number }) => void;
 }
 
-/** Checks the options, and makes the transform a URL. */
-export function checkIngestOptions(options: IngestOptions): IngestOptions & { transform?: string } {
-  const hints = ["delimiter", "encoding", "skip", "header", "headerRows", "footer", "quote"];
-  checkOptions(options, [
-    "db",
-    "table",
-    "archive",
-    "transform",
-    "strategy",
-    "threads",
-    "rejects",
-    "waitMs",
-    "signal",
-    "onProgress",
-    "dryRun",
-    "decimal",
-    "thousands",
-    "dates",
-    "text",
-    ...hints,
-  ]);
-  const { db, table, strategy, threads, decimal, delimiter, encoding, skip, waitMs, transform } =
-    options;
-  if (typeof db !== "string" || db === "") throwArgumentError("db", "a path", db, "string");
-  if (table === "") throwArgumentError("table", "a name", table, "string");
-  if (strategy !== undefined) checkChoice("strategy", strategy, STRATEGIES);
-  if (decimal !== undefined) checkChoice("decimal", decimal, ["point", "comma"]);
-  const { thousands, dates, quote, headerRows, footer } = options;
-  if (thousands !== undefined) checkChoice("thousands", thousands, THOUSANDS);
-  if (decimal !== undefined && thousands === (decimal === "point" ? "." : ",")) {
-    throwArgumentError(
-      "thousands",
-      `another mark than the decimal ${decimal}`,
-      thousands,
-      "string",
-    );
-  }
-  if (dates !== undefined) checkChoice("dates", dates, DATE_ORDERS);
+/** The options with every default that does not depend on a file, grouped by who uses them. */
+export interface IngestSettings extends
+  Pick<
+    IngestOptions,
+    "db" | "table" | "archive" | "rejects" | "strategy" | "signal" | "onProgress"
+  > {
+  readonly dryRun: boolean;
+  readonly waitMs: number;
+  readonly threads: number;
+  /** A URL. */
+  readonly transform: string | undefined;
+  /** How the file is laid out. */
+  readonly hints: Hints;
+  /** How its cells are read. */
+  readonly cells: CellSettings;
+}
+
+const OPTIONS = [
+  "db",
+  "table",
+  "archive",
+  "transform",
+  "strategy",
+  "threads",
+  "rejects",
+  "waitMs",
+  "signal",
+  "onProgress",
+  "dryRun",
+  "decimal",
+  "thousands",
+  "dates",
+  "text",
+  "delimiter",
+  "encoding",
+  "skip",
+  "header",
+  "headerRows",
+  "footer",
+  "quote",
+];
+
+function resolveHints(
+  { delimiter, encoding, skip, header, headerRows, footer, quote }: Hints,
+): Hints {
   if (quote !== undefined) checkChoice("quote", quote, ['"', "none"]);
   if (headerRows !== undefined) checkInteger("headerRows", headerRows, 1, 100);
   if (footer !== undefined) checkInteger("footer", footer, 0);
-  if (threads !== undefined) checkInteger("threads", threads, 1, 256);
   if (skip !== undefined) checkInteger("skip", skip, 0);
-  if (waitMs !== undefined) checkDuration("waitMs", waitMs);
   if (delimiter !== undefined && !/^([\t -!#-~]|none)$/.test(delimiter)) {
     throwArgumentError(
       "delimiter",
@@ -103,8 +110,53 @@ export function checkIngestOptions(options: IngestOptions): IngestOptions & { tr
   } catch {
     throwArgumentError("encoding", "a label such as windows-1252", encoding, "string");
   }
-  const url = transform === undefined || /^[a-z]{2,}:/.test(`${transform}`)
-    ? transform
-    : pathToFileURL(resolve(`${transform}`));
-  return { ...options, transform: url?.toString() };
+  return { delimiter, encoding, skip, header, headerRows, footer, quote };
+}
+
+function resolveCells({ decimal, thousands, dates, text = [] }: IngestOptions): CellSettings {
+  if (decimal !== undefined) checkChoice("decimal", decimal, ["point", "comma"]);
+  if (thousands !== undefined) checkChoice("thousands", thousands, THOUSANDS);
+  if (decimal !== undefined && thousands === (decimal === "point" ? "." : ",")) {
+    throwRangeError("thousands", `another mark than the decimal ${decimal}`, thousands);
+  }
+  if (dates !== undefined) checkChoice("dates", dates, DATE_ORDERS);
+  return { decimal, thousands, dates, text };
+}
+
+function transformUrl(transform: string | URL): string {
+  return /^[a-z]{2,}:/.test(`${transform}`)
+    ? `${transform}`
+    : pathToFileURL(resolve(`${transform}`)).href;
+}
+
+/** Without a transform, two workers are enough to keep the one writer busy. */
+function defaultThreads(transforms: boolean): number {
+  const cores = navigator.hardwareConcurrency;
+  return Math.max(1, transforms ? Math.min(cores, 3) : Math.min(cores - 1, 2));
+}
+
+/** Checks the options and fills in their defaults. Nothing else reads `IngestOptions`. */
+export function resolveOptions(options: IngestOptions): IngestSettings {
+  checkOptions(options, OPTIONS);
+  const { db, table, archive, rejects, strategy, transform, signal, onProgress } = options;
+  const { threads = defaultThreads(transform !== undefined), waitMs = 10_000, dryRun = false } =
+    options;
+  if (typeof db !== "string" || db === "") throwArgumentError("db", "a path", db, "string");
+  if (table === "") throwRangeError("table", "a name", table);
+  if (strategy !== undefined) checkChoice("strategy", strategy, STRATEGIES);
+  return {
+    db,
+    table,
+    archive,
+    rejects,
+    strategy,
+    signal,
+    onProgress,
+    dryRun,
+    threads: checkInteger("threads", threads, 1, 256),
+    waitMs: checkDuration("waitMs", waitMs),
+    transform: transform === undefined ? undefined : transformUrl(transform),
+    hints: resolveHints(options),
+    cells: resolveCells(options),
+  };
 }

@@ -73,15 +73,24 @@ export abstract class Limiter {
     return this.#count(CALLS_ALLOWED);
   }
 
-  /** How many calls did not: failed tries, timeouts and aborted waits. */
+  /** How many calls, in all threads, got no permits: failed tries, timeouts and aborted waits. */
   get denied(): number {
     return this.#count(CALLS_DENIED);
   }
 
   /**
-   * Waits for `count` permits.
+   * Waits until the rate allows `count` permits, without blocking the thread, and takes them.
    *
    * @throws {RangeError} If `count` is more than could ever be granted.
+   * @throws {TimeoutError} After `options.timeoutMs`. An abort rejects with the signal's reason.
+   *
+   * @example
+   * ```ts
+   * import { TokenBucket } from "./limiters.ts";
+   *
+   * const limiter = new TokenBucket({ capacity: 5, perSecond: 100 });
+   * for (let call = 0; call < 10; call++) await limiter.acquire();
+   * ```
    */
   async acquire(count = 1, options?: WaitOptions): Promise<void> {
     const limits = beginAsyncWait(options);
@@ -98,9 +107,10 @@ export abstract class Limiter {
   }
 
   /**
-   * Blocks the thread until it has `count` permits.
+   * Blocks the thread until the rate allows `count` permits, and takes them.
    *
    * @throws {RangeError} If `count` is more than could ever be granted.
+   * @throws {TimeoutError} After `options.timeoutMs`.
    */
   acquireSync(count = 1, options?: SyncWaitOptions): void {
     const timeoutMs = beginSyncWait(options);
@@ -116,7 +126,12 @@ export abstract class Limiter {
     }
   }
 
-  /** Takes `count` permits if they are there and no waiter has claimed them. */
+  /**
+   * Takes `count` permits if the rate allows them now and no waiter has reserved them.
+   *
+   * @returns Whether it took them.
+   * @throws {RangeError} If `count` is more than could ever be granted.
+   */
   tryAcquire(count = 1): boolean {
     this.#check(count);
     this.#enterAll();
@@ -126,7 +141,10 @@ export abstract class Limiter {
     return isAllowed;
   }
 
-  /** How long until `count` permits are there, if nobody else takes any. 0 means now. */
+  /**
+   * Returns the milliseconds until `count` permits are available, if nobody else takes any. 0
+   * means now.
+   */
   waitTimeMs(count = 1): number {
     this.#check(count);
     this.#enterAll();

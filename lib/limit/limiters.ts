@@ -27,6 +27,8 @@ function windowState(rule: "fixed" | "sliding", options: WindowOptions): BudgetS
 /**
  * Allows a burst of `capacity`, and `perSecond` on average: Go's `rate.Limiter`.
  *
+ * It inherits `acquire`, `acquireSync`, `tryAcquire` and `waitTimeMs` from {@linkcode Limiter}.
+ *
  * @example
  * ```ts
  * import assert from "node:assert/strict";
@@ -62,6 +64,8 @@ export class TokenBucket extends Limiter {
 /**
  * Spaces calls evenly, with no burst: after `n` permits, the next call waits `n / perSecond` seconds.
  *
+ * It inherits `acquire`, `acquireSync`, `tryAcquire` and `waitTimeMs` from {@linkcode Limiter}.
+ *
  * @example
  * ```ts
  * import assert from "node:assert/strict";
@@ -96,6 +100,8 @@ export class LeakyBucket extends Limiter {
 
 /**
  * Allows `limit` permits in each window. Twice that can pass close to where two windows meet.
+ *
+ * It inherits `acquire`, `acquireSync`, `tryAcquire` and `waitTimeMs` from {@linkcode Limiter}.
  *
  * @example
  * ```ts
@@ -133,6 +139,8 @@ export class FixedWindow extends Limiter {
 /**
  * Allows `limit` permits in any stretch of `windowMs`, exactly. It takes 8 bytes for each of them.
  *
+ * It inherits `acquire`, `acquireSync`, `tryAcquire` and `waitTimeMs` from {@linkcode Limiter}.
+ *
  * @example
  * ```ts
  * import assert from "node:assert/strict";
@@ -168,6 +176,8 @@ export class SlidingWindow extends Limiter {
 /**
  * Takes from all of several limiters at once, or from none. They can still be used by themselves. A
  * call that it allows counts in each of them too, and one that it denies counts only here.
+ *
+ * It inherits `acquire`, `acquireSync`, `tryAcquire` and `waitTimeMs` from {@linkcode Limiter}.
  *
  * @example
  * ```ts

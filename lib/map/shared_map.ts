@@ -144,7 +144,17 @@ export class SharedMap<K extends string | number = string | number, V = unknown>
     return this.#store.size;
   }
 
-  /** A copy of the key's value, or `undefined`. */
+  /**
+   * Returns a copy of the key's value, or `undefined` if it has none.
+   *
+   * @example
+   * ```ts
+   * import assert from "node:assert/strict";
+   *
+   * const ages = new SharedMap<string, number>().set("Ada", 36);
+   * assert.equal(ages.get("Ada"), 36);
+   * ```
+   */
   get(key: K): V | undefined {
     const store = this.#store;
     const entry = store.table.find(this.#keyOf(key));
@@ -161,7 +171,7 @@ export class SharedMap<K extends string | number = string | number, V = unknown>
     return stored === undefined ? undefined : this.#load(stored);
   }
 
-  /** Whether the key has a value. For a cache, this does not count as a use. */
+  /** Returns whether the key has a value. For a cache, this does not count as a use. */
   has(key: K): boolean {
     const store = this.#store;
     const entry = store.table.find(this.#keyOf(key));
@@ -172,7 +182,7 @@ export class SharedMap<K extends string | number = string | number, V = unknown>
   }
 
   /**
-   * Gives the key a copy of the value.
+   * Stores a copy of the value under the key, and returns this map.
    *
    * @throws {RangeError} At `maxBytes`, unless the map is a cache. Nothing is changed.
    */
@@ -199,24 +209,50 @@ export class SharedMap<K extends string | number = string | number, V = unknown>
   }
 
   /**
-   * Replaces the key's value, or `undefined`, by what `change` makes of it, and returns that. A result of
-   * `undefined` removes the key. `change` runs once, while other threads wait for this key alone. If it
-   * throws, nothing is changed.
+   * Atomically replaces the key's value with what `change` returns. `change` gets the old value or
+   * `undefined`, and runs once, while other threads wait for this key alone. If it returns
+   * `undefined` the key is removed, and if it throws nothing is changed.
    *
+   * @returns The new value.
    * @throws {RangeError} At `maxBytes`, unless the map is a cache.
+   *
+   * @example
+   * ```ts
+   * import assert from "node:assert/strict";
+   *
+   * const visits = new SharedMap<string, number>();
+   * assert.equal(visits.update("home", (count = 0) => count + 1), 1);
+   * ```
    */
   update<Next extends V | undefined>(key: K, change: (value: V | undefined) => Next): Next {
     checkFunction("change", change);
     return this.#compute(key, change, "always") as Next;
   }
 
-  /** The key's value. If it has none, it gets that of `compute`, which runs once among all threads. */
+  /**
+   * Returns the key's value. If it has none, this stores and returns the result of `compute`,
+   * which runs once among all threads.
+   *
+   * @throws {RangeError} At `maxBytes`, unless the map is a cache.
+   *
+   * @example
+   * ```ts
+   * import assert from "node:assert/strict";
+   *
+   * const squares = new SharedMap<number, number>();
+   * assert.equal(squares.getOrInsertComputed(7, (n) => n * n), 49);
+   * ```
+   */
   getOrInsertComputed(key: K, compute: (key: K) => V): V {
     checkFunction("compute", compute);
     return this.#compute(key, () => compute(key), "if absent") as V;
   }
 
-  /** The key's value. If it has none, it gets `value`. */
+  /**
+   * Returns the key's value. If it has none, this stores and returns `value`.
+   *
+   * @throws {RangeError} At `maxBytes`, unless the map is a cache.
+   */
   getOrInsert(key: K, value: V): V {
     return this.#compute(key, () => value, "if absent") as V;
   }
@@ -232,29 +268,29 @@ export class SharedMap<K extends string | number = string | number, V = unknown>
     }
   }
 
-  /** The keys and values. */
+  /** Yields each key with a copy of its value, in no particular order. */
   *entries(): Generator<[K, V], undefined, undefined> {
     for (const [name, stored] of this.#scan((entry) => this.#store.read(entry))) {
       yield [name, this.#load(stored)];
     }
   }
 
-  /** The keys. */
+  /** Yields each key, in no particular order. */
   *keys(): Generator<K, undefined, undefined> {
     for (const [name] of this.#scan(() => undefined)) yield name;
   }
 
-  /** The values. */
+  /** Yields a copy of each value, in no particular order. */
   *values(): Generator<V, undefined, undefined> {
     for (const [, value] of this.entries()) yield value;
   }
 
-  /** Calls `visit` for each entry. */
+  /** Calls `visit` with a copy of each value and its key, in no particular order. */
   forEach(visit: (value: V, key: K, map: this) => void): void {
     for (const [name, value] of this.entries()) visit(value, name, this);
   }
 
-  /** The keys and values. */
+  /** Yields each key with a copy of its value, in no particular order. */
   [Symbol.iterator](): Generator<[K, V], undefined, undefined> {
     return this.entries();
   }

@@ -98,9 +98,19 @@ export class Scope implements AsyncDisposable {
   }
 
   /**
-   * As `spawn`. The promise may be ignored, since the scope reports the failure.
+   * Runs a function on another thread, as the `spawn` function does, and cancels the scope if it
+   * fails.
    *
+   * @returns A promise of its result, which may be ignored, since the scope reports a failure.
    * @throws {ClosedError} If the scope's block has ended.
+   *
+   * @example
+   * ```ts
+   * import assert from "node:assert/strict";
+   *
+   * await using scope = new Scope();
+   * assert.equal(await scope.spawn((n) => n * n, 7), 49);
+   * ```
    */
   spawn<Args extends unknown[], Result>(
     fn: (...args: Args) => Result,
@@ -123,7 +133,11 @@ export class Scope implements AsyncDisposable {
     return outcome as Promise<Awaited<Result>>;
   }
 
-  /** Waits for every function. Rejects with the first failure, or else with the reason for cancelling. */
+  /**
+   * Waits until every function of the scope has ended.
+   *
+   * @throws {unknown} The first failure, or else the reason for which the scope was cancelled.
+   */
   async join(): Promise<void> {
     await this.#allEnded();
     if (this.#failures.length > 0) throw this.#report(this.#failures[0]);

@@ -1,4 +1,3 @@
-import { checkInteger } from "../core/check.ts";
 import { checkSource, type Source } from "../stream/source.ts";
 import { StageRunner } from "../stream/stage_runner.ts";
 
@@ -13,9 +12,8 @@ interface Mapping {
 export async function* mapSource<In, Out>(
   source: Source<In>,
   run: (item: In) => Promise<Out>,
-  { ordered, maxInFlight, keepOpen, signal }: Mapping,
+  { ordered, maxInFlight: concurrency, keepOpen, signal }: Mapping,
 ): AsyncGenerator<Out, void, undefined> {
-  const concurrency = checkInteger("maxInFlight", maxInFlight, 1);
   const work = (item: unknown): Promise<unknown> =>
     run(item as In).then((value) => ({ value }), (error) => ({ error }));
   let failure: Error | undefined;

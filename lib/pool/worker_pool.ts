@@ -143,10 +143,21 @@ export class WorkerPool<In = unknown, Out = unknown> implements AsyncDisposable 
   }
 
   /**
-   * Returns the task's result, or rejects with what it threw. Leave `input` unchanged until then.
+   * Calls the module's default export with `input`, on one of the pool's threads. Leave `input`
+   * unchanged until the task has ended.
    *
+   * @returns What the task returns. It rejects with what the task throws.
    * @throws {ClosedError} If the pool is closed.
    * @throws {ThreadError} If the task's thread dies, or the module cannot load.
+   * @throws {TimeoutError} After `options.timeoutMs`. An abort rejects with the signal's reason.
+   *
+   * @example
+   * ```ts
+   * import assert from "node:assert/strict";
+   *
+   * await using pool = new WorkerPool("data:text/javascript,export default (n) => n * n");
+   * assert.equal(await pool.run(3), 9);
+   * ```
    */
   run(input: In, options?: TaskOptions): Promise<Out> {
     return new Promise<unknown>((resolve, reject) => {
@@ -154,7 +165,13 @@ export class WorkerPool<In = unknown, Out = unknown> implements AsyncDisposable 
     }) as Promise<Out>;
   }
 
-  /** As {@linkcode WorkerPool.run}, but resolves as soon as the backlog has room for the task. */
+  /**
+   * Queues a call of the module's default export, and waits only until the backlog has room for
+   * it. Await this to slow a fast caller down.
+   *
+   * @returns An object whose `result` is a promise of the task's result.
+   * @throws {ClosedError} If the pool is closed.
+   */
   submit(input: In, options?: TaskOptions): Promise<{ result: Promise<Out> }> {
     return new Promise((accept, refuse) => {
       const { promise, resolve, reject } = Promise.withResolvers<unknown>();
@@ -168,25 +185,42 @@ export class WorkerPool<In = unknown, Out = unknown> implements AsyncDisposable 
     });
   }
 
-  /** As {@linkcode WorkerPool.run}, but returns `undefined` if the backlog is full. */
+  /**
+   * Calls the module's default export with `input`, unless the backlog is full.
+   *
+   * @returns A promise of the task's result, or `undefined` if the backlog is full.
+   */
   tryRun(input: In, options?: TaskOptions): Promise<Out> | undefined {
     return this.#dispatcher.isFull ? undefined : this.run(input, options);
   }
 
   /**
-   * Yields the result for each item, and reads only as far ahead as it must. A failure is thrown in
-   * its item's place. That, or leaving the loop, closes the source and waits for the tasks under way.
+   * Calls the module's default export with each item, and yields the results. It reads only as far
+   * ahead as it must. A task's error is thrown in its item's place. That, or leaving the loop,
+   * closes the source and waits for the tasks under way.
+   *
+   * @throws {TypeError | RangeError} At once, if an option is wrong.
+   *
+   * @example
+   * ```ts
+   * import assert from "node:assert/strict";
+   *
+   * await using pool = new WorkerPool("data:text/javascript,export default (n) => n * n");
+   * assert.deepEqual(await Array.fromAsync(pool.map([1, 2, 3])), [1, 4, 9]);
+   * ```
    */
-  async *map(source: Source<In>, options: MapOptions = {}): AsyncGenerator<Out, void, undefined> {
+  map(source: Source<In>, options: MapOptions = {}): AsyncGenerator<Out, void, undefined> {
     checkOptions(options, ["signal", "timeoutMs", "ordered", "maxInFlight", "keepOpen"]);
     const { ordered = true, maxInFlight = 32 * this.threads, keepOpen = false, ...each } = options;
+    checkInteger("maxInFlight", maxInFlight, 1);
+    checkDuration("timeoutMs", each.timeoutMs ?? Infinity);
     const run = (item: In): Promise<Out> =>
       new Promise<unknown>((resolve, reject) => {
         const task = new Task(RUN, item, resolve, reject);
         task.minAhead = MAPPED_AHEAD;
         this.#submit(task, each);
       }) as Promise<Out>;
-    yield* mapSource(source, run, { ordered, maxInFlight, keepOpen, signal: each.signal });
+    return mapSource(source, run, { ordered, maxInFlight, keepOpen, signal: each.signal });
   }
 
   /**
@@ -217,7 +251,7 @@ export class WorkerPool<In = unknown, Out = unknown> implements AsyncDisposable 
     return closed;
   }
 
-  /** Closes, and says on stderr if that takes long. */
+  /** Closes the pool at the end of an `await using` block, and says on stderr if that takes long. */
   async [Symbol.asyncDispose](): Promise<void> {
     const timer = setTimeout(() => {
       console.error(

@@ -185,3 +185,10 @@ systemTest(
     assert.deepEqual(await finish(startDeno(["eval", program])), wanted);
   },
 );
+
+test("map throws for a wrong option at the call, before it is iterated", async () => {
+  await using pool = new WorkerPool("data:text/javascript,export default (n) => n", { threads: 1 });
+  assert.throws(() => pool.map([1], { orderd: false } as never), /unknown option orderd/);
+  assert.throws(() => pool.map([1], { maxInFlight: 0 }), /maxInFlight must be/);
+  assert.throws(() => pool.map([1], { timeoutMs: -1 }), /timeoutMs must be/);
+});

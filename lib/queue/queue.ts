@@ -1,46 +1,12 @@
-import {
-  type Codec,
-  type CodecName,
-  codecOfState,
-  portableCodec,
-  type Stored,
-} from "../codec/codec.ts";
-import { checkBound, checkFunction } from "../core/check.ts";
-import { checkCancelled, context } from "../core/context.ts";
-import {
-  AdoptedState,
-  adoptOrCreate,
-  attachHandle,
-  brand,
-  FROM_ARGUMENTS,
-  type Handle,
-} from "../core/handle.ts";
-import { StreamingBackoff } from "../core/spin.ts";
-import { Blocked } from "../core/wait.ts";
-import {
-  beginAsyncWait,
-  beginSyncWait,
-  type SyncWaitOptions,
-  type WaitOptions,
-} from "../core/wait_options.ts";
-import { Channel } from "./channel.ts";
-import { PartialPushError } from "./errors.ts";
-import { allocateQueue, type QueueOptions, type QueueState } from "./options.ts";
-
-const channels = new WeakMap<object, Channel<unknown>>();
-
-/** The inside of a queue. One that another copy of Skein made is attached anew, by its handle. */
-export function channelOf<T>(queue: Queue<T>): Channel<T> {
-  if (!channels.has(queue)) {
-    const codecs = Reflect.get(queue, FROM_ARGUMENTS).call(queue);
-    const Class = queue.handle.kind === "Queue" ? Queue : subclasses.get(queue.handle.kind)!;
-    channels.set(queue, channels.get(Class.from(queue.handle, ...codecs))!);
-  }
-  return channels.get(queue) as Channel<T>;
-}
-
-/** This copy's own subclasses of `Queue`, by the kind of their handles. */
-export const subclasses: Map<string, Pick<typeof Queue, "from">> = new Map();
+/**
+ * The public face of `Queue`: an interface and a constructor, as the built-in classes are declared.
+ * A class could not infer the type of its items from the name of a codec.
+ */
+import type { Codec, ItemOf, TypedCodecName } from "../codec/codec.ts";
+import type { Handle } from "../core/handle.ts";
+import type { SyncWaitOptions, WaitOptions } from "../core/wait_options.ts";
+import type { QueueOptions } from "./options.ts";
+import { Queue as SharedQueue } from "./shared_queue.ts";
 
 /**
  * A first-in, first-out queue for any number of producer and consumer threads: Go's buffered
@@ -56,275 +22,210 @@ export const subclasses: Map<string, Pick<typeof Queue, "from">> = new Map();
  * assert.deepEqual(await Array.fromAsync(queue), [1, 2, 3]);
  * ```
  */
-export class Queue<T = unknown> implements AsyncIterable<T> {
-  static {
-    brand(this, "Queue");
-  }
-
+export interface Queue<T = unknown> extends AsyncIterable<T> {
   /** Send this to a Worker of your own, and call `from` there. */
   readonly handle: Handle<string, T>;
+
   /** The `capacity` option. */
   readonly capacity: number;
-  readonly #channel: Channel<T>;
-  readonly #take = (): T | undefined | Blocked => this.#channel.take();
-  readonly #backoffForItems: StreamingBackoff;
-  readonly #backoffForRoom: StreamingBackoff;
-
-  /**
-   * Makes an empty queue.
-   *
-   * @throws {TypeError | RangeError} If an option is wrong.
-   */
-  constructor(options?: QueueOptions<T>);
-  constructor(options: QueueOptions<T> = {}, codec?: Codec<T>) {
-    const state: QueueState = adoptOrCreate(options, () => allocateQueue(options));
-    const used = options instanceof AdoptedState
-      ? codecOfState(state, codec)
-      : options.codec ?? "clone";
-    this.handle = { kind: "Queue", state };
-    this.capacity = state.capacity;
-    this.#backoffForItems = new StreamingBackoff(() => this.length, this.capacity);
-    this.#backoffForRoom = new StreamingBackoff(() => this.capacity - this.length, this.capacity);
-    this.#channel = new Channel(state, used as CodecName);
-    channels.set(this, this.#channel as Channel<unknown>);
-    Object.defineProperty(this, FROM_ARGUMENTS, { value: () => portableCodec(used) });
-    // So that the queues of a user's own Worker share a hub with those that it was sent.
-    context.hub ??= state.hub;
-  }
-
-  /**
-   * The same queue, in this thread. A queue with a codec of your own needs it again.
-   *
-   * @throws {TypeError} If the handle is not that of a `Queue`.
-   */
-  static from<T = unknown>(
-    handle: Handle<string, T> | Handle<string, unknown>,
-    codec?: Codec<T>,
-  ): Queue<T> {
-    return attachHandle(this<T>, "Queue", handle, codec);
-  }
 
   /** The number of items at this moment. */
-  get length(): number {
-    checkCancelled();
-    return this.#channel.ring.length;
-  }
+  get length(): number;
 
   /** Whether any thread has called {@linkcode Queue.close}. */
-  get closed(): boolean {
-    return this.#channel.ring.closed;
-  }
+  get closed(): boolean;
 
   /** How many items `"drop"` or `"overwrite"` has discarded, in all threads. */
-  get dropped(): number {
-    return Number(Atomics.load(this.#channel.drops, 0));
-  }
-
-  /** Refuses further pushes, and wakes every waiter. Consumers still get what is left. */
-  close(): void {
-    const { ring, items, room } = this.#channel;
-    ring.close();
-    items.wake();
-    room.wake();
-  }
+  get dropped(): number;
 
   /**
-   * Adds an item as it is now, waiting for room. False if `"drop"` discarded it.
+   * Closes the queue for all threads: further pushes throw, and every waiter wakes. Consumers
+   * still get the items that are left.
+   *
+   * @example
+   * ```ts
+   * import assert from "node:assert/strict";
+   *
+   * const numbers = new Queue<number>();
+   * await numbers.push(1);
+   * numbers.close();
+   * assert.deepEqual(await Array.fromAsync(numbers), [1]);
+   * ```
+   */
+  close(): void;
+
+  /**
+   * Adds a copy of the item, and waits for room without blocking the thread.
+   *
+   * @returns False if `whenFull: "drop"` discarded it.
+   * @throws {QueueClosedError} If the queue is closed.
+   * @throws {TimeoutError} After `options.timeoutMs`. An abort rejects with the signal's reason.
+   *
+   * @example
+   * ```ts
+   * const names = new Queue<string>({ capacity: 2 });
+   * await names.push("Ada", { timeoutMs: 1000 });
+   * ```
+   */
+  push(item: T, options?: WaitOptions): Promise<boolean>;
+
+  /**
+   * Adds a copy of the item, and blocks the thread until there is room.
+   *
+   * @returns False if `whenFull: "drop"` discarded it.
+   * @throws {QueueClosedError} If the queue is closed.
+   * @throws {TimeoutError} After `options.timeoutMs`.
+   */
+  pushSync(item: T, options?: SyncWaitOptions): boolean;
+
+  /**
+   * Adds a copy of the item if there is room now, and returns whether it did.
    *
    * @throws {QueueClosedError} If the queue is closed.
    */
-  async push(item: T, options?: WaitOptions): Promise<boolean> {
-    const limits = beginAsyncWait(options);
-    const channel = this.#channel;
-    const stored = channel.store(item);
-    const result = channel.room.hasAsyncWaiters ? Blocked.untilWoken : channel.put(stored);
-    if (typeof result === "boolean") return result;
-    const kept = channel.detach(stored);
-    return await channel.room.wait(() => channel.put(kept), limits, "Queue.push()");
-  }
+  tryPush(item: T): boolean;
 
   /**
-   * Adds an item, blocking the thread until there is room. False if `"drop"` discarded it.
+   * Adds copies of the items in order, and waits for room without blocking the thread. If the
+   * queue can hold them all, they go in together or not at all. Otherwise, and with `"drop"` or
+   * `"overwrite"`, they go in pieces.
    *
-   * @throws {QueueClosedError} If the queue is closed.
-   */
-  pushSync(item: T, options?: SyncWaitOptions): boolean {
-    const stored = this.#channel.store(item);
-    const timeoutMs = beginSyncWait(options);
-    const result = this.#channel.put(stored);
-    return typeof result === "boolean" ? result : this.#pushWhenRoom(stored, timeoutMs);
-  }
-
-  /**
-   * Adds an item if there is room, and returns whether it did.
-   *
-   * @throws {QueueClosedError} If the queue is closed.
-   */
-  tryPush(item: T): boolean {
-    const channel = this.#channel;
-    const stored = channel.store(item);
-    checkCancelled();
-    return channel.withoutWaiting(channel.room, () => channel.put(stored)) ?? false;
-  }
-
-  /**
-   * Adds items in order, and returns how many were not dropped. As many as the queue can hold go in
-   * together or not at all. More go in pieces, as do any with `"drop"` or `"overwrite"`.
-   *
+   * @returns How many were not dropped.
    * @throws {PartialPushError} If it is interrupted between two pieces.
+   * @throws {QueueClosedError} If the queue is closed.
+   * @throws {TimeoutError} After `options.timeoutMs`. An abort rejects with the signal's reason.
+   *
+   * @example
+   * ```ts
+   * const numbers = new Queue({ codec: "int32" });
+   * await numbers.pushMany([1, 2, 3]);
+   * ```
    */
-  async pushMany(items: ArrayLike<T>, options?: WaitOptions): Promise<number> {
-    const limits = beginAsyncWait(options);
-    const channel = this.#channel;
-    const stored = channel.storeAll(items);
-    const progress = { done: 0, dropped: 0 };
-    try {
-      const result = channel.room.hasAsyncWaiters
-        ? Blocked.untilWoken
-        : channel.putAll(stored, progress);
-      if (typeof result === "number") return result;
-      const kept = channel.detachAll(stored);
-      return await channel.room.wait(
-        () => channel.putAll(kept, progress),
-        limits,
-        "Queue.pushMany()",
-      );
-    } catch (error) {
-      throw progress.done > 0 ? new PartialPushError(progress.done, error) : error;
-    }
-  }
+  pushMany(items: ArrayLike<T>, options?: WaitOptions): Promise<number>;
 
   /**
-   * As {@linkcode Queue.pushMany}, but blocks the thread.
+   * Adds copies of the items in order, and blocks the thread until there is room. If the queue can
+   * hold them all, they go in together or not at all.
    *
+   * @returns How many were not dropped.
    * @throws {PartialPushError} If it is interrupted between two pieces.
+   * @throws {QueueClosedError} If the queue is closed.
+   * @throws {TimeoutError} After `options.timeoutMs`.
    */
-  pushManySync(items: ArrayLike<T>, options?: SyncWaitOptions): number {
-    const channel = this.#channel;
-    const stored = channel.storeAll(items);
-    const timeoutMs = beginSyncWait(options);
-    const progress = { done: 0, dropped: 0 };
-    const attempt = (): number | Blocked => channel.putAll(stored, progress);
-    try {
-      return channel.room.waitSync(attempt, timeoutMs, "Queue.pushManySync()");
-    } catch (error) {
-      throw progress.done > 0 ? new PartialPushError(progress.done, error) : error;
-    }
-  }
+  pushManySync(items: ArrayLike<T>, options?: SyncWaitOptions): number;
 
   /**
    * Adds as many of the first items as there is room for, and returns how many.
    *
    * @throws {QueueClosedError} If the queue is closed.
    */
-  tryPushMany(items: ArrayLike<T>): number {
-    const channel = this.#channel;
-    const stored = channel.storeAll(items);
-    const progress = { done: 0, dropped: 0 };
-    checkCancelled();
-    const attempt = channel.isLossy || stored.length === 0
-      ? () => channel.putAll(stored, progress)
-      : () => channel.putSome(stored, 0, 1);
-    return channel.withoutWaiting(channel.room, attempt) ?? progress.done - progress.dropped;
-  }
-
-  /** Takes the oldest item, waiting for one. `undefined` once the queue is closed and empty. */
-  pop(options?: WaitOptions): Promise<T | undefined> {
-    try {
-      return this.#channel.items.wait(this.#take, beginAsyncWait(options), "Queue.pop()");
-    } catch (error) {
-      // As an async function would, but for the two further promises that one costs.
-      return Promise.reject(error);
-    }
-  }
-
-  /** As {@linkcode Queue.pop}, but blocks the thread. */
-  popSync(options?: SyncWaitOptions): T | undefined {
-    const timeoutMs = beginSyncWait(options);
-    const item = this.#channel.take();
-    return item instanceof Blocked ? this.#popWhenThere(timeoutMs) : item;
-  }
-
-  /** Takes the oldest item, or returns `undefined` if there is none. */
-  tryPop(): T | undefined {
-    checkCancelled();
-    return this.#channel.withoutWaiting(this.#channel.items, this.#take);
-  }
+  tryPushMany(items: ArrayLike<T>): number;
 
   /**
-   * Waits for one item, then takes what is there, up to `max`. Empty once closed and drained. If a
-   * codec cannot decode one of them, the others are given, and the next pop throws its error.
+   * Removes the oldest item, and waits for one without blocking the thread.
+   *
+   * @returns The item, or `undefined` once the queue is closed and empty.
+   * @throws {TimeoutError} After `options.timeoutMs`. An abort rejects with the signal's reason.
+   *
+   * @example
+   * ```ts
+   * import assert from "node:assert/strict";
+   *
+   * const names = new Queue<string>();
+   * await names.push("Ada");
+   * assert.equal(await names.pop(), "Ada");
+   * ```
    */
-  async popMany(max: number, options?: WaitOptions): Promise<T[]> {
-    const limits = beginAsyncWait(options);
-    const channel = this.#channel;
-    checkBound("max", max, 1);
-    return await channel.items.wait(() => channel.takeMany(max), limits, "Queue.popMany()");
-  }
-
-  /** As {@linkcode Queue.popMany}, but blocks the thread. */
-  popManySync(max: number, options?: SyncWaitOptions): T[] {
-    const timeoutMs = beginSyncWait(options);
-    const channel = this.#channel;
-    checkBound("max", max, 1);
-    return channel.items.waitSync(() => channel.takeMany(max), timeoutMs, "Queue.popManySync()");
-  }
-
-  /** Takes what is there, up to `max`. */
-  tryPopMany(max: number): T[] {
-    const channel = this.#channel;
-    checkCancelled();
-    checkBound("max", max, 1);
-    return channel.withoutWaiting(channel.items, () => channel.takeMany(max)) ?? [];
-  }
-
-  /** A copy of the items, oldest first. They stay in the queue. */
-  peekAll(): T[] {
-    checkCancelled();
-    return this.#channel.ring.peekAll().map((stored) => this.#channel.load(stored));
-  }
+  pop(options?: WaitOptions): Promise<T | undefined>;
 
   /**
-   * Removes every item, shows each to `callback`, and returns how many there were. If the callback or a
-   * codec throws, the other items are still shown, and then the first error is thrown.
+   * Removes the oldest item, and blocks the thread until there is one.
+   *
+   * @returns The item, or `undefined` once the queue is closed and empty.
+   * @throws {TimeoutError} After `options.timeoutMs`.
    */
-  clear(callback?: (item: T) => void): number {
-    if (callback !== undefined) checkFunction("callback", callback);
-    const channel = this.#channel;
-    const errors: unknown[] = [];
-    let removed: Stored[] = [];
-    // In several takes, since one ends at a slot that a push has claimed and not yet filled.
-    for (let left = this.length; left > 0;) {
-      const taken = channel.withoutWaiting(channel.items, () => channel.takeStored(left)) ?? [];
-      left = taken.length === 0 ? 0 : left - taken.length;
-      removed = removed.concat(taken);
-    }
-    // Consumers that a throttle holds back from a closed queue must learn that it is empty.
-    channel.items.wake();
-    for (const stored of callback ? removed : []) {
-      try {
-        callback!(channel.load(stored));
-      } catch (error) {
-        errors.push(error);
-      }
-    }
-    if (errors.length > 0) throw errors[0];
-    return removed.length;
-  }
+  popSync(options?: SyncWaitOptions): T | undefined;
+
+  /** Removes and returns the oldest item, or returns `undefined` if there is none now. */
+  tryPop(): T | undefined;
+
+  /**
+   * Waits for one item without blocking the thread, and then removes up to `max`. If the codec
+   * cannot decode one of them, the others are returned, and the next pop throws its error.
+   *
+   * @returns The items, oldest first, or none once the queue is closed and empty.
+   * @throws {TimeoutError} After `options.timeoutMs`. An abort rejects with the signal's reason.
+   *
+   * @example
+   * ```ts
+   * import assert from "node:assert/strict";
+   *
+   * const numbers = new Queue({ codec: "int32" });
+   * await numbers.pushMany([1, 2, 3]);
+   * assert.deepEqual(await numbers.popMany(2), [1, 2]);
+   * ```
+   */
+  popMany(max: number, options?: WaitOptions): Promise<T[]>;
+
+  /**
+   * Blocks the thread until there is an item, and then removes up to `max`.
+   *
+   * @returns The items, oldest first, or none once the queue is closed and empty.
+   * @throws {TimeoutError} After `options.timeoutMs`.
+   */
+  popManySync(max: number, options?: SyncWaitOptions): T[];
+
+  /** Removes and returns up to `max` of the items that are there now, oldest first. */
+  tryPopMany(max: number): T[];
+
+  /** Returns a copy of the items, oldest first. They stay in the queue. */
+  peekAll(): T[];
+
+  /**
+   * Removes every item, and calls `callback` with each. If the callback or the codec throws, it is
+   * still called with the others, and then the first error is thrown.
+   *
+   * @returns How many items were removed.
+   */
+  clear(callback?: (item: T) => void): number;
 
   /** Pops until the queue is closed and empty. Leaving the loop leaves the queue open. */
-  async *[Symbol.asyncIterator](): AsyncGenerator<T, void, undefined> {
-    for (let item; (item = await this.pop()) !== undefined;) yield item;
-  }
-
-  #pushWhenRoom(stored: Stored, timeoutMs: number): boolean {
-    const channel = this.#channel;
-    this.#backoffForRoom.pause();
-    return channel.room.waitSync(() => channel.put(stored), timeoutMs, "Queue.pushSync()");
-  }
-
-  #popWhenThere(timeoutMs: number): T | undefined {
-    this.#backoffForItems.pause();
-    return this.#channel.items.waitSync(this.#take, timeoutMs, "Queue.popSync()");
-  }
+  [Symbol.asyncIterator](): AsyncGenerator<T, void, undefined>;
 }
+
+/** Makes a {@linkcode Queue} whose built-in codec determines the type of its items. */
+// With two type parameters, this overload stays out of the way of `Queue<T>` and of `extends Queue`.
+export type TypedQueueConstructor = new <Name extends TypedCodecName, _Unused>(
+  options: QueueOptions<ItemOf<Name>> & { codec: Name },
+) => Queue<ItemOf<Name>>;
+
+/** The constructor and the static members of {@linkcode Queue}. */
+export interface QueueConstructor {
+  /**
+   * Makes an empty queue.
+   *
+   * @throws {TypeError | RangeError} If an option is wrong.
+   */
+  new <T = unknown>(options?: QueueOptions<T>): Queue<T>;
+
+  /**
+   * The same queue, in this thread. A queue with a codec of your own needs it again.
+   *
+   * @throws {TypeError} If the handle is not that of a `Queue`.
+   */
+  from<T = unknown>(
+    handle: Handle<string, T> | Handle<string, unknown>,
+    codec?: Codec<T>,
+  ): Queue<T>;
+
+  /** What every queue inherits. */
+  // deno-lint-ignore no-explicit-any
+  readonly prototype: Queue<any>;
+}
+
+/**
+ * Makes a first-in, first-out queue that any number of threads share.
+ *
+ * @throws {TypeError | RangeError} If an option is wrong.
+ */
+export const Queue: TypedQueueConstructor & QueueConstructor = SharedQueue;

@@ -11,7 +11,8 @@ import {
 } from "../core/wait_options.ts";
 import type { Channel } from "./channel.ts";
 import { HUB_ID, HUB_WAKE } from "./options.ts";
-import { channelOf, Queue } from "./queue.ts";
+import { Queue } from "./queue.ts";
+import { channelOf } from "./shared_queue.ts";
 
 /** A queue to pop from, or an item to push. */
 // deno-lint-ignore no-explicit-any
@@ -100,7 +101,8 @@ function attemptAny<Result>(
  * import assert from "node:assert/strict";
  * import { Queue } from "./queue.ts";
  *
- * const jobs = new Queue<string>(), quits = new Queue<boolean>();
+ * const jobs = new Queue<string>();
+ * const quits = new Queue<boolean>();
  * await jobs.push("sweep");
  * assert.deepEqual(await select({ job: jobs, quit: quits }), { name: "job", item: "sweep" });
  * ```

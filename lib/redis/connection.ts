@@ -45,27 +45,33 @@ export class RedisConnection implements AsyncDisposable {
     this.#tries = new WaitQueue(this.#session, serveTries);
   }
 
-  /** As a local `TokenBucket`. */
+  /**
+   * Returns the limiter of this name that allows a burst of `capacity`, and `perSecond` on
+   * average.
+   */
   tokenBucket(name: string, options: TokenBucketOptions): RedisLimiter {
     return this.#limiter(name, { kind: "tokenBucket", ...bucketOptions("token", options) });
   }
 
-  /** As a local `LeakyBucket`. */
+  /** Returns the limiter of this name that spaces calls evenly, with no burst. */
   leakyBucket(name: string, options: LeakyBucketOptions): RedisLimiter {
     return this.#limiter(name, { kind: "leakyBucket", ...bucketOptions("leaky", options) });
   }
 
-  /** As a local `FixedWindow`. The first window begins with the first call. */
+  /**
+   * Returns the limiter of this name that allows `limit` permits in each window. The first window
+   * begins with the first call.
+   */
   fixedWindow(name: string, options: WindowOptions): RedisLimiter {
     return this.#limiter(name, { kind: "fixedWindow", ...windowOptions("fixed", options) });
   }
 
-  /** As a local `SlidingWindow`. */
+  /** Returns the limiter of this name that allows `limit` permits in any stretch of `windowMs`. */
   slidingWindow(name: string, options: WindowOptions): RedisLimiter {
     return this.#limiter(name, { kind: "slidingWindow", ...windowOptions("sliding", options) });
   }
 
-  /** A queue that delivers each item at least once. */
+  /** Returns the queue of this name, which delivers each item at least once. */
   queue<T = unknown>(name: string, options: RedisQueueOptions<T> = {}): RedisQueue<T> {
     return new RedisQueue(
       this.#session,
@@ -75,7 +81,10 @@ export class RedisConnection implements AsyncDisposable {
     );
   }
 
-  /** A queue with one pace for all its consumers. */
+  /**
+   * Returns the queue of this name, from which all consumers together take at most `limit` items
+   * in a period.
+   */
   throttleQueue<T = unknown>(
     name: string,
     options: RedisThrottleQueueOptions<T>,
@@ -96,7 +105,7 @@ export class RedisConnection implements AsyncDisposable {
     return this.#closing ??= this.#close();
   }
 
-  /** Closes. */
+  /** Closes the connection at the end of an `await using` block. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }

@@ -66,7 +66,18 @@ export class Barrier {
     return this.#rounds.state.count;
   }
 
-  /** Arrives, and waits for the others. True for one caller in each round, the last to arrive. */
+  /**
+   * Arrives at the barrier, and waits for the other parties without blocking the thread.
+   *
+   * @returns True for one caller in each round, the last to arrive.
+   * @throws {TimeoutError} After `options.timeoutMs`. An abort rejects with the signal's reason.
+   *
+   * @example
+   * ```ts
+   * const barrier = new Barrier({ parties: 2 });
+   * await Promise.all([barrier.wait(), barrier.wait()]);
+   * ```
+   */
   async wait(options?: WaitOptions): Promise<boolean> {
     const limits = beginAsyncWait(options);
     const rounds = this.#rounds;
@@ -81,9 +92,10 @@ export class Barrier {
   }
 
   /**
-   * As {@linkcode Barrier.wait}, but blocks the thread.
+   * Arrives at the barrier, and blocks the thread until the other parties have.
    *
-   * @throws {TimeoutError} After `timeoutMs`.
+   * @returns True for one caller in each round, the last to arrive.
+   * @throws {TimeoutError} After `options.timeoutMs`.
    */
   waitSync(options?: SyncWaitOptions): boolean {
     const timeoutMs = beginSyncWait(options);
@@ -98,7 +110,7 @@ export class Barrier {
     return false;
   }
 
-  /** Arrives only if all the others are waiting, and returns whether it did. */
+  /** Arrives at the barrier only if all other parties are waiting, and returns whether it did. */
   tryWait(): boolean {
     checkCancelled();
     const found = this.#rounds.update((tally) =>

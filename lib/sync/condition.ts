@@ -89,7 +89,13 @@ export class Condition {
     return attachHandle(this, "Condition", handle);
   }
 
-  /** Unlocks the mutex and waits to be notified. It holds the mutex again however it ends. */
+  /**
+   * Unlocks the mutex, and waits for a notification without blocking the thread. It holds the
+   * mutex again when it ends, however it ends.
+   *
+   * @throws {Error} If the mutex is not locked.
+   * @throws {TimeoutError} After `options.timeoutMs`. An abort rejects with the signal's reason.
+   */
   async wait(options?: WaitOptions): Promise<void> {
     const limits = beginAsyncWait(options);
     if (!this.#event.hasAsyncWaiters) this.#asyncCursor = this.#cursor();
@@ -102,9 +108,11 @@ export class Condition {
   }
 
   /**
-   * As {@linkcode Condition.wait}, but blocks the thread.
+   * Unlocks the mutex, and blocks the thread until a notification. It holds the mutex again when
+   * it ends, however it ends.
    *
-   * @throws {TimeoutError} After `timeoutMs`.
+   * @throws {Error} If the mutex is not locked.
+   * @throws {TimeoutError} After `options.timeoutMs`.
    */
   waitSync(options?: SyncWaitOptions): void {
     const timeoutMs = beginSyncWait(options);
@@ -116,7 +124,7 @@ export class Condition {
     }
   }
 
-  /** Wakes one waiter, if there is one. */
+  /** Wakes one caller that is waiting on this condition, in any thread, if there is one. */
   notifyOne(): void {
     const words = this.#words;
     let last = Atomics.load(words, CONDITION_NOTIFICATIONS);
@@ -129,7 +137,7 @@ export class Condition {
     this.#event.wake();
   }
 
-  /** Wakes every waiter. */
+  /** Wakes every caller that is waiting on this condition, in all threads. */
   notifyAll(): void {
     Atomics.add(this.#words, CONDITION_BROADCASTS, 1);
     this.#event.wake();

@@ -55,7 +55,18 @@ export class Mutex {
     return this.#permits.free === 0;
   }
 
-  /** Waits for the lock. */
+  /**
+   * Waits for the lock without blocking the thread.
+   *
+   * @returns A guard that releases at the end of a `using` block.
+   * @throws {TimeoutError} After `options.timeoutMs`. An abort rejects with the signal's reason.
+   *
+   * @example
+   * ```ts
+   * const mutex = new Mutex();
+   * using _guard = await mutex.lock({ timeoutMs: 1000 });
+   * ```
+   */
   async lock(options?: WaitOptions): Promise<Guard> {
     await this.#permits.take(1, beginAsyncWait(options), "Mutex.lock()");
     return new PermitGuard(this.#release, 1);
@@ -64,22 +75,34 @@ export class Mutex {
   /**
    * Blocks the thread until it has the lock.
    *
-   * @throws {TimeoutError} After `timeoutMs`.
+   * @returns A guard that releases at the end of a `using` block.
+   * @throws {TimeoutError} After `options.timeoutMs`.
+   *
+   * @example
+   * ```ts
+   * const mutex = new Mutex();
+   * using _guard = mutex.lockSync();
+   * ```
    */
   lockSync(options?: SyncWaitOptions): Guard {
     this.#permits.takeSync(1, beginSyncWait(options), "Mutex.lockSync()");
     return new PermitGuard(this.#release, 1);
   }
 
-  /** Takes the lock if it is free and no waiter has claimed it. */
+  /**
+   * Takes the lock if it is free and no waiter has reserved it.
+   *
+   * @returns A guard that releases at the end of a `using` block, or `undefined` if it would have
+   * to wait.
+   */
   tryLock(): Guard | undefined {
     return this.#permits.tryTake(1) ? new PermitGuard(this.#release, 1) : undefined;
   }
 
   /**
-   * Unlocks without the guard. Throws if the mutex is not locked.
+   * Unlocks the mutex without its guard. Any thread may call this.
    *
-   * @throws {Error} If it is not held so.
+   * @throws {Error} If the mutex is not locked.
    */
   unlock(): void {
     if (!this.#permits.unlock()) throw new Error("Mutex.unlock(): the mutex is not locked");

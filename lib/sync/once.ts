@@ -75,7 +75,19 @@ export class Once {
     return Atomics.load(this.#words, ONCE_STATE) < ONCE_NEW;
   }
 
-  /** Runs and awaits `action` if this call is the first, and otherwise waits for the first. */
+  /**
+   * Runs and awaits `action` if this is the first call in any thread. Otherwise it waits until the
+   * first call's action has ended.
+   *
+   * @throws {Error} What the action threw, or for later callers an error that quotes it.
+   * @throws {TimeoutError} After `options.timeoutMs`. An abort rejects with the signal's reason.
+   *
+   * @example
+   * ```ts
+   * const setUp = new Once();
+   * await setUp.run(() => console.log("only once"));
+   * ```
+   */
   async run(action: () => unknown, options?: WaitOptions): Promise<void> {
     const limits = beginAsyncWait(options);
     if (!this.#begin(action)) {
@@ -91,9 +103,11 @@ export class Once {
   }
 
   /**
-   * As {@linkcode Once.run}, for an action that is not async. It blocks the thread.
+   * Runs `action`, which must not be async, if this is the first call in any thread. Otherwise it
+   * blocks the thread until the first call's action has ended.
    *
-   * @throws {TimeoutError} After `timeoutMs`.
+   * @throws {Error} What the action threw, or for later callers an error that quotes it.
+   * @throws {TimeoutError} After `options.timeoutMs`.
    */
   runSync(action: () => unknown, options?: SyncWaitOptions): void {
     const timeoutMs = beginSyncWait(options);
@@ -104,7 +118,13 @@ export class Once {
     this.#event.waitSync(() => this.#outcome(), timeoutMs, "Once.runSync()");
   }
 
-  /** As {@linkcode Once.runSync}, but returns false if another caller is still running its action. */
+  /**
+   * Runs `action`, which must not be async, if this is the first call in any thread. It never
+   * waits.
+   *
+   * @returns False if another caller is still running its action.
+   * @throws {Error} What the action threw, or for later callers an error that quotes it.
+   */
   tryRun(action: () => unknown): boolean {
     if (!this.#begin(action)) return this.#outcome() === true;
     try {

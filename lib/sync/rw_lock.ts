@@ -53,31 +53,48 @@ export class RwLock {
     return attachHandle(this, "RwLock", handle);
   }
 
-  /** Waits until it may read. */
+  /**
+   * Waits for a read lock, which other readers may hold too, without blocking the thread.
+   *
+   * @returns A guard that releases at the end of a `using` block.
+   * @throws {TimeoutError} After `options.timeoutMs`. An abort rejects with the signal's reason.
+   *
+   * @example
+   * ```ts
+   * const lock = new RwLock();
+   * using _reading = await lock.readLock();
+   * ```
+   */
   async readLock(options?: WaitOptions): Promise<Guard> {
     await this.#permits.take(1, beginAsyncWait(options), "RwLock.readLock()");
     return new PermitGuard(this.#release, 1);
   }
 
   /**
-   * Blocks the thread until it may read.
+   * Blocks the thread until it has a read lock, which other readers may hold too.
    *
-   * @throws {TimeoutError} After `timeoutMs`.
+   * @returns A guard that releases at the end of a `using` block.
+   * @throws {TimeoutError} After `options.timeoutMs`.
    */
   readLockSync(options?: SyncWaitOptions): Guard {
     this.#permits.takeSync(1, beginSyncWait(options), "RwLock.readLockSync()");
     return new PermitGuard(this.#release, 1);
   }
 
-  /** Takes a read lock unless a writer holds the lock or has claimed it. */
+  /**
+   * Takes a read lock unless a writer holds the lock or has reserved it.
+   *
+   * @returns A guard that releases at the end of a `using` block, or `undefined` if it would have
+   * to wait.
+   */
   tryReadLock(): Guard | undefined {
     return this.#permits.tryTake(1) ? new PermitGuard(this.#release, 1) : undefined;
   }
 
   /**
-   * Gives up one read lock without its guard. Throws if there is no reader.
+   * Releases one read lock without its guard. Any thread may call this.
    *
-   * @throws {Error} If it is not held so.
+   * @throws {Error} If the lock has no reader.
    */
   readUnlock(): void {
     if (!this.#permits.release(1, HAS_READER)) {
@@ -85,32 +102,49 @@ export class RwLock {
     }
   }
 
-  /** Waits until it alone holds the lock. */
+  /**
+   * Waits for the write lock, which excludes all others, without blocking the thread.
+   *
+   * @returns A guard that releases at the end of a `using` block.
+   * @throws {TimeoutError} After `options.timeoutMs`. An abort rejects with the signal's reason.
+   *
+   * @example
+   * ```ts
+   * const lock = new RwLock();
+   * using _writing = await lock.writeLock();
+   * ```
+   */
   async writeLock(options?: WaitOptions): Promise<Guard> {
     await this.#permits.take(RW_PERMITS, beginAsyncWait(options), "RwLock.writeLock()");
     return new PermitGuard(this.#release, RW_PERMITS);
   }
 
   /**
-   * Blocks the thread until it alone holds the lock.
+   * Blocks the thread until it has the write lock, which excludes all others.
    *
-   * @throws {TimeoutError} After `timeoutMs`.
+   * @returns A guard that releases at the end of a `using` block.
+   * @throws {TimeoutError} After `options.timeoutMs`.
    */
   writeLockSync(options?: SyncWaitOptions): Guard {
     this.#permits.takeSync(RW_PERMITS, beginSyncWait(options), "RwLock.writeLockSync()");
     return new PermitGuard(this.#release, RW_PERMITS);
   }
 
-  /** Takes the write lock if nobody holds the lock or has claimed it. */
+  /**
+   * Takes the write lock if nobody holds the lock or has reserved it.
+   *
+   * @returns A guard that releases at the end of a `using` block, or `undefined` if it would have
+   * to wait.
+   */
   tryWriteLock(): Guard | undefined {
     const taken = this.#permits.tryTake(RW_PERMITS);
     return taken ? new PermitGuard(this.#release, RW_PERMITS) : undefined;
   }
 
   /**
-   * Gives up the write lock without its guard. Throws if there is no writer.
+   * Releases the write lock without its guard. Any thread may call this.
    *
-   * @throws {Error} If it is not held so.
+   * @throws {Error} If the lock has no writer.
    */
   writeUnlock(): void {
     if (!this.#permits.release(RW_PERMITS, HAS_WRITER)) {

@@ -68,7 +68,19 @@ export class Semaphore {
     return this.#permits.free;
   }
 
-  /** Waits for `count` permits. */
+  /**
+   * Waits for `count` permits without blocking the thread.
+   *
+   * @returns A guard that releases at the end of a `using` block.
+   * @throws {RangeError} If `count` is more than the semaphore has.
+   * @throws {TimeoutError} After `options.timeoutMs`. An abort rejects with the signal's reason.
+   *
+   * @example
+   * ```ts
+   * const connections = new Semaphore({ permits: 4 });
+   * using _permit = await connections.acquire();
+   * ```
+   */
   async acquire(count = 1, options?: WaitOptions): Promise<Guard> {
     await this.#permits.take(this.#check(count), beginAsyncWait(options), "Semaphore.acquire()");
     return new PermitGuard(this.#release, count);
@@ -77,23 +89,30 @@ export class Semaphore {
   /**
    * Blocks the thread until it has `count` permits.
    *
-   * @throws {TimeoutError} After `timeoutMs`.
+   * @returns A guard that releases at the end of a `using` block.
+   * @throws {RangeError} If `count` is more than the semaphore has.
+   * @throws {TimeoutError} After `options.timeoutMs`.
    */
   acquireSync(count = 1, options?: SyncWaitOptions): Guard {
     this.#permits.takeSync(this.#check(count), beginSyncWait(options), "Semaphore.acquireSync()");
     return new PermitGuard(this.#release, count);
   }
 
-  /** Takes `count` permits if they are free and no waiter has claimed them. */
+  /**
+   * Takes `count` permits if they are free and no waiter has reserved them.
+   *
+   * @returns A guard that releases at the end of a `using` block, or `undefined` if it would have
+   * to wait.
+   */
   tryAcquire(count = 1): Guard | undefined {
     const taken = this.#permits.tryTake(this.#check(count));
     return taken ? new PermitGuard(this.#release, count) : undefined;
   }
 
   /**
-   * Gives permits back without their guard. Throws if fewer than `count` are held.
+   * Releases `count` permits without their guard. Any thread may call this.
    *
-   * @throws {Error} If that is more than is held.
+   * @throws {Error} If fewer than `count` are held.
    */
   release(count = 1): void {
     const maxFree = this.#total - this.#check(count);

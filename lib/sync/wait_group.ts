@@ -52,9 +52,9 @@ export class WaitGroup {
   }
 
   /**
-   * Changes the count. Throws, and changes nothing, if that would take it below 0.
+   * Adds `delta`, which may be negative, to the count of unfinished work.
    *
-   * @throws {RangeError} If the count would fall below 0.
+   * @throws {RangeError} If the count would fall below 0. Nothing is changed.
    */
   add(delta = 1): void {
     checkInteger("delta", delta, -MAX_INT32);
@@ -65,15 +65,27 @@ export class WaitGroup {
   }
 
   /**
-   * Takes 1 from the count.
+   * Subtracts 1 from the count of unfinished work. At 0, every waiter wakes.
    *
-   * @throws {RangeError} If the count would fall below 0.
+   * @throws {RangeError} If the count is 0 already.
    */
   done(): void {
     this.add(-1);
   }
 
-  /** Waits until the count has been 0. */
+  /**
+   * Waits until the count reaches 0, without blocking the thread.
+   *
+   * @throws {TimeoutError} After `options.timeoutMs`. An abort rejects with the signal's reason.
+   *
+   * @example
+   * ```ts
+   * const group = new WaitGroup();
+   * group.add(1);
+   * setTimeout(() => group.done());
+   * await group.wait({ timeoutMs: 10_000 });
+   * ```
+   */
   async wait(options?: WaitOptions): Promise<void> {
     const limits = beginAsyncWait(options);
     const rounds = this.#rounds;
@@ -82,9 +94,9 @@ export class WaitGroup {
   }
 
   /**
-   * Blocks the thread until the count has been 0.
+   * Blocks the thread until the count reaches 0.
    *
-   * @throws {TimeoutError} After `timeoutMs`.
+   * @throws {TimeoutError} After `options.timeoutMs`.
    */
   waitSync(options?: SyncWaitOptions): void {
     const timeoutMs = beginSyncWait(options);
@@ -93,7 +105,7 @@ export class WaitGroup {
     if (count > 0) rounds.event.waitSync(rounds.endOf(round), timeoutMs, "WaitGroup.waitSync()");
   }
 
-  /** Whether the count is 0. */
+  /** Returns whether the count of unfinished work is 0. */
   tryWait(): boolean {
     checkCancelled();
     return this.count === 0;

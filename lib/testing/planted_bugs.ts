@@ -18,18 +18,18 @@ interface Bug {
 export const BUGS: readonly Bug[] = [{
   name: "a release wakes nobody",
   file: "lib/core/permits.ts",
-  right: /(PERMITS_FREE, 0, 1\) !== 0\) return false;\s+)this\.#point\.wake\(\);/,
+  right: /(PERMITS_FREE, 0, 1\) !== 0\) return false;\s+)this\.#event\.wake\(\);/,
   wrong: "$1",
 }, {
-  name: "a waiter announces itself after its last look, not before",
+  name: "a waiter announces itself after its last attempt, not before",
   file: "lib/core/wait.ts",
   right: /(const ticket = this\.#announce\(\);)(\s+)(const result = attempt\(\);)/,
   wrong: "$3$2$1",
   folder: "lib/sync",
 }, {
-  name: "a condition reads broadcasts before notices",
+  name: "a condition reads broadcasts before notifications",
   file: "lib/sync/condition.ts",
-  right: /(const notices = Atomics\.load.*;)(\s+)(if \(Atomics\.load.*return true;)/,
+  right: /(const notifications = Atomics\.load.*;)(\s+)(if \(Atomics\.load.*return true;)/,
   wrong: "$3$2$1",
 }, {
   name: "a barrier's count is stored, not swapped",
@@ -39,7 +39,7 @@ export const BUGS: readonly Bug[] = [{
 }, {
   name: "Once wakes its waiters before it stores the outcome",
   file: "lib/sync/once.ts",
-  right: /(Atomics\.store\(this\.#words, ONCE_STATE, state\);)(\s+)(this\.#point\.wake\(\);)/,
+  right: /(Atomics\.store\(this\.#words, ONCE_STATE, state\);)(\s+)(this\.#event\.wake\(\);)/,
   wrong: "$3$2$1",
 }, {
   name: "a queue reads its length before whether it is closed",
@@ -49,7 +49,8 @@ export const BUGS: readonly Bug[] = [{
 }, {
   name: "a pop frees its slot before it reads it",
   file: "lib/queue/rings/slot_ring.ts",
-  right: /(const item = this\.#read\(this\.#slotOf\(this\.#claimed\)\);)(\s+)(this\.#free.*;)/,
+  right:
+    /(const item = this\.#read\(this\.#slotOf\(this\.#claimed\)\);)(\s+\/\/.*\s+)(this\.#free.*;)/,
   wrong: "$3 Atomics.load(this.#words, RING_HEAD);$2$1",
   folder: "lib/queue",
 }, {

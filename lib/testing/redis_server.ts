@@ -1,5 +1,5 @@
 /** A real `redis-server` on loopback, and a proxy in front of it that can lose a reply. */
-import { createClient } from "redis";
+import { createClient } from "@redis/client";
 import { isOnPath, scratchFolder, systemTest } from "./harness.ts";
 
 function freePort(): number {

@@ -12,7 +12,7 @@ import type { Dialect } from "../dialect/dialect.ts";
 import { guessEncoding, NotUtf8Error } from "../dialect/encoding.ts";
 import { totalsNote } from "../dialect/totals.ts";
 import { type BadRow, FileError } from "../errors.ts";
-import type { IngestOptions } from "../options.ts";
+import type { IngestSettings } from "../options.ts";
 import { Rejects } from "../rejects.ts";
 import type { Destination } from "../sqlite/database.ts";
 import type { RowSink } from "../sqlite/inserter.ts";
@@ -42,7 +42,7 @@ export interface Loading {
   existing: ExistingTable | undefined;
   strategy: Strategy;
   destination: Destination;
-  options: IngestOptions & { transform?: string };
+  options: IngestSettings;
   /** For the strategies that use threads. */
   pool: WorkerPool<ConvertTask, PackedRows> | undefined;
 }
@@ -76,12 +76,12 @@ class Pass {
 
   constructor(loading: Loading) {
     const { options, table, existing, path } = loading;
-    this.reader = new BlockReader(loading.file, options);
+    this.reader = new BlockReader(loading.file, options.hints);
     const { dialect, encoding } = this.reader;
-    const { decimal, thousands, dates, text = [] } = options;
+
     const transforms = options.transform !== undefined;
     this.#loading = loading;
-    this.#facts = { dialect, transforms, decimal, thousands, dates, text, table, existing };
+    this.#facts = { ...options.cells, dialect, transforms, table, existing };
     this.#linesBefore = dialect.linesBefore;
     this.evidence = { input: dialect.names.map(() => 0), output: new Map() };
     this.loaded = {
@@ -240,7 +240,8 @@ export async function loadFile(loading: Loading): Promise<Loaded> {
     if (!(error instanceof NotUtf8Error)) throw error;
     loading.destination.abandonAttempt();
     const encoding = await guessEncoding(piecesFrom(loading.file, 0), error);
-    const loaded = await loadInPasses({ ...loading, options: { ...loading.options, encoding } });
+    const options = { ...loading.options, hints: { ...loading.options.hints, encoding } };
+    const loaded = await loadInPasses({ ...loading, options });
     loaded.notes.unshift(`read as ${encoding} (a guess; --encoding names another)`);
     return loaded;
   }

@@ -47,14 +47,18 @@ export interface Schema {
   columns: Column[];
 }
 
-export interface SchemaFacts {
-  dialect: Dialect;
-  transforms: boolean;
+/** What the user has said about how cells are to be read. */
+export interface CellSettings {
   decimal: Decimal | undefined;
   thousands: Thousands | undefined;
   dates: DateOrder | undefined;
   /** Columns that the user wants as text. */
   text: readonly string[];
+}
+
+export interface SchemaFacts extends CellSettings {
+  dialect: Dialect;
+  transforms: boolean;
   table: string;
   existing: ExistingTable | undefined;
 }

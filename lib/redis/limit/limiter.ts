@@ -95,7 +95,10 @@ export class RedisLimiter {
     return this.#look(1).then(({ allowed }) => allowed);
   }
 
-  /** How many did not: failed tries, timeouts and aborted waits. */
+  /**
+   * Returns how many calls, of all users, got no permits: failed tries, timeouts and aborted
+   * waits.
+   */
   get denied(): Promise<number> {
     return this.#look(1).then(({ denied }) => denied);
   }

@@ -1,6 +1,6 @@
 /** The one module that knows the client library. A socket is used until it fails, and never reopened. */
 import { Buffer } from "node:buffer";
-import { createClient, ErrorReply, RESP_TYPES } from "redis";
+import { createClient, ErrorReply, RESP_TYPES } from "@redis/client";
 import { describeError } from "../../core/errors.ts";
 import type { RedisError } from "../errors.ts";
 import type { Address } from "./address.ts";

@@ -127,17 +127,34 @@ export class RedisQueue<T = unknown> implements AsyncIterable<Delivery<T>> {
     }
   }
 
-  /** Waits for an item, and leases it. It returns `undefined` once the queue is closed, and no item is left or on lease. */
+  /**
+   * Waits for an item, and leases it.
+   *
+   * @returns A delivery to end with `done` or `retry`, or `undefined` once the queue is closed and
+   * no item is left or on lease.
+   * @throws {TimeoutError} After `options.timeoutMs`. An abort rejects with the signal's reason.
+   * @throws {RedisError} If Redis cannot be reached, or refuses the call.
+   */
   async take(options?: WaitOptions): Promise<Delivery<T> | undefined> {
     return (await this.#takes.add(1, beginAsyncWait(options), "queue.take()"))[0];
   }
 
-  /** Leases an item if one can be had now. */
+  /**
+   * Leases an item and returns its delivery, or returns `undefined` if none can be had now.
+   *
+   * @throws {RedisError} If Redis cannot be reached, or refuses the call.
+   */
   async tryTake(): Promise<Delivery<T> | undefined> {
     return (await this.#triedTakes.add(1))[0];
   }
 
-  /** Waits for an item, and leases up to `max`. It returns none where `take` returns `undefined`. */
+  /**
+   * Waits for an item, and leases up to `max`.
+   *
+   * @returns The deliveries, or none once the queue is closed and no item is left or on lease.
+   * @throws {TimeoutError} After `options.timeoutMs`. An abort rejects with the signal's reason.
+   * @throws {RedisError} If Redis cannot be reached, or refuses the call.
+   */
   async takeMany(max: number, options?: WaitOptions): Promise<Delivery<T>[]> {
     return await this.#takes.add(
       checkBound("max", max, 1),
@@ -178,7 +195,11 @@ export class RedisQueue<T = unknown> implements AsyncIterable<Delivery<T>> {
     return this.#deadLetters({ most: max, removes: false });
   }
 
-  /** As `deadLetters`, but removes them. */
+  /**
+   * Removes and returns the first `max` items that were set aside.
+   *
+   * @throws {RedisError} If Redis cannot be reached, or refuses the call.
+   */
   popDeadLetters(max = 1000): Promise<DeadLetter<T>[]> {
     return this.#deadLetters({ most: max, removes: true });
   }
@@ -255,7 +276,7 @@ export class RedisQueue<T = unknown> implements AsyncIterable<Delivery<T>> {
 
 /** A {@linkcode RedisQueue} from which all consumers together take at most `limit` items in each period. */
 export class RedisThrottleQueue<T = unknown> extends RedisQueue<T> {
-  /** The limit in force. */
+  /** Returns the most items that may be taken in the present period. */
   get limit(): Promise<number> {
     return this.call<QueueStatus>("look", null).then(({ value }) =>
       value.limit === NONE ? Infinity : value.limit!

@@ -239,7 +239,7 @@ function skipSeparators(from: usize): usize {
 export function scan(from: usize, maxCount: u32): usize {
   let at = skipSeparators(from);
   let count = operationCount;
-  while (count < most && byteAt(at) == OPEN_BRACE) {
+  while (count < maxCount && byteAt(at) == OPEN_BRACE) {
     const lines = lineCount;
     const rewrites = rewriteAt;
     const end = scanRequest(at, operationAt(count));
