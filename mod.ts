@@ -4,7 +4,7 @@
  * @module
  */
 import "./lib/core/deno_version.ts";
-import { provideExports } from "./lib/thread/values/function.ts";
+import { provideExports } from "./lib/thread/functions/source.ts";
 import * as skein from "./mod.ts";
 
 export { spawn } from "./lib/parallel/spawn.ts";

@@ -36,7 +36,7 @@ export const BUFFER = 19;
 export const VIEW = 20;
 /** A boxed primitive. */
 export const BOXED = 21;
-/** An index into `ERRORS`, and its message, stack and cause as an object. */
+/** An index into `ERRORS`, and as an object its message, stack, cause, and any name and fields of its own. */
 export const ERROR = 22;
 export const DOM_EXCEPTION = 23;
 /** Not a clone: the whole value as JSON. */

@@ -1,4 +1,5 @@
 /** Reads what a `CloneWriter` wrote. No user's code runs meanwhile, so one reader serves a thread. */
+import { context } from "../core/context.ts";
 import { decodeText } from "./bytes.ts";
 import * as format from "./clone_format.ts";
 
@@ -7,6 +8,8 @@ const recent: string[] = new Array(1024).fill("");
 const MAX_RECENT_LENGTH = 24;
 const float = new Float64Array(1);
 const floatBytes = new Uint8Array(float.buffer);
+
+const HIDDEN_IN_ERRORS = ["name", "message", "stack", "cause", "errors", "error", "suppressed"];
 
 function setMember(object: object, key: string, value: unknown): void {
   // Assigning this one would set the prototype.
@@ -107,6 +110,21 @@ class CloneReader {
     return this.#range(this.#int32()).slice().buffer;
   }
 
+  #error(): Error {
+    const error = this.#note(new format.ERRORS[this.#int32()]());
+    const members: Record<string, unknown> = this.#members({});
+    // The name shows one of Skein's classes, or a built-in one that `ERRORS` lacks.
+    const Class = context.classes.get(`${members.name}`) ??
+      Reflect.get(Deno.errors, `${members.name}`) ??
+      [AggregateError, SuppressedError].find(({ name }) => name === members.name);
+    if (Class?.prototype instanceof Error) Object.setPrototypeOf(error, Class.prototype);
+    for (const [key, value] of Object.entries(members)) {
+      const enumerable = !HIDDEN_IN_ERRORS.includes(key);
+      Object.defineProperty(error, key, { value, enumerable, writable: true, configurable: true });
+    }
+    return error;
+  }
+
   #rareValue(tag: number): unknown {
     switch (tag) {
       case format.UTF16: {
@@ -148,13 +166,8 @@ class CloneReader {
         for (const value of this.#list()) set.add(value);
         return set;
       }
-      case format.ERROR: {
-        const error = this.#note(new format.ERRORS[this.#int32()]());
-        for (const [key, value] of Object.entries(this.#members({}))) {
-          Object.defineProperty(error, key, { value, writable: true, configurable: true });
-        }
-        return error;
-      }
+      case format.ERROR:
+        return this.#error();
     }
     return JSON.parse(decodeText(this.#bytes.subarray(this.#at)));
   }

@@ -1,5 +1,6 @@
 /** Writes values as bytes, keeping what `structuredClone` keeps. */
-import { CLASS_NAME } from "../core/handle.ts";
+import { describeError } from "../core/errors.ts";
+import { CLASS_NAME, TRANSFER_LIST } from "../core/handle.ts";
 import { encodeTextInto } from "./bytes.ts";
 import * as format from "./clone_format.ts";
 
@@ -7,9 +8,15 @@ import * as format from "./clone_format.ts";
 const DECLINED = Symbol("declined");
 /** Up to this many objects, searching a list beats a map. */
 const FEW_OBJECTS = 24;
+const MAX_PROPERTY_DEPTH = 8;
 const FIRST_BYTES = 4096;
 const MAX_KEPT_BYTES = 1 << 20;
 const { hasOwnProperty } = Object.prototype;
+
+/** The classes whose instances an exact write keeps whole. A subclass would lose its class. */
+const EXACT_PROTOTYPES = new Set<object>(
+  [Date, Map, Set, ...format.VIEWS].map((Class) => Class.prototype),
+);
 
 export interface CloneLimits {
   readonly maxBytes: number;
@@ -152,10 +159,13 @@ export class CloneWriter {
 
   #object(object: object, depth: number): void {
     if (depth > this.#limits.maxDepth || this.length > this.#limits.maxBytes) throw DECLINED;
+    if (!this.#limits.exact && TRANSFER_LIST in object) {
+      return this.#value(Reflect.get(object, "value"), depth);
+    }
     const number = this.#numberOf(object);
     if (number >= 0) return this.#tagAndCount(format.REFERENCE, number);
-    if (Array.isArray(object)) return this.#array(object, depth);
     const prototype = Object.getPrototypeOf(object);
+    if (prototype === Array.prototype) return this.#array(object as unknown[], depth);
     if (prototype !== Object.prototype && prototype !== null) return this.#instance(object, depth);
     this.#tag(format.OBJECT);
     this.#members(object as Record<string, unknown>, depth);
@@ -183,13 +193,14 @@ export class CloneWriter {
   }
 
   #instance(object: object, depth: number): void {
-    if (object instanceof Date) {
+    if (this.#limits.exact && !EXACT_PROTOTYPES.has(Object.getPrototypeOf(object))) throw DECLINED;
+    if (Array.isArray(object)) this.#array(object, depth);
+    else if (object instanceof Date) {
       this.#tag(format.DATE);
       this.#number(object.getTime());
     } else if (ArrayBuffer.isView(object)) this.#arrayView(object);
     else if (object instanceof Map) this.#collection(format.MAP, [...object].flat(), depth);
     else if (object instanceof Set) this.#collection(format.SET, [...object], depth);
-    else if (this.#limits.exact) throw DECLINED;
     else this.#rareInstance(object, depth);
   }
 
@@ -222,6 +233,21 @@ export class CloneWriter {
     this.length += bytes.length;
   }
 
+  /** An error of a plain built-in class has only a message, a stack and a cause, and so its bytes stay short. */
+  #error(error: Error, depth: number): void {
+    const { name, message, stack, cause } = error;
+    const index = Math.max(0, format.ERRORS.findLastIndex((Class) => error instanceof Class));
+    const members: Record<string, unknown> = { message, stack };
+    if (Object.hasOwn(error, "cause")) members.cause = cause;
+    if (name !== format.ERRORS[index].name) members.name = name;
+    for (const key of Object.getOwnPropertyNames(error)) {
+      const value = Reflect.get(error, key);
+      if (!(key in members)) members[key] = isData(value) ? value : describeError(value);
+    }
+    this.#tagAndCount(format.ERROR, index);
+    this.#members(members, depth);
+  }
+
   #rareInstance(object: object, depth: number): void {
     if (object instanceof ArrayBuffer || object instanceof SharedArrayBuffer) {
       this.#buffer(new Uint8Array(object));
@@ -229,15 +255,9 @@ export class CloneWriter {
       this.#collection(format.REGEXP, [object.source, object.flags], depth);
     } else if (object instanceof DOMException) {
       this.#collection(format.DOM_EXCEPTION, [object.message, object.name], depth);
-    } else if ("toJSON" in object || CLASS_NAME in object) throw DECLINED;
-    else if (object instanceof Error) {
-      const { name, message, stack, cause } = object;
-      this.#tagAndCount(
-        format.ERROR,
-        Math.max(0, format.ERRORS.findIndex((each) => each.name === name)),
-      );
-      this.#members({ message, stack, ...Object.hasOwn(object, "cause") && { cause } }, depth);
-    } else if ([Number, String, Boolean, BigInt].some((Box) => object instanceof Box)) {
+    } else if (object instanceof Error) this.#error(object, depth);
+    else if ("toJSON" in object || CLASS_NAME in object) throw DECLINED;
+    else if ([Number, String, Boolean, BigInt].some((Box) => object instanceof Box)) {
       this.#tag(format.BOXED);
       this.#value(object.valueOf(), depth);
     } else if (isOrdinary(object)) {
@@ -255,12 +275,27 @@ function hasHole(array: unknown[]): boolean {
   return false;
 }
 
-/** Whether an object of a class is cloned as a plain one, and is no object of the platform's. */
-function isOrdinary(object: object): boolean {
-  if (!(Symbol.toStringTag in object)) return true;
-  try {
-    return Object.getPrototypeOf(structuredClone(object)) === Object.prototype;
-  } catch {
+/** Whether a property of an error can be stored. A function or a socket cannot, and must not cost the error. */
+function isData(value: unknown, depth = 0): boolean {
+  if (typeof value !== "object" || value === null) {
+    return !["function", "symbol"].includes(typeof value);
+  }
+  if (value instanceof Error || ArrayBuffer.isView(value) || value instanceof Date) return true;
+  const isCollection = value instanceof Map || value instanceof Set;
+  if (depth > MAX_PROPERTY_DEPTH || !(isCollection || Array.isArray(value) || isOrdinary(value))) {
     return false;
   }
+  return (isCollection ? [...value] : Object.values(value)).every((each) =>
+    isData(each, depth + 1)
+  );
+}
+
+/** Whether an object of a class keeps its state in its public fields, so that it can be stored as a plain one. */
+export function isOrdinary(object: object): boolean {
+  const prototype = Object.getPrototypeOf(object);
+  if (prototype === Object.prototype || prototype === null || Object.keys(object).length > 0) {
+    return true;
+  }
+  return !(Symbol.toStringTag in object) && Object.getOwnPropertySymbols(object).length === 0 &&
+    !/\.#|\[native code]/.test(`${object.constructor}`);
 }

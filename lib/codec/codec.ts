@@ -9,6 +9,7 @@ import { copyBytes, decodeText, encodeText } from "./bytes.ts";
 import { JSON_TEXT } from "./clone_format.ts";
 import { readClone } from "./clone_reader.ts";
 import { type CloneLimits, CloneWriter } from "./clone_writer.ts";
+import { toJsonOrRefuse } from "./json_fallback.ts";
 
 /**
  * Your own way to store items in shared memory. Where Skein carries the object to a thread, the two
@@ -119,7 +120,7 @@ function storeClone(item: unknown): Uint8Array {
   if (item === undefined) throwTypeError("an item", "anything but undefined", item);
   const writer = CloneWriter.write(item, CLONE_LIMITS);
   if (writer === undefined) {
-    const json = JSON.stringify(item) ??
+    const json = toJsonOrRefuse(item) ??
       throwTypeError("an item", "a value that can be cloned", item);
     return encodeText(` ${json}`).fill(JSON_TEXT, 0, 1);
   }

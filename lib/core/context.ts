@@ -19,6 +19,8 @@ export interface ThreadContext {
   /** Skein's shared classes by name, and the exports that a sent function sees. The last loaded win. */
   readonly classes: Map<string, unknown>;
   exports: Record<string, unknown>;
+  /** The URL of the program's main module, which no other thread may import. */
+  mainModule: string | undefined;
   task: RunningTask | undefined;
   /** Each is called when the running task is cancelled, to end what waits without blocking. */
   readonly onCancel: Set<(reason: Error) => void>;
@@ -38,6 +40,7 @@ export const context: ThreadContext = (globalThis as { [KEY]?: ThreadContext })[
   id: 1 + Math.floor(Math.random() * (2 ** 30 - 1)),
   classes: new Map(),
   exports: {},
+  mainModule: Deno.mainModule,
   task: undefined,
   onCancel: new Set(),
   onAbandon: new Set(),

@@ -64,6 +64,8 @@ export function isReserved(buffer: SharedArrayBuffer): boolean {
 
 /** On an object of a branded class: the name under which the class is known in every thread. */
 export const CLASS_NAME = Symbol.for("skein.class");
+/** Marks a value that `withTransfer` has wrapped, in any copy of Skein. */
+export const TRANSFER_LIST = Symbol.for("skein.transfer");
 /** A method that returns what `from` needs beside the handle. */
 export const FROM_ARGUMENTS = Symbol.for("skein.fromArguments");
 
@@ -86,4 +88,14 @@ export function brand(Class: Function, name: string): void {
     },
   });
   context.classes.set(name, Class);
+}
+
+/** Whether a value is one of Skein's shared objects, from any copy of Skein. */
+export function isSkeinObject(value: unknown): boolean {
+  return typeof value === "object" && value !== null && CLASS_NAME in value && "handle" in value;
+}
+
+/** Whether a value is a `SharedArrayBuffer`, or a view of one. */
+export function isSharedMemory(value: unknown): boolean {
+  return (ArrayBuffer.isView(value) ? value.buffer : value) instanceof SharedArrayBuffer;
 }

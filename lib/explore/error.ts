@@ -1,4 +1,4 @@
-import type { FunctionSource } from "../thread/values/function.ts";
+import type { FunctionText } from "../thread/functions/source.ts";
 import type { TraceStep } from "./thread_group.ts";
 
 /** A schedule that failed. Its message lists the steps. */
@@ -27,7 +27,7 @@ export class ExploreError extends Error {
 const MAX_SHOWN = 120;
 
 /** The lines of the file that a function was passed from, if they may be read. */
-function fileLinesOf({ url }: FunctionSource): string[] {
+function fileLinesOf({ url }: FunctionText): string[] {
   try {
     const path = new URL(url.split("#")[0]);
     if (Deno.permissions.querySync({ name: "read", path }).state !== "granted") return [];
@@ -38,8 +38,8 @@ function fileLinesOf({ url }: FunctionSource): string[] {
 }
 
 /** Types and layout are gone from a function's source, so its lines are found in the file by their words. */
-function lineDescriber(source: FunctionSource): (line: number) => string {
-  const own = source.literal.replace(/^\{("[^"]*": )?/, "").slice(0, -1).split("\n");
+function lineDescriber(source: FunctionText): (line: number) => string {
+  const own = source.text.split("\n");
   const wordsOf = (text: string): string => text.match(/[\w$]+/g)?.join(" ") ?? "";
   const file = fileLinesOf(source).map(wordsOf);
   const name = source.url.replace(/^.*\//, "");
@@ -65,7 +65,7 @@ function lineDescriber(source: FunctionSource): (line: number) => string {
 }
 
 /** Steps that one thread takes from one line are listed under that line. */
-export function describeSteps(steps: TraceStep[], sources: FunctionSource[]): string {
+export function describeSteps(steps: TraceStep[], sources: FunctionText[]): string {
   const describers = sources.map(lineDescriber);
   const lastLines: (number | undefined)[] = [];
   const lines: string[] = [];

@@ -9,9 +9,9 @@ import {
   throwTypeError,
 } from "../core/check.ts";
 import { describeError } from "../core/errors.ts";
-import { type FunctionSource, sourceOf } from "../thread/values/function.ts";
-import { serialise } from "../thread/values/serialise.ts";
 import { describeSteps, ExploreError } from "./error.ts";
+import { type FunctionText, textOf } from "../thread/functions/source.ts";
+import { serialise } from "../thread/values/serialise.ts";
 import * as schedule from "./scheduler.ts";
 import { formatSchedule, parseSchedule, Search } from "./search.ts";
 import { Snapshot } from "./snapshot.ts";
@@ -75,14 +75,14 @@ function unrepeatable(): Error {
 
 class Explorer<Shared> implements Disposable {
   readonly #options: ExploreOptions<Shared>;
-  readonly #sources: FunctionSource[];
+  readonly #sources: FunctionText[];
   readonly #shared: Shared;
   readonly #snapshot: Snapshot;
   readonly #start: Start;
   readonly #maxSteps: number;
   #group: ThreadGroup;
 
-  constructor(options: ExploreOptions<Shared>, sources: FunctionSource[]) {
+  constructor(options: ExploreOptions<Shared>, sources: FunctionText[]) {
     this.#options = options;
     this.#sources = sources;
     this.#maxSteps = checkInteger("maxSteps", options.maxSteps ?? 20_000, 1, 10_000_000);
@@ -91,7 +91,10 @@ class Explorer<Shared> implements Disposable {
       this.#shared = options.setup();
     }
     if (this.#shared instanceof Promise) throw new TypeError("setup must not be async");
-    const shared = serialise(this.#shared, "travel");
+    const shared = serialise([this.#shared, ...options.threads], {
+      name: (index) => index === 0 ? "setup()" : `threads[${index - 1}]`,
+      entry: explore,
+    }).serialised;
     this.#snapshot = new Snapshot(shared);
     this.#start = { shared, buffers: this.#snapshot.buffers };
     this.#group = new ThreadGroup(sources, this.#start, this.#maxSteps);
@@ -243,7 +246,10 @@ export async function explore<Shared>(options: ExploreOptions<Shared>): Promise<
   checkInteger("the number of threads", threads.length, 1, schedule.MAX_THREADS);
   const bound = checkBound("preemptions", options.preemptions ?? 2, 0);
   const maxSchedules = checkBound("maxSchedules", options.maxSchedules ?? 1e6, 1);
-  using explorer = new Explorer(options, threads.map((each) => sourceOf(each, explore)));
+  using explorer = new Explorer(
+    options,
+    threads.map((each) => textOf(checkFunction("fn", each), explore)),
+  );
   return await (replay === undefined
     ? explorer.search(bound, maxSchedules)
     : explorer.replay(replay));

@@ -7,9 +7,10 @@ import { Blocked, EventCount } from "../core/wait.ts";
 import type { Port } from "../thread/link.ts";
 import { Claims } from "../thread/protocol.ts";
 import { RingReader, RingWriter } from "../thread/record_ring.ts";
-import { compile, explainOuterName, type FunctionSource } from "../thread/values/function.ts";
-import { deserialise } from "../thread/values/serialise.ts";
-import { serialiseThrown } from "../thread/values/thrown.ts";
+import type { AnyFunction } from "../thread/functions/call_site.ts";
+import { deserialise, loadModules } from "../thread/values/deserialise.ts";
+import { serialiseThrown } from "../thread/values/serialise.ts";
+import { WriteGuard } from "../thread/values/write_guard.ts";
 import * as schedule from "./scheduler.ts";
 import type { StartMessage, WorkerMessage } from "./thread_group.ts";
 import { installVirtualClock } from "./virtual_clock.ts";
@@ -18,9 +19,9 @@ import { DISMISSED, VirtualThread } from "./virtual_thread.ts";
 const RESULT_LIMITS = { maxBytes: schedule.RESULT_BYTES, maxDepth: 100, exact: false };
 
 /** The innermost line of a user's function on the stack, and the call of Skein's that it made. */
-function whereIn(source: FunctionSource): { line?: number; call?: string } {
+function whereIn(url: string): { line?: number; call?: string } {
   const frames = new Error().stack!.split("\n");
-  const index = frames.findIndex((frame) => frame.includes(source.url));
+  const index = frames.findIndex((frame) => frame.includes(url));
   if (index < 0) return {};
   const call = /at (?:async )?(?:get )?([A-Z]\w*\.\w+|\w*[sS]elect\w*) .*skein-thread/.exec(
     frames[index - 1],
@@ -42,9 +43,9 @@ function saveResult({ memory, thread }: StartMessage, result: unknown): void {
 }
 
 async function takePart(order: StartMessage, post: (report: WorkerMessage) => void): Promise<void> {
-  const { memory, thread, source } = order;
+  const { memory, thread, url } = order;
   const { counters } = memory;
-  const body = compile(source);
+  await loadModules(order.start.shared);
   const scheduler = new schedule.Scheduler(memory);
   const virtual = new VirtualThread(thread, scheduler);
   let random = seededRandom(0);
@@ -57,7 +58,7 @@ async function takePart(order: StartMessage, post: (report: WorkerMessage) => vo
   };
   globalThis.addEventListener("unhandledrejection", onStray);
   const trace = (step: string): void => {
-    post({ step: { index: counters[schedule.TRACE_LINES]++, thread, step, ...whereIn(source) } });
+    post({ step: { index: counters[schedule.TRACE_LINES]++, thread, step, ...whereIn(url) } });
   };
   post({ isReady: true });
   while (scheduler.awaitBaton(thread)) {
@@ -69,14 +70,20 @@ async function takePart(order: StartMessage, post: (report: WorkerMessage) => vo
     virtual.buffers = new Map(buffers.map((buffer, i) => [buffer, i]));
     virtual.trace = counters[schedule.IS_TRACED] ? trace : undefined;
     try {
-      saveResult(order, await virtual.run(() => body(deserialise(shared), thread)));
+      const guard = new WriteGuard();
+      const body = (): unknown => {
+        const [value, ...functions] = deserialise(shared, guard) as [unknown, ...AnyFunction[]];
+        return functions[thread](value, thread);
+      };
+      saveResult(order, await virtual.run(body));
+      guard.check();
       if (strays.length > 0) throw strays[0];
       virtual.trace?.("ends");
       memory.status[thread] = schedule.DONE;
       scheduler.pass(scheduler.choose(thread, "goes on"));
     } catch (error) {
       if (error === DISMISSED || counters[schedule.ENDING] !== schedule.UNDER_WAY) return;
-      post({ thrown: serialiseThrown(explainOuterName(error)), thread });
+      post({ thrown: serialiseThrown(error), thread });
       scheduler.pass(scheduler.end(schedule.THREW));
     }
   }

@@ -1,6 +1,6 @@
 /** The shared memory of what `setup` returned, as it was at first. */
 import { isReserved } from "../core/handle.ts";
-import { forEachObject } from "../thread/values/serialise.ts";
+import { forEachObject } from "../thread/values/containers.ts";
 
 /** Reserved memory is used from its start on, so its use ends at the first stretch of this many zeros. */
 const GAP_BYTES = 4096;

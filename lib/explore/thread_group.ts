@@ -2,13 +2,13 @@
 import { ThreadError } from "../core/errors.ts";
 import { TimeSlice } from "../core/event_loop.ts";
 import { startWorker, type WorkerLink } from "../thread/link.ts";
-import type { FunctionSource } from "../thread/values/function.ts";
-import type { Serialised } from "../thread/values/serialise.ts";
-import { deserialiseThrown, type SerialisedThrown } from "../thread/values/thrown.ts";
 import { SCRIPT } from "./explore_thread.gen.ts";
+import { deserialise } from "../thread/values/deserialise.ts";
+import type { Serialised } from "../thread/values/placeholders.ts";
 import * as schedule from "./scheduler.ts";
 
 export interface Start {
+  /** What `setup` returned, and then the threads' functions. */
   readonly shared: Serialised;
   readonly buffers: SharedArrayBuffer[];
 }
@@ -16,7 +16,8 @@ export interface Start {
 export interface StartMessage {
   readonly memory: schedule.ScheduleMemory;
   readonly thread: number;
-  readonly source: FunctionSource;
+  /** What stack traces show as the file of the thread's function. */
+  readonly url: string;
   readonly start: Start;
 }
 
@@ -30,7 +31,7 @@ export interface TraceStep {
 }
 
 export type WorkerMessage = { isReady: true } | { step: TraceStep } | {
-  thrown: SerialisedThrown;
+  thrown: Serialised;
   thread: number;
 };
 
@@ -58,13 +59,13 @@ export class ThreadGroup implements Disposable {
   /** False once a schedule has left threads in the middle of their functions. */
   isReusable = true;
 
-  constructor(sources: FunctionSource[], start: Start, maxSteps: number) {
+  constructor(sources: { url: string }[], start: Start, maxSteps: number) {
     const memory = schedule.allocateSchedule(sources.length, maxSteps);
     this.scheduler = new schedule.Scheduler(memory);
-    this.#workers = sources.map((source, thread) => {
+    this.#workers = sources.map(({ url }, thread) => {
       const worker = idle.pop() ?? ThreadGroup.#newWorker();
       worker.group = this;
-      worker.link.post({ memory, thread, source, start } satisfies StartMessage);
+      worker.link.post({ memory, thread, url, start } satisfies StartMessage);
       return worker;
     });
   }
@@ -124,7 +125,7 @@ export class ThreadGroup implements Disposable {
   #onReport(report: WorkerMessage): void {
     if ("isReady" in report) this.#ready++;
     else if ("step" in report) this.#steps.push(report.step);
-    else this.#thrown = { error: deserialiseThrown(report.thrown), thread: report.thread };
+    else this.#thrown = { error: deserialise(report.thrown), thread: report.thread };
   }
 
   #checkAlive(): void {

@@ -7,9 +7,15 @@ import { TaskRunner } from "../thread/runner.ts";
 import { JOBS } from "./jobs.ts";
 
 export function main(
-  { role, memory, hub }: { role: Role; memory: ThreadMemory; hub: Int32Array },
+  { role, memory, hub, mainModule }: {
+    role: Role;
+    memory: ThreadMemory;
+    hub: Int32Array;
+    mainModule?: string;
+  },
   port: Port,
 ): void {
   context.hub = hub;
+  context.mainModule = mainModule;
   new TaskRunner(role, memory, port, JOBS).start();
 }

@@ -1,7 +1,5 @@
 /** Runs a loop on the calling thread until it knows that threads will pay, and the rest on them. */
 import { checkCancelled } from "../core/context.ts";
-import { explainOuterName, type FunctionSource } from "../thread/values/function.ts";
-import { copyAsIfSent } from "../thread/values/serialise.ts";
 import type { Piece } from "./jobs.ts";
 import { noteWorkDoneAlone, onLanes, threadCount, threadsPay } from "./policy.ts";
 import { type Loop, PieceSizer, rangeRunner } from "./ranges.ts";
@@ -21,7 +19,7 @@ const COPY_MS = { byte: 1e-6, number: 1e-4, object: 3e-3 };
 /** An item that takes this long is not tried again on the calling thread, where it holds all else up. */
 const SLOW_UNIT_MS = 1;
 
-const msPerUnit = new WeakMap<FunctionSource, number>();
+const msPerUnit = new Map<string, number>();
 
 function copyMsPerUnit({ input, blockSize = 1 }: Loop): number {
   if (input === undefined) return 0;
@@ -39,7 +37,7 @@ function runAlone(loop: Loop, units: number): number {
   const isPlain = loop.args.every((each) =>
     Object(each) !== each || (isTypedArray(each) && isShared(each))
   );
-  const run = rangeRunner(isPlain ? loop : { ...loop, args: copyAsIfSent(loop.args) });
+  const run = rangeRunner(isPlain ? loop : { ...loop, args: loop.args });
   const sizer = new PieceSizer(units, threadCount() * PIECES_A_THREAD, OWN_PIECE_MS);
   const began = performance.now();
   let done = 0;
@@ -121,7 +119,7 @@ export async function runLoop(loop: Loop, units: number): Promise<void> {
   try {
     done = runAlone(loop, units);
   } catch (error) {
-    throw explainOuterName(error);
+    throw error;
   }
   if (done === units) return;
   const threads = Math.min(threadCount(), units - done);

@@ -1,21 +1,17 @@
 /** Parallel loops. Each balances its work by itself, and stays on the calling thread where threads would not pay. */
 import { checkInteger, throwTypeError } from "../core/check.ts";
-import {
-  type AnyFunction,
-  compile,
-  explainOuterName,
-  type FunctionSource,
-  sourceOf,
-} from "../thread/values/function.ts";
-import { copyAsIfSent, forEachObject } from "../thread/values/serialise.ts";
+import type { AnyFunction } from "../thread/functions/call_site.ts";
+import { selfContainedCode } from "../thread/functions/describe.ts";
+import { compile } from "../thread/functions/source.ts";
+import { forEachObject } from "../thread/values/containers.ts";
 import { runLoop } from "./loop.ts";
 import { classOf, isShared, isTypedArray, sharedArray, type TypedArray } from "./shared_array.ts";
 
 /** A reduction cuts its input into at most this many blocks, whatever the number of threads. */
 const MAX_BLOCKS = 1024;
 
-function bodyOf(fn: AnyFunction, entry: AnyFunction): FunctionSource {
-  const source = sourceOf(fn, entry);
+function bodyOf(fn: AnyFunction, entry: AnyFunction): string {
+  const source = selfContainedCode(fn, entry)!;
   if (Object.getPrototypeOf(fn) === Function.prototype) return source;
   throw new TypeError(
     "a parallel loop takes no async function or generator; use a Scope for those",
@@ -129,10 +125,10 @@ export async function parallelReduce<Item, Args extends unknown[]>(
   const output = new Array<Item>(Math.ceil(items.length / blockSize));
   await runLoop({ kind: "reduce", source, args, input: items, output, blockSize }, output.length);
   const combine = compile(source);
-  const rest = args.length > 0 ? copyAsIfSent(args) : args;
+  const rest = args.length > 0 ? args : args;
   try {
     return output.reduce((total, each) => combine(total, each, ...rest), initial);
   } catch (error) {
-    throw explainOuterName(error);
+    throw error;
   }
 }

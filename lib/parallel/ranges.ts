@@ -1,11 +1,13 @@
 /** The inner loops of `parallelFor` and its kin, which run alike on the calling thread and on others. */
-import { type AnyFunction, compile, type FunctionSource } from "../thread/values/function.ts";
+
+import type { AnyFunction } from "../thread/functions/call_site.ts";
+import { compile } from "../thread/functions/source.ts";
 
 export type LoopKind = "for" | "map" | "reduce";
 
 export interface Loop {
   readonly kind: LoopKind;
-  readonly source: FunctionSource;
+  readonly source: string;
   readonly args: unknown[];
   readonly input?: ArrayLike<unknown>;
   /** For a map, the results. For a reduction, the result of each block. */

@@ -1,40 +1,45 @@
 /** The threads behind `spawn`, scopes and parallel loops. Each has one function at a time. */
 import { checkCancelled, context } from "../core/context.ts";
 import { ThreadError } from "../core/errors.ts";
+import type { AnyFunction } from "../thread/functions/call_site.ts";
+import { selfContainedCode } from "../thread/functions/describe.ts";
 import { type Polled, Poller } from "../thread/poller.ts";
 import { JOB, type ReportKind, type RequestKind, RETURNED, SPAWN } from "../thread/protocol.ts";
 import {
+  serialiseRequest,
   Thread,
   type ThreadEvents,
   type ThreadExit,
   threadExitError,
   type ThreadRequest,
 } from "../thread/thread.ts";
-import { type AnyFunction, sourceOf } from "../thread/values/function.ts";
-import { hasTransfer, TRANSFER_LIST } from "../thread/values/transfer.ts";
+import { type Message, snapshotOf } from "../thread/values/serialise.ts";
 
 const MAX_THREADS = 256;
 const IDLE_MS = 10_000;
 
 export class SpawnJob implements ThreadRequest {
   readonly timeoutMs = 0;
-  readonly transfer: Transferable[] | undefined;
-  readonly value: unknown[];
+  transfer: Transferable[] | undefined = undefined;
+  message: Message | undefined = undefined;
   id = 0;
   thread: Thread<SpawnJob> | undefined;
   resolve!: (value: unknown) => void;
   reject!: (error: unknown) => void;
 
-  constructor(readonly kind: RequestKind, head: unknown[], args: unknown[]) {
-    const moved = args.filter(hasTransfer).flatMap((each) => each[TRANSFER_LIST]);
-    this.transfer = moved.length > 0 ? [...new Set(moved)] : undefined;
-    this.value = head.concat(args.map((each) => hasTransfer(each) ? each.value : each));
+  constructor(readonly kind: RequestKind, readonly value: unknown[]) {}
+
+  /** A user's function, which the user passed to `entry`. Send it at once, or else call `takeValues`. */
+  static of(fn: AnyFunction, args: unknown[], entry: AnyFunction): SpawnJob {
+    const code = selfContainedCode(fn, entry);
+    const job = new SpawnJob(SPAWN, [code ?? fn, ...args]);
+    if (code === undefined) job.message = serialiseRequest(job, entry);
+    return job;
   }
 
-  /** A user's function, which the user passed to `entry`. */
-  static of(fn: AnyFunction, args: unknown[], entry: AnyFunction): SpawnJob {
-    const { literal, url } = sourceOf(fn, entry);
-    return new SpawnJob(SPAWN, [literal, url], args);
+  /** Copies the arguments and the captured values as they are now, for a job that starts later. */
+  takeValues(): void {
+    this.message = snapshotOf(this.message ?? serialiseRequest(this));
   }
 
   /** A job that has not started rejects with `reason`. One that has goes on until it notices. */
@@ -155,7 +160,7 @@ export function startJob(job: SpawnJob): Promise<unknown> {
 
 /** One of the jobs in `jobs.ts`. */
 export function ownJob(name: string, ...args: unknown[]): SpawnJob {
-  return new SpawnJob(JOB, [name], args);
+  return new SpawnJob(JOB, [name, ...args]);
 }
 
 /** How many threads could take a job now, without one having to start. */

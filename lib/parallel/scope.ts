@@ -125,7 +125,10 @@ export class Scope implements AsyncDisposable {
       const child = { job: SpawnJob.of(fn, args, Scope.prototype.spawn), outcome, resolve, reject };
       if (this.signal.aborted) reject(this.#abortError());
       else if (this.#running.size < this.#limit) this.#start(child);
-      else this.#waiting.push(child);
+      else {
+        child.job.takeValues();
+        this.#waiting.push(child);
+      }
     } catch (error) {
       this.#fail(outcome, error);
       reject(error);

@@ -233,7 +233,10 @@ export class Dispatcher implements Polled, ThreadEvents<Task> {
   #rebalance(): void {
     const thread = this.#threads.overloaded();
     if (thread === undefined) return;
-    for (const task of thread.tasks.slice((thread.load + 1) >> 1).reverse()) this.#takeBack(task);
+    for (const task of thread.tasks.slice((thread.load + 1) >> 1).reverse()) {
+      // What has been transferred cannot be sent again.
+      if (task.transfer === undefined) this.#takeBack(task);
+    }
   }
 
   #takeBack(task: Task): void {

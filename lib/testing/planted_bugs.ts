@@ -20,6 +20,7 @@ export const BUGS: readonly Bug[] = [{
   file: "lib/core/permits.ts",
   right: /(PERMITS_FREE, 0, 1\) !== 0\) return false;\s+)this\.#event\.wake\(\);/,
   wrong: "$1",
+  folder: "lib/sync",
 }, {
   name: "a waiter announces itself after its last attempt, not before",
   file: "lib/core/wait.ts",

@@ -26,7 +26,7 @@ export const RUN = 1;
 export const CALL = 2;
 /** Call one of Skein's built-in jobs. Value: `[name, ...args]`. */
 export const JOB = 3;
-/** Compile a function and call it. Value: `[source, url, ...args]`. */
+/** Call a function. Value: `[fn, ...args]`, where a self-contained function may be just its code. */
 export const SPAWN = 4;
 
 /** What a thread tells its parent. No number is also a `RequestKind`. */

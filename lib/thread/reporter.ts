@@ -9,9 +9,7 @@ import {
   THREW,
 } from "./protocol.ts";
 import { type Payload, RingWriter } from "./record_ring.ts";
-import { type FunctionPolicy, serialise } from "./values/serialise.ts";
-import { serialiseThrown } from "./values/thrown.ts";
-import { hasTransfer, TRANSFER_LIST } from "./values/transfer.ts";
+import { serialise, serialiseThrown } from "./values/serialise.ts";
 
 /** A thread's way to its parent. A report is never held back, since the next task may run for ever. */
 export class Reporter {
@@ -37,24 +35,23 @@ export class Reporter {
   }
 
   /** Throws, and reports nothing, if the value cannot be serialised. */
-  value(kind: ReportKind, id: number, value: unknown, functions: FunctionPolicy): void {
-    if (hasTransfer(value)) {
-      return this.message(kind, id, serialise(value.value, functions), value[TRANSFER_LIST]);
-    }
+  value(kind: ReportKind, id: number, value: unknown, refusesFunctions: boolean): void {
     const payload = payloadOf(value);
     const isInline = typeof payload === "number" ||
       (payload !== undefined && this.#ring.hasRoom(payload, SPARE_BYTES));
     if (isInline) this.#write(kind, id, payload);
     if (typeof payload === "object") payload.release();
-    if (!isInline) this.message(kind, id, serialise(value, functions));
+    if (isInline) return;
+    const { serialised, transfer } = serialise(value, {
+      name: "result",
+      isResult: true,
+      refusesFunctions,
+    });
+    this.message(kind, id, serialised, transfer);
   }
 
   thrown(id: number, error: unknown): void {
-    try {
-      this.message(THREW, id, serialiseThrown(error));
-    } catch (unsendable) {
-      this.message(THREW, id, serialiseThrown(unsendable));
-    }
+    this.message(THREW, id, serialiseThrown(error));
   }
 
   message(kind: ReportKind, id: number, message: unknown, transfer?: Transferable[]): void {

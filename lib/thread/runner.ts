@@ -12,18 +12,23 @@
  */
 import { cancellation, context, isCancelled } from "../core/context.ts";
 import { Deque } from "../core/deque.ts";
+import { describeError } from "../core/errors.ts";
 import { TimeSlice } from "../core/event_loop.ts";
 import { PollingSpinner } from "../core/spin.ts";
 import { Blocked, EventCount } from "../core/wait.ts";
 import { UNLIMITED } from "../core/wait_options.ts";
+import type { AnyFunction } from "./functions/call_site.ts";
+import { compile } from "./functions/source.ts";
+import { deserialise, loadModules } from "./values/deserialise.ts";
+import type { Serialised } from "./values/placeholders.ts";
+import { serialiseThrown } from "./values/serialise.ts";
+import { WriteGuard } from "./values/write_guard.ts";
 import { HeapGuard } from "./heap_guard.ts";
 import type { Port } from "./link.ts";
 import * as protocol from "./protocol.ts";
 import { RingReader } from "./record_ring.ts";
 import { Reporter } from "./reporter.ts";
-import { type AnyFunction, compile, explainOuterName } from "./values/function.ts";
-import { deserialise, type FunctionPolicy, type Serialised } from "./values/serialise.ts";
-import { serialiseThrown } from "./values/thrown.ts";
+
 import { FORCED, GRACE_MS, loadWatchdog, runWatched } from "./watchdog.ts";
 
 type Items = Generator<unknown> | AsyncGenerator<unknown>;
@@ -49,7 +54,9 @@ export class TaskRunner {
   /** One object for every task in turn. */
   readonly #task: { words: Int32Array; index: number; running: number; deadline: number };
   #exports: Record<string, unknown> = {};
-  #functions: FunctionPolicy = "refuse";
+  #refusesFunctions = true;
+  /** Watches the copies that the running task's functions have captured. */
+  #guard: WriteGuard | undefined;
   #onMessage = (): void => {};
   #isStopped = false;
 
@@ -145,9 +152,20 @@ export class TaskRunner {
     requests.advance();
     if (!this.#claims.start(id)) return;
     this.#begin(kind, id, timeoutMs);
+    if (!sentByMessage) return this.#run(kind, id, sent);
+    const run = (): Promise<void> | undefined => this.#run(kind, id, undefined, sent as Serialised);
+    return loadModules(sent as Serialised)?.then(run, (error) => this.#fail(id, error)) ?? run();
+  }
+
+  #run(
+    kind: protocol.RequestKind,
+    id: number,
+    inline: unknown,
+    message?: Serialised,
+  ): Promise<void> | undefined {
     try {
-      const value = sentByMessage ? deserialise(sent as Serialised) : sent;
-      const result = timeoutMs === 0
+      const value = message ? deserialise(message, this.#guard = new WriteGuard()) : inline;
+      const result = this.#task.deadline === Infinity
         ? this.#invoke(kind, value)
         : this.#watched(() => this.#invoke(kind, value));
       if (isThenable(result) || (kind === protocol.CALL && isGenerator(result))) {
@@ -155,7 +173,7 @@ export class TaskRunner {
       }
       if (this.#end(id)) this.#report(id, result);
     } catch (error) {
-      this.#fail(kind, id, error);
+      this.#fail(id, error);
     }
   }
 
@@ -164,7 +182,7 @@ export class TaskRunner {
     task.index = id & protocol.CLAIM_MASK;
     task.running = -id;
     task.deadline = Infinity;
-    this.#functions = kind === protocol.RUN ? "refuse" : "travel";
+    this.#refusesFunctions = kind === protocol.RUN;
     context.task = task;
     if (timeoutMs === 0) return;
     loadWatchdog();
@@ -177,8 +195,7 @@ export class TaskRunner {
     const [name, ...args] = value as [string, ...unknown[]];
     if (kind === protocol.CALL) return this.#exportNamed(name)(...args);
     if (kind === protocol.JOB) return this.#jobs[name](...args);
-    const url = args.shift() as string;
-    return compile({ literal: name, url })(...args);
+    return (typeof name === "string" ? compile(name) : name as AnyFunction)(...args);
   }
 
   #exportNamed(name: string): AnyFunction {
@@ -206,7 +223,7 @@ export class TaskRunner {
       if (kind === protocol.CALL && isGenerator(result)) result = await this.#stream(id, result);
       if (this.#end(id)) this.#report(id, result);
     } catch (error) {
-      this.#fail(kind, id, error);
+      this.#fail(id, error);
     }
   }
 
@@ -225,7 +242,7 @@ export class TaskRunner {
         if (isLeft()) return;
         const { done, value } = await this.#watched(() => items.next()) as IteratorResult<unknown>;
         if (done) return;
-        this.#reporter.value(protocol.YIELDED, id, value, this.#functions);
+        this.#reporter.value(protocol.YIELDED, id, value, this.#refusesFunctions);
       }
     } finally {
       await this.#watched(() => items.return(undefined));
@@ -248,16 +265,17 @@ export class TaskRunner {
 
   #report(id: number, result: unknown): void {
     try {
-      this.#reporter.value(protocol.RETURNED, id, result, this.#functions);
+      this.#guard?.check();
+      this.#reporter.value(protocol.RETURNED, id, result, this.#refusesFunctions);
     } catch (error) {
       this.#reporter.thrown(id, error);
     }
+    this.#guard = undefined;
   }
 
-  #fail(kind: protocol.RequestKind, id: number, error: unknown): void {
-    if (!this.#end(id)) return;
-    const isTravelling = kind === protocol.SPAWN || kind === protocol.JOB;
-    this.#reporter.thrown(id, isTravelling ? explainOuterName(error) : error);
+  #fail(id: number, error: unknown): void {
+    this.#guard = undefined;
+    if (this.#end(id)) this.#reporter.thrown(id, error);
   }
 
   /** The message may be late, and meant for a task that has ended. */
@@ -280,9 +298,8 @@ export class TaskRunner {
       context.onAbandon.delete(release);
     }
     if (reason === undefined) return this.#reporter.announce(protocol.STOPPED);
-    this.#reporter.message(protocol.STOPPED, 0, {
-      reason,
-      cause: thrown && serialiseThrown(thrown.error),
-    });
+    const cause = thrown &&
+      { cause: thrown.error instanceof Error ? thrown.error : describeError(thrown.error) };
+    this.#reporter.message(protocol.STOPPED, 0, serialiseThrown({ reason, ...cause }));
   }
 }

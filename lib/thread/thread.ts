@@ -5,22 +5,28 @@
  * Invariant: `load` is the number of those, and no two of them share a claim word. A report on any other
  * id is about a task that was revoked or cancelled, and is ignored.
  */
+import { context } from "../core/context.ts";
 import { Deque } from "../core/deque.ts";
 import { describeError, ThreadError } from "../core/errors.ts";
 import { EventCount } from "../core/wait.ts";
 import { threadHub } from "../queue/options.ts";
+import type { AnyFunction } from "./functions/call_site.ts";
+import { deserialise, loadModules } from "./values/deserialise.ts";
+import type { Serialised } from "./values/placeholders.ts";
+import { type Message, serialise } from "./values/serialise.ts";
 import { SCRIPT } from "./library_thread.gen.ts";
 import { startWorker, type WorkerLink } from "./link.ts";
 import type { Poller } from "./poller.ts";
 import * as protocol from "./protocol.ts";
 import { type Payload, RingReader, RingWriter } from "./record_ring.ts";
-import { deserialise, serialise, type Serialised } from "./values/serialise.ts";
-import { deserialiseThrown, type SerialisedThrown } from "./values/thrown.ts";
 
 export interface ThreadRequest {
   readonly kind: protocol.RequestKind;
   readonly value: unknown;
-  readonly transfer: Transferable[] | undefined;
+  /** What must be moved. Once the request is sent, this has all that was. */
+  transfer: Transferable[] | undefined;
+  /** The value, if it has been serialised already. */
+  message?: Message;
   /** In whole milliseconds, or 0 for none. */
   readonly timeoutMs: number;
   /** Its id on the thread that has it. */
@@ -46,6 +52,20 @@ export interface ThreadEvents<Task extends ThreadRequest> {
   onEnd(thread: Thread<Task>, exit: ThreadExit | undefined): void;
 }
 
+export function serialiseRequest(
+  { kind, value, transfer }: ThreadRequest,
+  entry?: AnyFunction,
+): Message {
+  if (kind === protocol.RUN) {
+    return serialise(value, { name: "input", refusesFunctions: true, transfer });
+  }
+  return serialise(value, {
+    name: (index) => index === 0 ? "fn" : `arguments[${index - 1}]`,
+    transfer,
+    entry,
+  });
+}
+
 export class Thread<Task extends ThreadRequest> {
   /** A retired thread gets no more tasks, but may still report. */
   state: "loading" | "ready" | "retired" | "ended" = "loading";
@@ -57,7 +77,7 @@ export class Thread<Task extends ThreadRequest> {
   readonly #reports: RingReader;
   readonly #control: Int32Array;
   readonly #event: EventCount;
-  readonly #messages = new Deque<unknown>();
+  readonly #messages = new Deque<{ serialised: Serialised; isReady: boolean }>();
   readonly #events: ThreadEvents<Task>;
   readonly #link: WorkerLink;
   #lastId = 0;
@@ -74,12 +94,20 @@ export class Thread<Task extends ThreadRequest> {
     this.#control = memory.control;
     this.#event = new EventCount(memory.control, protocol.REQUEST_WAKE);
     this.#events = events;
-    this.#link = startWorker(SCRIPT, { role, memory, hub: threadHub() }, {
+    const poll = (): void => {
+      // A retired thread's last report may come when nobody is polling.
+      this.collect();
+      poller.schedule();
+    };
+    this.#link = startWorker(SCRIPT, {
+      role,
+      memory,
+      hub: threadHub(),
+      mainModule: context.mainModule,
+    }, {
       onMessage: (message) => {
-        if (message !== protocol.POLL) this.#messages.push(message);
-        // A retired thread's last report may come when nobody may be polling.
-        this.collect();
-        poller.schedule();
+        if (message !== protocol.POLL) this.#receive(message as Serialised, poll);
+        poll();
       },
       onExit: (reason) => {
         this.collect();
@@ -108,16 +136,17 @@ export class Thread<Task extends ThreadRequest> {
 
   get hasReports(): boolean {
     if (this.state === "ended" || !this.#reports.peek()) return false;
-    return !this.#reports.sentByMessage || this.#messages.length > 0;
+    return !this.#reports.sentByMessage || this.#messages.first?.isReady === true;
   }
 
   /** Offers a task, which needs `hasRoom`. Throws, and sends nothing, if its value cannot be serialised. */
   send(task: Task): void {
-    const payload = task.transfer === undefined ? protocol.payloadOf(task.value) : undefined;
+    const payload = task.transfer || task.message ? undefined : protocol.payloadOf(task.value);
     const isInline = payload !== undefined && this.#requests.hasRoom(payload, protocol.SPARE_BYTES);
     if (!isInline) {
-      const functions = task.kind === protocol.RUN ? "refuse" : "travel";
-      this.#link.post(serialise(task.value, functions), task.transfer);
+      const { serialised, transfer } = task.message ?? serialiseRequest(task);
+      this.#link.post(serialised, transfer);
+      if (transfer.length > 0) task.transfer = transfer;
     }
     this.#offer(task, isInline ? payload : undefined);
     if (typeof payload === "object") payload.release();
@@ -153,9 +182,9 @@ export class Thread<Task extends ThreadRequest> {
       // Read the whole record first: after `advance` the thread may overwrite it.
       const { id, sentByMessage } = reports;
       const kind = reports.kind as protocol.ReportKind;
-      const value = sentByMessage ? this.#messages.shift() : reports.value();
+      const value = sentByMessage ? this.#messages.shift()!.serialised : reports.value();
       reports.advance();
-      if (sentByMessage) this.#handleMessage(kind, id, value);
+      if (sentByMessage) this.#handleMessage(kind, id, value as Serialised);
       else this.#handle(kind, id, value);
     }
   }
@@ -179,20 +208,27 @@ export class Thread<Task extends ThreadRequest> {
     this.#event.wake();
   }
 
-  #handleMessage(kind: protocol.ReportKind, id: number, message: unknown): void {
-    if (kind === protocol.STOPPED) {
-      const { reason, cause } = message as { reason: string; cause?: SerialisedThrown };
-      return this.#end(cause ? { reason, cause: deserialiseThrown(cause) } : { reason });
-    }
+  /** A message that needs an import holds up those after it, so that reports keep their order. */
+  #receive(serialised: Serialised, poll: () => void): void {
+    const loading = loadModules(serialised);
+    const entry = { serialised, isReady: loading === undefined };
+    this.#messages.push(entry);
+    // If the import fails, an instance arrives without its class.
+    loading?.catch(() => {}).then(() => {
+      entry.isReady = true;
+      poll();
+    });
+  }
+
+  #handleMessage(kind: protocol.ReportKind, id: number, message: Serialised): void {
     let value: unknown;
     try {
-      value = kind === protocol.THREW
-        ? deserialiseThrown(message as SerialisedThrown)
-        : deserialise(message as Serialised);
+      value = deserialise(message);
     } catch (error) {
       return this.#handle(protocol.THREW, id, error);
     }
-    this.#handle(kind, id, value);
+    if (kind === protocol.STOPPED) this.#end(value as ThreadExit);
+    else this.#handle(kind, id, value);
   }
 
   #handle(kind: protocol.ReportKind, id: number, value: unknown): void {

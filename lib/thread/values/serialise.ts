@@ -1,117 +1,94 @@
-/**
- * What travels: a value as `postMessage` would clone it, in which Skein's objects arrive as themselves,
- * and functions as their source. Each of those is replaced by a placeholder, and the list of placeholders goes
- * in the same message, so that the receiver knows them by identity and no user's data can pass for one.
- */
+/** Turns a value into a message for another thread. Each part arrives whole, or is refused with its path. */
 import { context } from "../../core/context.ts";
-import { CLASS_NAME, FROM_ARGUMENTS, type Handle } from "../../core/handle.ts";
-import { type AnyFunction, compile, type FunctionSource, sourceOf } from "./function.ts";
+import { describeError } from "../../core/errors.ts";
+import { CLASS_NAME, FROM_ARGUMENTS, isSharedMemory, isSkeinObject } from "../../core/handle.ts";
+import type { AnyFunction } from "../functions/call_site.ts";
+import {
+  ByReference,
+  describeFunction,
+  isClass,
+  isReadable,
+  selfContainedCode,
+} from "../functions/describe.ts";
+import { canInspect, withInspector } from "../functions/inspector.ts";
+import { referenceToExport } from "../functions/modules.ts";
+import { builtInReference, isObject, registry, requestKey } from "../functions/references.ts";
+import { labelOf, textOf } from "../functions/source.ts";
+import { type ClassFacts, factsOf } from "./classes.ts";
+import { stepTo } from "./containers.ts";
+import { errorClassNamed, errorClassOf, errorProperties } from "./errors.ts";
+import { pathOf, ValueGraph, type Visit } from "./graph.ts";
+import {
+  builtInContent,
+  hasOnlyPlainProperties,
+  isCloneable,
+  isProxy,
+  ownProperties,
+  plainView,
+} from "./instances.ts";
+import type {
+  FunctionPlaceholder,
+  InstanceParts,
+  Placeholder,
+  Serialised,
+} from "./placeholders.ts";
+import { recipeFor } from "./platform.ts";
+import { hasTransfer, TRANSFER_LIST } from "./transfer.ts";
 
-type Placeholder = FunctionSource | { className: string; handle: Handle<string>; rest: Serialised };
-
-export interface Serialised {
-  readonly value: unknown;
-  readonly placeholders: Placeholder[];
+export interface SerialiseOptions {
+  /** What messages call the value. For an array of arguments, what they call each element. */
+  readonly name: string | ((index: number) => string);
+  /** Whether functions are refused, as `postMessage` refuses them. */
+  readonly refusesFunctions?: boolean;
+  /** Whether it goes back to the thread's parent, which must import no module that it has not loaded. */
+  readonly isResult?: boolean;
+  /** Whether to refuse an object whose class or hidden properties cannot go along. Captures always are. */
+  readonly isExact?: boolean;
+  /** The function of Skein's that the user called. */
+  readonly entry?: AnyFunction;
+  readonly transfer?: readonly Transferable[];
 }
 
-/** Whether functions travel, or are refused as `postMessage` refuses them. */
-export type FunctionPolicy = "travel" | "refuse";
+/** What `postMessage` takes. */
+export interface Message {
+  readonly serialised: Serialised;
+  readonly transfer: Transferable[];
+  /** Classes that were sent by value. While the message is held, their instances can come back. */
+  readonly classes: object[];
+}
 
 /** A receiver needs more stack than a sender, and cannot say which message it failed to read. */
 const SAFE_DEPTH = 500;
 const DEPTH_MARGIN = 400;
+const MAX_ERROR_DEPTH = 200;
+const PLAIN_PROTOTYPES = new Set([Object.prototype, Array.prototype, Map.prototype, Set.prototype]);
 
-type Members = Record<string | symbol, unknown>;
-
-function isObject(value: unknown): value is object {
-  return (typeof value === "object" && value !== null) || typeof value === "function";
+/** Stands for a class that the receiver has, since it sent it. */
+class KnownClass {
+  constructor(readonly id: string) {}
 }
 
-function isShared(value: object): boolean {
-  return CLASS_NAME in value && "handle" in value;
-}
+const sendableClasses = new WeakMap<object, boolean>();
+/** Errors whose properties are being tried, which a cycle may lead back to. */
+const errorsOnTrial = new Set<object>();
+let classCount = 0;
 
-/** Whether a clone of it is made of clones of its members. */
-function isContainer(value: object): boolean {
-  if (Array.isArray(value) || value instanceof Map || value instanceof Set) return true;
-  return Object.prototype.toString.call(value) === "[object Object]" && !isShared(value);
-}
-
-function membersOf(value: object): unknown[] {
-  if (value instanceof Map) return [...value].flat();
-  return value instanceof Set ? [...value] : Object.values(value);
-}
-
-/** Visits each object in a value once, depth first as a clone does, and with no recursion. */
-export function forEachObject(root: unknown, visit: (object: object, depth: number) => void): void {
-  if (!isObject(root)) return;
-  const seen = new Set<object>();
-  const stack = [root];
-  const depths = [1];
-  for (let object; (object = stack.pop()) !== undefined;) {
-    const depth = depths.pop()!;
-    if (seen.has(object)) continue;
-    seen.add(object);
-    visit(object, depth);
-    const members = isContainer(object)
-      ? membersOf(object)
-      : object instanceof Error
-      ? [object.cause]
-      : [];
-    for (let i = members.length - 1; i >= 0; i--) {
-      const member = members[i];
-      if (!isObject(member)) continue;
-      stack.push(member);
-      depths.push(depth + 1);
-    }
+function classIdOf(Class: object): string {
+  if (!registry.classIds.has(Class)) {
+    const id = `${context.id}.${classCount++}.${performance.now()}`;
+    registry.classIds.set(Class, id);
+    registry.classesById.set(id, new WeakRef(Class));
   }
+  return registry.classIds.get(Class)!;
 }
 
-/** Fills `target`, which may be `source` itself, with what `replace` makes of each member. */
-function replaceMembers(
-  source: object,
-  target: object,
-  replace: (member: unknown) => unknown,
-): void {
-  if (source instanceof Map) {
-    const entries = [...source];
-    const map = target as Map<unknown, unknown>;
-    map.clear();
-    for (const [key, value] of entries) map.set(replace(key), replace(value));
-  } else if (source instanceof Set) {
-    const values = [...source];
-    const set = target as Set<unknown>;
-    set.clear();
-    for (const value of values) set.add(replace(value));
-  } else {
-    for (const [key, member] of Object.entries(source)) {
-      const value = replace(member);
-      if (source === target && value === member) continue;
-      Object.defineProperty(target, key, {
-        value,
-        enumerable: true,
-        writable: true,
-        configurable: true,
-      });
-    }
+function canSerialise(value: unknown, options: Omit<SerialiseOptions, "name">): boolean {
+  try {
+    structuredClone(serialise(value, { ...options, name: "" }).serialised);
+    return true;
+  } catch {
+    return false;
   }
-}
-
-function emptyLike(container: object): object {
-  if (Array.isArray(container)) return new Array(container.length);
-  return container instanceof Map ? new Map() : container instanceof Set ? new Set() : {};
-}
-
-function placeholderFor(object: object): Placeholder {
-  if (typeof object === "function") return { ...sourceOf(object as AnyFunction) };
-  const members = object as Members;
-  const rest = (members[FROM_ARGUMENTS] as AnyFunction | undefined)?.call(object);
-  const className = members[CLASS_NAME] as string;
-  return {
-    className,
-    handle: members.handle as Handle<string>,
-    rest: serialise(rest ?? [], "travel"),
-  };
 }
 
 function refuseIfTooDeep(value: unknown): void {
@@ -126,47 +103,323 @@ function refuseIfTooDeep(value: unknown): void {
   }
 }
 
-/** Readies a value for `postMessage`. The value itself is never changed. */
-export function serialise(value: unknown, functions: FunctionPolicy): Serialised {
-  const containers: object[] = [];
-  const replacements = new Map<unknown, object>();
-  let deepest = 0;
-  forEachObject(value, (object, depth) => {
-    deepest = Math.max(deepest, depth);
-    const travels = typeof object === "function" ? functions === "travel" : isShared(object);
-    if (travels) replacements.set(object, placeholderFor(object));
-    else if (isContainer(object)) containers.push(object);
-  });
-  const placeholders = [...replacements.values()] as Placeholder[];
-  const replace = (member: unknown): unknown => replacements.get(member) ?? member;
-  if (placeholders.length > 0) {
-    for (const container of containers) replacements.set(container, emptyLike(container));
-    for (const container of containers) {
-      replaceMembers(container, replacements.get(container)!, replace);
+function refuse(visit: Visit, what: string): never {
+  const remedy = visit.isExact
+    ? "; make it inside the function, or export it from a module that the function imports"
+    : "";
+  throw new DOMException(
+    `${pathOf(visit)} is ${what}, which cannot go to another thread${remedy}`,
+    "DataCloneError",
+  );
+}
+
+class Serialiser {
+  readonly #options: SerialiseOptions;
+  readonly #graph = new ValueGraph();
+  readonly #placeholders: Placeholder[] = [];
+  readonly #modules = new Map<string, Serialised["modules"][number]>();
+  readonly #transfer: Set<unknown>;
+  readonly #classes: object[] = [];
+  /** Built-in objects that can only be moved. They are refused unless a transfer list turns up for them. */
+  readonly #unclonable: [Visit, string][] = [];
+
+  constructor(options: SerialiseOptions) {
+    this.#options = options;
+    this.#transfer = new Set(options.transfer);
+  }
+
+  run(value: unknown): Message {
+    const graph = this.#graph;
+    const { name, isExact = false } = this.#options;
+    const root = typeof name === "string" ? [value] : value as unknown[];
+    graph.enter(
+      root,
+      undefined,
+      isExact,
+      (member) => typeof name === "string" ? name : name(root.indexOf(member)),
+    );
+    for (let visit; (visit = graph.next()) !== undefined;) this.#visit(visit);
+    for (const [visit, what] of this.#unclonable) {
+      if (!this.#transfer.has(visit.part)) refuse(visit, what);
+    }
+    const replaced = graph.finish();
+    const placeholders = this.#placeholders;
+    for (const each of placeholders) {
+      if ("parts" in each) each.parts = replaced(each.parts) as never;
+    }
+    const serialised = {
+      value: replaced(value),
+      placeholders,
+      modules: [...this.#modules.values()],
+    };
+    if (graph.maxDepth > SAFE_DEPTH) refuseIfTooDeep(serialised);
+    return { serialised, transfer: [...this.#transfer] as Transferable[], classes: this.#classes };
+  }
+
+  #place(visit: Visit, placeholder: Placeholder): void {
+    this.#graph.replace(visit.part, placeholder);
+    this.#placeholders.push(placeholder);
+  }
+
+  #visit(visit: Visit): void {
+    const { part, isExact } = visit;
+    if (typeof part === "symbol") return this.#symbol(visit, part);
+    if (isExact && isProxy(part)) refuse(visit, "a Proxy");
+    if (typeof part === "function") return this.#function(visit, part as AnyFunction);
+    const prototype = Object.getPrototypeOf(part);
+    const isPlain = prototype === Object.prototype || prototype === null
+      ? !isExact || (prototype !== null && hasOnlyPlainProperties(part))
+      : PLAIN_PROTOTYPES.has(prototype);
+    if (isPlain) this.#graph.expand(visit);
+    else if (part instanceof ByReference) this.#reference(visit, part);
+    else if (part instanceof KnownClass) this.#place(visit, { kind: "known class", id: part.id });
+    else if (hasTransfer(part)) {
+      for (const each of part[TRANSFER_LIST]) this.#transfer.add(each);
+      this.#graph.replace(part, part.value);
+      this.#graph.enter([part.value], visit, isExact, () => pathOf(visit));
+    } else if (isSkeinObject(part)) this.#skeinObject(visit, part as Record<PropertyKey, never>);
+    else if (part instanceof Error) this.#error(visit, part);
+    else this.#instance(visit, part, factsOf(prototype ?? Object.prototype));
+  }
+
+  #symbol(visit: Visit, symbol: symbol): void {
+    const registered = Symbol.keyFor(symbol);
+    const key = registered ?? symbol.description?.replace("Symbol.", "") ?? "";
+    if (registered === undefined && Reflect.get(Symbol, key) !== symbol) {
+      refuse(visit, "a unique symbol");
+    }
+    this.#place(visit, { kind: "symbol", key, isWellKnown: registered === undefined });
+  }
+
+  #reference(visit: Visit, { reference, isOptional }: ByReference): void {
+    this.#place(visit, { kind: "reference", reference });
+    if (reference.root !== "module") return;
+    const key = requestKey(reference.request);
+    if (!isOptional || !this.#modules.has(key)) {
+      this.#modules.set(key, { request: reference.request, isOptional });
     }
   }
-  if (deepest > SAFE_DEPTH) refuseIfTooDeep(replace(value));
-  return { value: replace(value), placeholders };
+
+  #skeinObject(visit: Visit, object: Record<PropertyKey, never>): void {
+    const parts = (object[FROM_ARGUMENTS] as AnyFunction | undefined)?.call(object) ?? [];
+    // Its codec's functions go along even where other functions are refused.
+    for (const codec of parts) this.#codecFunctions.add(codec.encode).add(codec.decode);
+    this.#place(visit, {
+      kind: "shared",
+      className: object[CLASS_NAME],
+      handle: object.handle,
+      parts,
+    });
+    this.#graph.enter(parts, visit, false, () => `the codec of ${pathOf(visit)}`);
+  }
+
+  readonly #codecFunctions = new Set<unknown>();
+
+  #function(visit: Visit, fn: AnyFunction): void {
+    const { refusesFunctions, isResult, entry } = this.#options;
+    if (refusesFunctions && !visit.isExact && !this.#codecFunctions.has(fn)) {
+      refuse(visit, "a function");
+    }
+    if (isResult && registry.classIds.has(fn)) {
+      return this.#place(visit, { kind: "known class", id: registry.classIds.get(fn)! });
+    }
+    const described = this.#describe(visit, fn, entry);
+    if (described instanceof ByReference) return this.#reference(visit, described);
+    const { source, code, variables } = described;
+    const label = labelOf(source);
+    const names = [...variables.keys()];
+    const values = [...variables.values()];
+    const parts: FunctionPlaceholder["parts"] = {
+      values,
+      properties: canInspect() ? { ...fn } : {},
+    };
+    const placeholder: FunctionPlaceholder = { kind: "function", code, label, names, parts };
+    // A class of the old style, whose methods are assigned to its prototype.
+    if (!isClass(source) && canInspect() && Object.keys(fn.prototype ?? {}).length > 0) {
+      parts.methods = ownProperties(fn.prototype, Object.keys(fn.prototype));
+    }
+    if (isClass(source) || parts.methods) {
+      placeholder.classId = classIdOf(fn);
+      this.#classes.push(fn);
+    }
+    this.#place(visit, placeholder);
+    this.#graph.enter(
+      values,
+      visit,
+      true,
+      (value) => `in ${label}, ${names[values.indexOf(value)]}`,
+    );
+    this.#graph.enter(parts, visit, true, () => source.name);
+  }
+
+  #describe(
+    visit: Visit,
+    fn: AnyFunction,
+    entry: AnyFunction | undefined,
+  ): ReturnType<typeof describeFunction> {
+    const source = textOf(fn, entry);
+    const isKnown = registry.references.has(fn) || builtInReference(fn) !== undefined;
+    if (source.syntax === undefined && !isKnown) refuse(visit, "a bound or built-in function");
+    const code = visit.isExact || isKnown || isClass(source)
+      ? undefined
+      : selfContainedCode(fn, entry);
+    return code === undefined
+      ? describeFunction(fn, entry)
+      : { source, code, variables: new Map() };
+  }
+
+  /** An error always arrives. A property of it that cannot is replaced by its description. */
+  #error(visit: Visit, error: Error): void {
+    if (visit.depth > MAX_ERROR_DEPTH || errorsOnTrial.has(error)) {
+      return this.#graph.replace(error, describeError(error));
+    }
+    const errorClass = errorClassOf(error);
+    const properties = errorProperties(error);
+    errorsOnTrial.add(error);
+    for (const [, descriptor] of properties) {
+      const { value } = descriptor;
+      const isSafe = (!isObject(value) && typeof value !== "symbol") || value instanceof Error ||
+        canSerialise(value, { refusesFunctions: true, isResult: this.#options.isResult });
+      if (!isSafe) descriptor.value = describeError(value);
+    }
+    errorsOnTrial.delete(error);
+    const prototype = Object.getPrototypeOf(error);
+    const isOwnClass = prototype !== errorClassNamed(errorClass).prototype &&
+      !Object.hasOwn(prototype, CLASS_NAME);
+    const parts = {
+      properties,
+      Class: isOwnClass ? this.#classToSend(factsOf(prototype), false) : undefined,
+    };
+    this.#place(visit, { kind: "instance", errorClass, parts });
+    this.#graph.enter(parts, visit, false, () => pathOf(visit));
+  }
+
+  #instance(visit: Visit, object: object, facts: ClassFacts): void {
+    const isOrdinary = facts.builtIn[0] === "Object";
+    if (facts.isBuiltIn && !isOrdinary && facts.name !== "Buffer") {
+      return this.#builtInInstance(visit, object, facts);
+    }
+    const parts = this.#partsOf(visit, object);
+    const isWhole = parts.base !== undefined || isOrdinary;
+    if (!facts.isBuiltIn || !isOrdinary) {
+      parts.Class = isWhole ? this.#classToSend(facts, visit.isExact) : undefined;
+    }
+    const hasOnlyPrototype = facts.Class === undefined || Object.getPrototypeOf(object) === null;
+    if (visit.isExact && hasOnlyPrototype && isWhole) {
+      parts.prototype = Object.getPrototypeOf(object);
+    }
+    const isLost = !facts.isBuiltIn && parts.Class === undefined && parts.prototype === undefined;
+    const hidesState = facts.hasPrivateMembers || !isWhole || Symbol.toStringTag in object ||
+      Object.getOwnPropertySymbols(object).length > 0;
+    if (
+      isLost && (visit.isExact || (hidesState && !parts.base && Object.keys(object).length === 0))
+    ) {
+      refuse(
+        visit,
+        `a ${Reflect.get(object, Symbol.toStringTag) ?? facts.name}${
+          facts.hasPrivateMembers ? " with private members" : ""
+        }`,
+      );
+    }
+    if (parts.base === undefined && visit.isExact && !hasOnlyPlainProperties(object)) {
+      parts.properties = ownProperties(object).filter(([key]) => key !== Symbol.toStringTag);
+      parts.base = {};
+    }
+    const base = parts.base ??= { ...object };
+    const { name, methods, getters } = facts;
+    const lost = facts.isBuiltIn
+      ? undefined
+      : this.#lostClasses.get(facts) ?? { name, methods, getters };
+    if (lost) this.#lostClasses.set(facts, lost);
+    this.#place(visit, { kind: "instance", lost, parts });
+    if (!ArrayBuffer.isView(base)) {
+      this.#graph.enter(
+        base,
+        visit,
+        visit.isExact,
+        (member) => pathOf(visit) + stepTo(member, base),
+      );
+    }
+    this.#graph.enter(parts, visit, visit.isExact, () => pathOf(visit));
+  }
+
+  readonly #lostClasses = new Map<ClassFacts, Pick<ClassFacts, "name" | "methods" | "getters">>();
+
+  /** For an instance of a subclass of `Array`, `Map` or the like. For any other, the parts are empty. */
+  #partsOf(visit: Visit, object: object): InstanceParts {
+    if (ArrayBuffer.isView(object)) {
+      // A `Buffer` is usually a slice of a pool that holds other data too.
+      const keepsBuffer = isSharedMemory(object) || this.#transfer.has(object.buffer);
+      return { base: plainView(object, keepsBuffer) };
+    }
+    const base = builtInContent(object);
+    if (base === undefined || Array.isArray(base)) return { base };
+    return {
+      base,
+      properties: ownProperties(object, visit.isExact ? undefined : Object.keys(object)),
+    };
+  }
+
+  #builtInInstance(visit: Visit, object: object, facts: ClassFacts): void {
+    const recipe = recipeFor(facts.builtIn);
+    if (recipe) {
+      this.#place(visit, { kind: "platform", path: facts.builtIn, data: recipe.take(object) });
+    } else if (!isCloneable(object, facts)) this.#unclonable.push([visit, `a ${facts.name}`]);
+    else if (visit.isExact && ArrayBuffer.isView(object) && !isSharedMemory(object)) {
+      const isPart = object.byteLength < object.buffer.byteLength &&
+        !this.#transfer.has(object.buffer);
+      if (isPart) this.#graph.replace(object, plainView(object, false));
+    }
+  }
+
+  readonly #classesToSend = new Map<ClassFacts, unknown>();
+
+  /** What stands for an instance's class in the message, or `undefined` if the class cannot go along. */
+  #classToSend(facts: ClassFacts, isExact: boolean): unknown {
+    if (this.#classesToSend.get(facts) === undefined) {
+      this.#classesToSend.set(facts, this.#chooseClass(facts, isExact));
+    }
+    return this.#classesToSend.get(facts);
+  }
+
+  #chooseClass({ Class, hasPrivateMembers }: ClassFacts, isExact: boolean): unknown {
+    const { isResult = false, refusesFunctions } = this.#options;
+    if (Class === undefined || hasPrivateMembers) return undefined;
+    if (isResult && registry.classIds.has(Class)) {
+      return new KnownClass(registry.classIds.get(Class)!);
+    }
+    const known = registry.references.get(Class) ?? builtInReference(Class);
+    const reference = known ?? (canInspect() ? referenceToExport(Class) : undefined);
+    if (reference !== undefined && isReadable(reference)) {
+      return new ByReference(reference, isResult && !isExact);
+    }
+    if (isResult || (!isExact && (refusesFunctions || !canInspect()))) return undefined;
+    if (isExact) return Class;
+    if (!sendableClasses.has(Class)) {
+      // First as true, since the class may lead to an instance of itself.
+      sendableClasses.set(Class, true);
+      sendableClasses.set(Class, canSerialise(Class, {}));
+    }
+    return sendableClasses.get(Class) ? Class : undefined;
+  }
 }
 
-function revive(placeholder: Placeholder): unknown {
-  if ("literal" in placeholder) return compile(placeholder);
-  const Class = context.classes.get(placeholder.className) as { from(...args: unknown[]): unknown };
-  return Class.from(placeholder.handle, ...deserialise(placeholder.rest) as unknown[]);
+/** Prepares a value for `postMessage`. Its parts are cloned only then, so post it at once. */
+export function serialise(value: unknown, options: SerialiseOptions): Message {
+  return withInspector(() => new Serialiser(options).run(value));
 }
 
-/** The value of a clone of what `pack` returned. It is changed in place. */
-export function deserialise({ value, placeholders }: Serialised): unknown {
-  if (placeholders.length === 0) return value;
-  const revived = new Map<unknown, unknown>(placeholders.map((each) => [each, revive(each)]));
-  const replace = (member: unknown): unknown => revived.get(member) ?? member;
-  forEachObject(value, (object) => {
-    if (!revived.has(object) && isContainer(object)) replaceMembers(object, object, replace);
-  });
-  return replace(value);
+/** A message that no later change to the value affects, and that can be posted at any time. */
+export function snapshotOf({ serialised, transfer, classes }: Message): Message {
+  return { ...structuredClone({ serialised, transfer }, { transfer }), classes };
 }
 
-/** What another thread would get. */
-export function copyAsIfSent<T>(value: T): T {
-  return deserialise(structuredClone(serialise(value, "travel"))) as T;
+/** Serialises what a function threw. This never throws itself, whatever the value's getters do. */
+export function serialiseThrown(thrown: unknown): Serialised {
+  const options = { name: "the error", refusesFunctions: true, isResult: true };
+  try {
+    return structuredClone(serialise(thrown, options).serialised);
+  } catch {
+    return serialise(describeError(thrown), options).serialised;
+  }
 }

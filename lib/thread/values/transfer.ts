@@ -1,9 +1,19 @@
-/** Marks a value that comes with a transfer list, in any copy of Skein. */
-export const TRANSFER_LIST = Symbol.for("skein.transfer");
+import { TRANSFER_LIST } from "../../core/handle.ts";
+
+export { TRANSFER_LIST };
 
 export interface WithTransfer {
   readonly value: unknown;
   readonly [TRANSFER_LIST]: Transferable[];
+}
+
+/** A class, so that nothing takes it for plain data. */
+class TransferMarker implements WithTransfer {
+  readonly [TRANSFER_LIST]: Transferable[];
+
+  constructor(readonly value: unknown, transfer: Transferable[]) {
+    this[TRANSFER_LIST] = transfer;
+  }
 }
 
 export function hasTransfer(value: unknown): value is WithTransfer {
@@ -11,7 +21,7 @@ export function hasTransfer(value: unknown): value is WithTransfer {
 }
 
 /**
- * Marks a task's input or result, so that `transfer` is moved with it and not copied. The other
+ * Marks a task's input or result, or any part of one, so that `transfer` is moved with it and not copied. The other
  * side gets `value` itself.
  *
  * @example
@@ -23,5 +33,5 @@ export function hasTransfer(value: unknown): value is WithTransfer {
  * ```
  */
 export function withTransfer<T>(value: T, transfer: Transferable[]): T {
-  return { value, [TRANSFER_LIST]: transfer } as T;
+  return new TransferMarker(value, transfer) as T;
 }

@@ -1,0 +1,166 @@
+/** Values that are sent by name, because the other thread has them too, or can import them. */
+import { context } from "../../core/context.ts";
+
+export interface ModuleRequest {
+  /** The URL of the module that the specifier is resolved against. */
+  readonly referrer: string;
+  readonly specifier: string;
+  readonly type?: string;
+}
+
+/** A root, and the properties that lead from it to the value. */
+export type Reference =
+  | { readonly root: "global" | "skein"; readonly path: string[] }
+  | { readonly root: "module"; readonly request: ModuleRequest; readonly path: string[] }
+  /** `import` and `import.meta`, as the module at `url` sees them. */
+  | { readonly root: "import" | "import.meta"; readonly url: string; readonly path: string[] };
+
+type Importer = (specifier: string, options?: object) => Promise<object>;
+
+interface Registry {
+  /** What is known to be an import or an export. A value that came by reference can go on that way. */
+  readonly references: WeakMap<object, Reference>;
+  readonly namespaces: Map<string, object>;
+  /** For classes that were sent by value: the same id on every thread. */
+  readonly classIds: WeakMap<object, string>;
+  readonly classesById: Map<string, WeakRef<object>>;
+}
+
+const KEY = Symbol.for("skein.references");
+/** On the global object for the same reason as `context`. */
+export const registry: Registry = (globalThis as { [KEY]?: Registry })[KEY] ??= {
+  references: new WeakMap(),
+  namespaces: new Map(),
+  classIds: new WeakMap(),
+  classesById: new Map(),
+};
+
+/** Taken at load, so that it has no global that the user's program sets later. */
+export const GLOBAL_NAMES: ReadonlySet<string> = new Set(Object.getOwnPropertyNames(globalThis));
+/** Globals whose members a program often keeps in a variable, as in `const { sqrt } = Math`. */
+const NAMESPACES = [
+  "Math",
+  "JSON",
+  "Object",
+  "Array",
+  "Number",
+  "String",
+  "Date",
+  "Reflect",
+  "Atomics",
+  "Intl",
+  "Temporal",
+  "WebAssembly",
+  "Deno",
+  "console",
+];
+
+export function isObject(value: unknown): value is object {
+  return (typeof value === "object" && value !== null) || typeof value === "function";
+}
+
+/** The own properties of an object that are functions. No getter is run. */
+export function functionsIn(object: object): [string, object][] {
+  return Object.entries(Object.getOwnPropertyDescriptors(object))
+    .flatMap(([key, { value }]) => typeof value === "function" ? [[key, value]] : []);
+}
+
+let builtInPaths: Map<unknown, string[]> | undefined;
+
+function listBuiltIns(): Map<unknown, string[]> {
+  const paths = new Map<unknown, string[]>([[globalThis, []]]);
+  for (const [name, value] of functionsIn(globalThis)) {
+    if (GLOBAL_NAMES.has(name)) paths.set(value, [name]);
+  }
+  for (const name of NAMESPACES) {
+    const namespace = Reflect.get(globalThis, name) ?? {};
+    for (const [key, value] of functionsIn(namespace)) {
+      if (!paths.has(value)) paths.set(value, [name, key]);
+    }
+    paths.set(namespace, [name]);
+  }
+  return paths;
+}
+
+/** The reference to a value that every thread has: a built-in, or an export of Skein's. */
+export function builtInReference(value: object): Reference | undefined {
+  if (value === context.exports) return { root: "skein", path: [] };
+  const { name } = typeof value === "function"
+    ? value
+    : Object.getPrototypeOf(value)?.constructor ?? {};
+  const exported = typeof value === "function" &&
+    Object.keys(context.exports).find((key) => context.exports[key] === value);
+  if (exported) return { root: "skein", path: [exported] };
+  // Deno defines many globals on first use, such as `fetch`, `URL` and `crypto`.
+  const global = typeof name === "string" &&
+    [name, name.toLowerCase()].find((key) =>
+      GLOBAL_NAMES.has(key) && Reflect.get(globalThis, key) === value
+    );
+  const path = global ? [global] : (builtInPaths ??= listBuiltIns()).get(value);
+  return path && { root: "global", path };
+}
+
+const importers = new Map<string, Importer>();
+
+/** An `import()` that resolves as it would in the module at `url`: import maps and `node_modules` too. */
+function importerFor(url: string): Importer {
+  if (!importers.has(url)) {
+    const { Script, constants } = globalThis.process.getBuiltinModule("node:vm");
+    const script = new Script("(specifier, options) => import(specifier, options)", {
+      filename: url,
+      importModuleDynamically: constants.USE_MAIN_CONTEXT_DEFAULT_LOADER,
+    });
+    importers.set(url, script.runInThisContext());
+  }
+  return importers.get(url)!;
+}
+
+function importMetaFor(url: string): object {
+  const { fileURLToPath } = globalThis.process.getBuiltinModule("node:url");
+  const isFile = url.startsWith("file:");
+  return {
+    url,
+    main: url === context.mainModule,
+    filename: isFile ? fileURLToPath(url) : undefined,
+    dirname: isFile ? fileURLToPath(new URL(".", url)).replace(/(?<=.)[\\/]$/, "") : undefined,
+    resolve(specifier: string): string {
+      if (/^(\.{0,2}\/|\w+:)/.test(specifier)) return new URL(specifier, url).href;
+      throw new TypeError(
+        `on another thread, import.meta.resolve needs a path, but got ${specifier}`,
+      );
+    },
+  };
+}
+
+export function requestKey({ referrer, specifier, type }: ModuleRequest): string {
+  return `${referrer} ${specifier} ${type}`;
+}
+
+export async function loadModule(request: ModuleRequest): Promise<void> {
+  const { referrer, specifier, type } = request;
+  const namespace = await importerFor(referrer)(specifier, type ? { with: { type } } : undefined);
+  registry.namespaces.set(requestKey(request), namespace);
+}
+
+function rootOf(reference: Reference): object | undefined {
+  switch (reference.root) {
+    case "global":
+      return globalThis;
+    case "skein":
+      return context.exports;
+    case "module":
+      return registry.namespaces.get(requestKey(reference.request));
+    case "import":
+      return importerFor(reference.url);
+    case "import.meta":
+      return importMetaFor(reference.url);
+  }
+}
+
+/** The value in this thread, or `undefined` if its module has not been loaded. */
+export function resolveReference(reference: Reference): unknown {
+  let value: unknown = rootOf(reference);
+  for (const key of reference.path) value = (value as Record<string, unknown> | undefined)?.[key];
+  if (isObject(value)) registry.references.set(value, reference);
+  return value;
+}

@@ -1,0 +1,143 @@
+/**
+ * The code that makes a function anew on another thread. It declares the function's outer variables, so
+ * that the function finds them by their own names, and it keeps the function's line breaks.
+ */
+import { context } from "../../core/context.ts";
+import { type FunctionSyntax, parseFunction } from "../syntax/function_syntax.ts";
+import { type AnyFunction, callerOf, type CallSite } from "./call_site.ts";
+
+/** What is known of all functions that have one name and one text. */
+export interface FunctionText {
+  readonly name: string;
+  readonly text: string;
+  /** There is none for a built-in or bound function. */
+  readonly syntax: FunctionSyntax | undefined;
+  /** The free names, each once. */
+  readonly names: string[];
+  /** Where the first of them was passed to Skein. */
+  readonly caller: CallSite | undefined;
+  /** What stack traces show as its file. Lines count from the function's first. */
+  readonly url: string;
+  /** Its code, once it is known to need nothing from outside, wherever it is used. */
+  selfContainedCode?: string;
+  /** Its code, for each call site at which its names were all globals or Skein's exports. */
+  readonly codeByCallSite: Map<string, string>;
+}
+
+/** How a function's free names are bound on the other thread. Any other is a global there. */
+export interface Bindings {
+  readonly skeinExports: string[];
+  readonly variables: string[];
+  /** Replacements in the text, for names that cannot be plain variables. */
+  readonly rewrites: Map<string, string>;
+}
+
+/** A function that has been compiled, and does not yet have the values of its outer variables. */
+export interface UnboundFunction {
+  bind(...values: unknown[]): void;
+  /** Evaluates the text. For a class, that runs its `extends` clause and its static initialisers. */
+  define(): AnyFunction;
+}
+
+type Factory = (exports: object) => [() => Record<string, AnyFunction>, UnboundFunction["bind"]];
+
+const MAX_CACHED = 1024;
+const texts = new Map<string, FunctionText>();
+const textsByUrl = new Map<string, FunctionText>();
+const factories = new Map<string, Factory>();
+const compiled = new Map<string, AnyFunction>();
+
+function remember<T>(cache: Map<string, T>, key: string, value: T): T {
+  if (cache.size === MAX_CACHED) cache.clear();
+  cache.set(key, value);
+  return value;
+}
+
+function newUrl(name: string, caller: FunctionText["caller"]): string {
+  for (let count = 1;; count++) {
+    const label = encodeURIComponent(name.toWellFormed() || "function") +
+      (count > 1 ? `-${count}` : "");
+    const url = caller
+      ? `${caller.file}#${label}-passed-on-line-${caller.line}`
+      : `skein-function:${label}`;
+    if (!textsByUrl.has(url)) return url;
+  }
+}
+
+/** `entry` is the function of Skein's that the user called. */
+export function textOf(fn: object, entry?: AnyFunction): FunctionText {
+  const text = Function.prototype.toString.call(fn);
+  const ownName = (fn as AnyFunction).name;
+  const name = typeof ownName === "string" ? ownName : "";
+  const key = `${name} ${text}`;
+  const known = texts.get(key);
+  if (known !== undefined) return known;
+  const syntax = parseFunction(text);
+  const names = [...new Set(syntax?.freeUses.map((use) => use.name))];
+  const caller = callerOf(entry);
+  const url = newUrl(name, caller);
+  const made = { name, text, syntax, names, caller, url, codeByCallSite: new Map() };
+  return remember(texts, key, remember(textsByUrl, url, made));
+}
+
+export function textWithUrl(url: string): FunctionText | undefined {
+  return textsByUrl.get(url);
+}
+
+/** The function's name for messages. */
+export function labelOf({ name, caller }: FunctionText): string {
+  if (name) return `the function ${name}`;
+  return caller
+    ? `the function passed at ${caller.file.replace(/.*\//, "")}:${caller.line}`
+    : "the function";
+}
+
+function rewritten({ text, syntax }: FunctionText, rewrites: Map<string, string>): string {
+  let result = "";
+  let at = syntax!.method?.start ?? 0;
+  for (const { name, start, end, isShorthand } of syntax!.freeUses) {
+    if (!rewrites.has(name)) continue;
+    result += text.slice(at, start) + (isShorthand ? `${name}:` : "") + rewrites.get(name);
+    at = end;
+  }
+  return result + text.slice(at);
+}
+
+/** What stands before the function's text, on the same line. A method loses its own key. */
+export function prefixOf({ name, syntax }: FunctionText): string {
+  const key = `[${JSON.stringify(name)}]`;
+  return `"use strict";(function(){return[()=>({${
+    syntax!.method ? syntax!.method.prefix + key : `${key}:`
+  }`;
+}
+
+/** The code declares no name of its own, which could hide one that the function uses. */
+export function codeOf(
+  source: FunctionText,
+  { skeinExports, variables, rewrites }: Bindings,
+): string {
+  const names = [...skeinExports, ...variables];
+  return `${prefixOf(source)}${
+    rewritten(source, rewrites)
+  }}),function(){[${variables}]=arguments},` +
+    `{${skeinExports}}=arguments[0]];${
+      names.length > 0 ? `var ${names}` : ""
+    }})\n//# sourceURL=${source.url}`;
+}
+
+/** Makes a new closure from `codeOf`'s code. The code itself is compiled once. */
+export function instantiate(code: string): UnboundFunction {
+  const factory: Factory = factories.get(code) ?? remember(factories, code, (0, eval)(code));
+  const [define, bind] = factory(context.exports);
+  return { bind, define: () => Object.values(define())[0] };
+}
+
+/** The function of code that has no outer variables. */
+export function compile(code: string): AnyFunction {
+  return compiled.get(code) ?? remember(compiled, code, instantiate(code).define());
+}
+
+/** Makes Skein's exports visible to functions that are sent here, under their own names. */
+export function provideExports(exports: object): void {
+  context.exports = exports as Record<string, unknown>;
+}

@@ -1,0 +1,61 @@
+/** Takes an object apart, where a structured clone would not keep all of it. */
+import { isSharedMemory } from "../../core/handle.ts";
+import type { ClassFacts } from "./classes.ts";
+import type { Property } from "./placeholders.ts";
+
+const cloneable = new WeakMap<object, boolean>();
+
+/** Whether `postMessage` keeps an object of a built-in class. That depends on the version of Deno. */
+export function isCloneable(object: object, { Class }: ClassFacts): boolean {
+  if (ArrayBuffer.isView(object) || object instanceof ArrayBuffer || isSharedMemory(object)) {
+    return true;
+  }
+  if (!cloneable.has(Class!)) {
+    try {
+      cloneable.set(Class!, structuredClone(object).constructor === Class);
+    } catch {
+      return false;
+    }
+  }
+  return cloneable.get(Class!)!;
+}
+
+/** A view of the built-in class, with a buffer of its own unless it is to keep the one that it has. */
+export function plainView(view: ArrayBufferView, keepsBuffer: boolean): ArrayBufferView {
+  const { buffer, byteOffset, byteLength } = view;
+  const Class = Reflect.get(globalThis, Reflect.get(view, Symbol.toStringTag));
+  return keepsBuffer
+    ? new Class(buffer, byteOffset, byteLength / (Class.BYTES_PER_ELEMENT ?? 1))
+    : new Class(buffer.slice(byteOffset, byteOffset + byteLength));
+}
+
+/** The content of an instance, in the built-in class that it extends, or `undefined` if that is unknown. */
+export function builtInContent(object: object): object | undefined {
+  if (Array.isArray(object)) return Object.assign(new Array(object.length), object);
+  if (object instanceof Map) return new Map(Map.prototype.entries.call(object));
+  if (object instanceof Set) return new Set(Set.prototype.values.call(object));
+  if (object instanceof Date) return new Date(Date.prototype.getTime.call(object));
+  return object instanceof RegExp ? new RegExp(object.source, object.flags) : undefined;
+}
+
+export function ownProperties(
+  object: object,
+  keys: PropertyKey[] = Reflect.ownKeys(object),
+): Property[] {
+  return keys.map((key) => [key, Object.getOwnPropertyDescriptor(object, key)!]);
+}
+
+/** Whether it has only enumerable data properties with string keys, which are all that a clone keeps. */
+export function hasOnlyPlainProperties(object: object): boolean {
+  return Reflect.ownKeys(object).every((key) => {
+    const descriptor = Object.getOwnPropertyDescriptor(object, key)!;
+    return typeof key === "string" && descriptor.enumerable && "value" in descriptor;
+  });
+}
+
+let isProxyTest: ((value: unknown) => boolean) | undefined;
+
+export function isProxy(object: object): boolean {
+  isProxyTest ??= globalThis.process.getBuiltinModule("node:util/types").isProxy;
+  return isProxyTest(object);
+}
