@@ -9,7 +9,9 @@ import * as skein from "./mod.ts";
 
 export { spawn } from "./lib/parallel/spawn.ts";
 export { Scope, type ScopeOptions } from "./lib/parallel/scope.ts";
-export { parallelFor, parallelMap, parallelReduce } from "./lib/parallel/loops.ts";
+export { parallelFilter, parallelFor, parallelMap } from "./lib/parallel/loops.ts";
+export { parallelFold, parallelReduce } from "./lib/parallel/folds.ts";
+export { parallelSortBy } from "./lib/parallel/sort/sort_by.ts";
 export { parallelSort } from "./lib/parallel/sort/sort.ts";
 export { sharedArray, type TypedArray, type TypedArrayClass } from "./lib/parallel/shared_array.ts";
 export { SharedMap, type SharedMapOptions } from "./lib/map/shared_map.ts";

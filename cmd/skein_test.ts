@@ -193,6 +193,17 @@ async function checkPackage(here: TestFolder, source: string) {
     (await run(here.path, [DENO(), "run", "-q", "--check", "-A", "all.ts"])).stdout,
     "6\n",
   );
+  here.write("twice.ts", "export const twice = (n: number) => 2 * n;");
+  here.write(
+    "captures.ts",
+    `import { Queue, spawn } from "@skein/skein"; import { twice } from "./twice.ts";
+    const rate = 3;
+    console.log(await spawn(() => twice(rate) + " " + new Queue().capacity));`,
+  );
+  assert.equal(
+    (await run(here.path, [DENO(), "run", "-q", "-RS", "captures.ts"])).stdout,
+    "6 1024\n",
+  );
 }
 
 const isClone = () => [...Deno.readDirSync(ROOT)].some(({ name }) => name === ".git");

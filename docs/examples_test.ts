@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import config from "../deno.json" with { type: "json" };
 import { finish, ROOT, scratchFolder, startDeno, systemTest } from "../lib/testing/harness.ts";
 import { redisTest } from "../lib/testing/redis_server.ts";
 
@@ -12,13 +13,21 @@ async function runExamples(page: string, flags: string[] = [], args: string[] = 
     using folder = scratchFolder();
     Deno.writeTextFileSync(
       `${folder.path}/deno.json`,
-      JSON.stringify({ links: [Deno.realPathSync(ROOT)] }),
+      JSON.stringify({
+        links: [Deno.realPathSync(ROOT)],
+        imports: { marked: config.imports.marked },
+      }),
     );
     const files = [...example.matchAll(/```ts\n\/\/ (\w+\.ts)\n(.*?)```/gs)];
     for (const [, name, code] of files) Deno.writeTextFileSync(`${folder.path}/${name}`, code);
     const deno = (...args: string[]) => finish(startDeno(args, { cwd: folder.path }));
     assert.deepEqual(await deno("check", "--quiet"), { code: 0, stdout: "", stderr: "" });
-    const permissions = files.length > 1 ? ["--allow-read"] : flags;
+    // An example that needs the permissions for captured values says so before its output.
+    const permissions = example.includes("-RS")
+      ? ["-RS"]
+      : files.length > 1
+      ? ["--allow-read"]
+      : flags;
     assert.deepEqual(await deno("run", "--quiet", ...permissions, "main.ts", ...args), {
       code: 0,
       stdout,

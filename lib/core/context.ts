@@ -19,8 +19,16 @@ export interface ThreadContext {
   /** Skein's shared classes by name, and the exports that a sent function sees. The last loaded win. */
   readonly classes: Map<string, unknown>;
   exports: Record<string, unknown>;
+  /** The name of each export, of every copy. */
+  readonly exportNames: Map<unknown, string>;
   /** The URL of the program's main module, which no other thread may import. */
   mainModule: string | undefined;
+  /** Sends a message to the thread that started this one, if Skein did, for its `loopScheduler`. */
+  postToParent: ((message: unknown, transfer: Transferable[]) => void) | undefined;
+  /** Takes the messages of parallel loops, this thread's own and those of the threads below it. */
+  loopScheduler: ((message: unknown, transfer: Transferable[]) => void) | undefined;
+  /** How many parallel loops of this thread have work that they can do now, and how many only wait. */
+  readonly loops: { computing: number; waiting: number; onWaiting?: () => void };
   task: RunningTask | undefined;
   /** Each is called when the running task is cancelled, to end what waits without blocking. */
   readonly onCancel: Set<(reason: Error) => void>;
@@ -40,7 +48,11 @@ export const context: ThreadContext = (globalThis as { [KEY]?: ThreadContext })[
   id: 1 + Math.floor(Math.random() * (2 ** 30 - 1)),
   classes: new Map(),
   exports: {},
+  exportNames: new Map(),
   mainModule: Deno.mainModule,
+  postToParent: undefined,
+  loopScheduler: undefined,
+  loops: { computing: 0, waiting: 0 },
   task: undefined,
   onCancel: new Set(),
   onAbandon: new Set(),

@@ -72,7 +72,7 @@ async function takePart(order: StartMessage, post: (report: WorkerMessage) => vo
     try {
       const guard = new WriteGuard();
       const body = (): unknown => {
-        const [value, ...functions] = deserialise(shared, guard) as [unknown, ...AnyFunction[]];
+        const [value, ...functions] = deserialise(shared, { guard }) as [unknown, ...AnyFunction[]];
         return functions[thread](value, thread);
       };
       saveResult(order, await virtual.run(body));

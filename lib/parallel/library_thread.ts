@@ -1,21 +1,24 @@
-/** The script of every thread of a pool or of `spawn`. It holds all of the library. */
+/** The script of every thread of a pool, of `spawn` and of the parallel loops. It holds all of the library. */
 import "../../mod.ts";
 import { context } from "../core/context.ts";
 import type { Port } from "../thread/link.ts";
-import type { Role, ThreadMemory } from "../thread/protocol.ts";
+import type { Role, SchedulerMessage, ThreadMemory } from "../thread/protocol.ts";
 import { TaskRunner } from "../thread/runner.ts";
-import { JOBS } from "./jobs.ts";
+import { Helper } from "./loop/helper.ts";
 
-export function main(
-  { role, memory, hub, mainModule }: {
-    role: Role;
-    memory: ThreadMemory;
-    hub: Int32Array;
-    mainModule?: string;
-  },
-  port: Port,
-): void {
+interface StartMessage {
+  /** A helper of the parallel loops has neither. */
+  readonly role?: Role;
+  readonly memory?: ThreadMemory;
+  readonly hub: Int32Array;
+  readonly mainModule: string | undefined;
+}
+
+export function main({ role, memory, hub, mainModule }: StartMessage, port: Port): void {
   context.hub = hub;
   context.mainModule = mainModule;
-  new TaskRunner(role, memory, port, JOBS).start();
+  context.postToParent = (forScheduler, transfer) =>
+    port.post({ forScheduler, transfer } satisfies SchedulerMessage, transfer);
+  if (role === undefined) new Helper(port);
+  else new TaskRunner(role, memory!, port).start();
 }

@@ -1,35 +1,58 @@
-/** Parallel loops. Each balances its work by itself, and stays on the calling thread where threads would not pay. */
-import { checkInteger, throwTypeError } from "../core/check.ts";
+/**
+ * Parallel loops. Each gives the answer of the plain loop, and uses other threads only where they pay.
+ * `loop/protocol.ts` has the design.
+ */
+import { checkFunction, checkInteger, throwTypeError } from "../core/check.ts";
 import type { AnyFunction } from "../thread/functions/call_site.ts";
-import { selfContainedCode } from "../thread/functions/describe.ts";
-import { compile } from "../thread/functions/source.ts";
 import { forEachObject } from "../thread/values/containers.ts";
-import { runLoop } from "./loop.ts";
+import { LoopInputs } from "./loop/inputs.ts";
+import { LoopOwner } from "./loop/owner.ts";
+import { type LoopShape, newState, type Output } from "./loop/ranges.ts";
 import { classOf, isShared, isTypedArray, sharedArray, type TypedArray } from "./shared_array.ts";
 
-/** A reduction cuts its input into at most this many blocks, whatever the number of threads. */
-const MAX_BLOCKS = 1024;
-
-function bodyOf(fn: AnyFunction, entry: AnyFunction): string {
-  const source = selfContainedCode(fn, entry)!;
-  if (Object.getPrototypeOf(fn) === Function.prototype) return source;
-  throw new TypeError(
-    "a parallel loop takes no async function or generator; use a Scope for those",
-  );
-}
-
-function checkItems(items: unknown): void {
+export function checkItems(items: unknown): void {
   if (!Array.isArray(items) && !isTypedArray(items)) {
     throwTypeError("items", "an array or a typed array", items);
   }
 }
 
+export function checkBody(name: string, fn: AnyFunction): AnyFunction {
+  if (
+    !`${Reflect.get(checkFunction(name, fn), Symbol.toStringTag)}`.endsWith("GeneratorFunction")
+  ) return fn;
+  throw new TypeError("a parallel loop takes no generator; return an array instead");
+}
+
 /**
- * Calls `fn` with each index below `count`, and then `args`, in no order. `fn` is sent as for `spawn`.
- * A throw stops the rest, and rejects with the first error.
+ * Runs a loop whose units are its items, and returns those as they were at the call. `entry` is the function
+ * that the user called.
+ */
+export async function runItems(
+  shape: Pick<LoopShape, "kind" | "units">,
+  call: { fn: AnyFunction; args: unknown[]; entry: AnyFunction },
+  input?: ArrayLike<unknown>,
+  output?: Output,
+): Promise<ArrayLike<unknown>> {
+  const inputs = new LoopInputs([checkBody("fn", call.fn)], call.args, call.entry);
+  const importing = inputs.prepare();
+  if (importing !== undefined) await importing;
+  const state = newState(input, output);
+  await new LoopOwner({ kind: shape.kind, units: shape.units, blockSize: 1 }, inputs, state).run();
+  return state.input!;
+}
+
+/** An array of the same kind as `items`, which is shared if that is. */
+export function arrayLike(items: ArrayLike<unknown>, length: number): unknown[] | TypedArray {
+  if (!isTypedArray(items)) return new Array(length);
+  return isShared(items) ? sharedArray(classOf(items), length) : new (classOf(items))(length);
+}
+
+/**
+ * Calls `fn` with each index below `count`, and then `args`, in no particular order and on several threads.
+ * `fn` may use imports and outer variables, as for `spawn`. If it returns a promise, the loop waits for it.
  *
  * @throws {TypeError} If an argument is a typed array that is not shared, since writes to it would vanish.
- * @throws {ReferenceError} If `fn` uses an outer variable.
+ * @throws {unknown} What `fn` threw for the lowest index.
  *
  * @example
  * ```ts
@@ -46,7 +69,6 @@ export async function parallelFor<Args extends unknown[]>(
   fn: (index: number, ...args: Args) => unknown,
   ...args: Args
 ): Promise<void> {
-  const source = bodyOf(fn, parallelFor);
   checkInteger("count", count, 0, Number.MAX_SAFE_INTEGER);
   forEachObject(args, (each) => {
     if (!(each instanceof ArrayBuffer) && (!ArrayBuffer.isView(each) || isShared(each))) return;
@@ -55,14 +77,15 @@ export async function parallelFor<Args extends unknown[]>(
       `parallelFor got a ${kind} that is not shared, so writes to it would vanish; make it with sharedArray`,
     );
   });
-  await runLoop({ kind: "for", source, args }, count);
+  await runItems({ kind: "for", units: count }, { fn, args, entry: parallelFor });
 }
 
 /**
- * The result of `fn` for each element and `args`, in a typed array of the same kind, which is shared if
- * `items` is. `fn` is sent as for `spawn`. A throw stops the rest, and rejects with the first error.
+ * Calls `fn` with each element and then `args`, on several threads. `fn` may use imports and outer variables,
+ * as for `spawn`. If it returns a promise, the loop waits for it.
  *
- * @throws {ReferenceError} If `fn` uses an outer variable.
+ * @returns The results in order, in a typed array of the same kind, which is shared if `items` is.
+ * @throws {unknown} What `fn` threw for the first element.
  *
  * @example
  * ```ts
@@ -74,61 +97,92 @@ export async function parallelFor<Args extends unknown[]>(
  */
 export function parallelMap<Items extends TypedArray, Args extends unknown[]>(
   items: Items,
-  fn: (item: Items[number], ...args: Args) => Items[number],
+  fn: (item: Items[number], ...args: Args) => Items[number] | PromiseLike<Items[number]>,
   ...args: Args
 ): Promise<Items>;
-/** An array of the results for an array's items, which may be copied to other threads. Do not change them. */
+/**
+ * Calls `fn` with each item and then `args`, on several threads. `fn` may use imports and outer variables, as
+ * for `spawn`. If it returns a promise, the loop waits for it.
+ *
+ * @returns An array of the results, in order.
+ * @throws {unknown} What `fn` threw for the first item.
+ */
 export function parallelMap<Item, Result, Args extends unknown[]>(
   items: readonly Item[],
   fn: (item: Item, ...args: Args) => Result,
   ...args: Args
-): Promise<Result[]>;
+): Promise<Awaited<Result>[]>;
 export async function parallelMap(
   items: readonly unknown[] | TypedArray,
   fn: AnyFunction,
   ...args: unknown[]
 ): Promise<unknown> {
-  const source = bodyOf(fn, parallelMap);
   checkItems(items);
-  const { length } = items;
-  let output: unknown[] | TypedArray;
-  if (!isTypedArray(items)) output = new Array(length);
-  else if (isShared(items)) output = sharedArray(classOf(items), length);
-  else output = new (classOf(items))(length);
-  await runLoop({ kind: "map", source, args, input: items, output }, length);
+  const output = arrayLike(items, items.length);
+  await runItems(
+    { kind: "map", units: items.length },
+    { fn, args, entry: parallelMap },
+    items,
+    output,
+  );
   return output;
 }
 
 /**
- * Combines `initial` and all items, in order, with `fn`, which must be associative: it also gets two
- * partial results. How items are grouped depends on their number alone, so the result is the same on any
- * number of threads, for floats too.
+ * Calls `fn` with each element and then `args`, on several threads, and keeps those for which it returns true.
  *
- * @throws {ReferenceError} If `fn` uses an outer variable.
+ * @returns A typed array of the same kind, which is shared if `items` is.
+ * @throws {unknown} What `fn` threw for the first element.
  *
  * @example
  * ```ts
  * import assert from "node:assert/strict";
  *
- * assert.equal(await parallelReduce([1, 2, 3], (a, b) => a + b, 0), 6);
+ * assert.deepEqual([...await parallelFilter(Int32Array.of(1, 2, 3), (n) => n % 2)], [1, 3]);
  * ```
  */
-export async function parallelReduce<Item, Args extends unknown[]>(
-  items: ArrayLike<Item>,
-  fn: (a: NoInfer<Item>, b: NoInfer<Item>, ...args: Args) => NoInfer<Item>,
-  initial: Item,
+export function parallelFilter<Items extends TypedArray, Args extends unknown[]>(
+  items: Items,
+  fn: (item: Items[number], ...args: Args) => unknown,
   ...args: Args
-): Promise<Item> {
-  const source = bodyOf(fn, parallelReduce);
+): Promise<Items>;
+/**
+ * Calls `fn` with each item and then `args`, on several threads, and keeps those for which it returns true.
+ * `fn` may use imports and outer variables, as for `spawn`. If it returns a promise, the loop waits for it.
+ *
+ * @returns A new array of the caller's own items, in order.
+ * @throws {unknown} What `fn` threw for the first item.
+ */
+export function parallelFilter<Item, Args extends unknown[]>(
+  items: readonly Item[],
+  fn: (item: Item, ...args: Args) => unknown,
+  ...args: Args
+): Promise<Item[]>;
+export async function parallelFilter(
+  items: readonly unknown[] | TypedArray,
+  fn: AnyFunction,
+  ...args: unknown[]
+): Promise<unknown> {
   checkItems(items);
-  const blockSize = Math.max(1, Math.ceil(items.length / MAX_BLOCKS));
-  const output = new Array<Item>(Math.ceil(items.length / blockSize));
-  await runLoop({ kind: "reduce", source, args, input: items, output, blockSize }, output.length);
-  const combine = compile(source);
-  const rest = args.length > 0 ? args : args;
-  try {
-    return output.reduce((total, each) => combine(total, each, ...rest), initial);
-  } catch (error) {
-    throw error;
+  const isKept = new Uint8Array(items.length);
+  const tested = await runItems(
+    { kind: "filter", units: items.length },
+    { fn, args, entry: parallelFilter },
+    items,
+    isKept,
+  );
+  return gather(tested, isKept);
+}
+
+function gather(items: ArrayLike<unknown>, isKept: Uint8Array): unknown {
+  let count = 0;
+  for (let i = 0; i < isKept.length; i++) count += isKept[i];
+  const kept: Output = arrayLike(items, count);
+  // With no branch, which half of the items would mispredict: the next item overwrites one that is not kept.
+  let at = 0;
+  for (let i = 0; at < count; i++) {
+    kept[at] = items[i];
+    at += isKept[i];
   }
+  return kept;
 }

@@ -86,16 +86,6 @@ test("a throw stops the rest", async () => {
   assert.ok(calls[0] < 5000, `${calls[0]}`);
 });
 
-test("an outer variable fails for every size", async () => {
-  const factor = 2;
-  for (const length of [0, 1, 1e6]) {
-    await assert.rejects(
-      parallelMap(new Float64Array(length), (x) => x * factor),
-      /pass factor as an argument/,
-    );
-  }
-});
-
 test("parallelFor refuses memory that is not shared", async () => {
   await assert.rejects(
     parallelFor(1, (i, { out }) => out[i] = 1, { out: new Int32Array(1) }),

@@ -1,10 +1,16 @@
-/** The threads behind `spawn`, scopes and parallel loops. Each has one function at a time. */
+/**
+ * The threads behind `spawn` and scopes. Each has one function at a time, so no function waits for another.
+ *
+ * A function goes to an idle thread, or else to a new one. Starting a thread blocks the caller for some
+ * 25 ms, so with every core in use the caller first waits a shorter while for a thread to finish. That
+ * lets a burst of quick functions share a few threads.
+ */
 import { checkCancelled, context } from "../core/context.ts";
 import { ThreadError } from "../core/errors.ts";
 import type { AnyFunction } from "../thread/functions/call_site.ts";
 import { selfContainedCode } from "../thread/functions/describe.ts";
 import { type Polled, Poller } from "../thread/poller.ts";
-import { JOB, type ReportKind, type RequestKind, RETURNED, SPAWN } from "../thread/protocol.ts";
+import { type ReportKind, type RequestKind, RETURNED, SPAWN } from "../thread/protocol.ts";
 import {
   serialiseRequest,
   Thread,
@@ -16,7 +22,11 @@ import {
 import { type Message, snapshotOf } from "../thread/values/serialise.ts";
 
 const MAX_THREADS = 256;
-const IDLE_MS = 10_000;
+/** How long to wait for a thread to finish: after the last such wait succeeded, and after it failed. */
+const PATIENT_MS = 15;
+const IMPATIENT_MS = 1;
+/** How long to wait for a thread that is still starting, whose function may turn out to be quick. */
+const STARTING_MS = 200;
 
 export class SpawnJob implements ThreadRequest {
   readonly timeoutMs = 0;
@@ -49,20 +59,11 @@ export class SpawnJob implements ThreadRequest {
 class Runtime implements Polled, ThreadEvents<SpawnJob> {
   #threads: Thread<SpawnJob>[] = [];
   readonly #poller = new Poller(this);
-  /** The threads that have been given a job since the last sweep for idle ones. */
-  readonly #used = new Set<Thread<SpawnJob>>();
-  #sweep: ReturnType<typeof setTimeout> | undefined;
   #unsettled = 0;
-
-  get idleThreads(): number {
-    return this.#threads.filter(({ isIdle }) => isIdle).length;
-  }
+  #lastWaitSucceeded = true;
 
   start(job: SpawnJob): void {
-    const thread = this.#threads.find(({ isIdle, hasRoom }) => isIdle && hasRoom) ??
-      this.#newThread();
-    this.#used.add(thread);
-    this.#sweep ??= this.#planSweep();
+    const thread = this.#idleThread() ?? this.#threadAboutToFinish() ?? this.#newThread();
     thread.send(job);
     job.thread = thread;
     this.#unsettled++;
@@ -115,6 +116,39 @@ class Runtime implements Polled, ThreadEvents<SpawnJob> {
     }
   }
 
+  onLongIdle(thread: Thread<SpawnJob>): void {
+    if (thread.load > 0) return;
+    this.#threads = this.#threads.filter((each) => each !== thread);
+    thread.terminate();
+  }
+
+  #idleThread(): Thread<SpawnJob> | undefined {
+    const threads = this.#threads;
+    for (let i = 0; i < threads.length; i++) {
+      if (threads[i].isIdle && threads[i].hasRoom) return threads[i];
+    }
+  }
+
+  #threadAboutToFinish(): Thread<SpawnJob> | undefined {
+    if (this.#threads.length < navigator.hardwareConcurrency) return undefined;
+    const hasIdle = (): boolean => {
+      // Reports take room, and they say which threads have started.
+      this.collect();
+      return this.#idleThread() !== undefined;
+    };
+    if (this.#lastWaitSucceeded) {
+      this.#poller.blockUntil(
+        () => hasIdle() || this.#threads.every(({ state }) => state !== "loading"),
+        STARTING_MS,
+      );
+    }
+    this.#lastWaitSucceeded = this.#poller.blockUntil(
+      hasIdle,
+      this.#lastWaitSucceeded ? PATIENT_MS : IMPATIENT_MS,
+    );
+    return this.#idleThread();
+  }
+
   #settle(job: SpawnJob): void {
     job.thread!.forget(job);
     job.thread = undefined;
@@ -132,18 +166,6 @@ class Runtime implements Polled, ThreadEvents<SpawnJob> {
     this.#threads.push(thread);
     return thread;
   }
-
-  #planSweep(): ReturnType<typeof setTimeout> {
-    const timer = setTimeout(() => {
-      const unused = this.#threads.filter((thread) => thread.load === 0 && !this.#used.has(thread));
-      for (const thread of unused) thread.terminate();
-      this.#threads = this.#threads.filter((thread) => !unused.includes(thread));
-      this.#used.clear();
-      this.#sweep = this.#threads.length > 0 ? this.#planSweep() : undefined;
-    }, IDLE_MS);
-    Deno.unrefTimer(timer);
-    return timer;
-  }
 }
 
 let runtime: Runtime | undefined;
@@ -156,14 +178,4 @@ export function startJob(job: SpawnJob): Promise<unknown> {
     job.reject = reject;
     (runtime ??= new Runtime()).start(job);
   });
-}
-
-/** One of the jobs in `jobs.ts`. */
-export function ownJob(name: string, ...args: unknown[]): SpawnJob {
-  return new SpawnJob(JOB, [name, ...args]);
-}
-
-/** How many threads could take a job now, without one having to start. */
-export function idleThreads(): number {
-  return runtime?.idleThreads ?? 0;
 }

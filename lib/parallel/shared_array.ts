@@ -38,6 +38,17 @@ export function classOf<Array extends TypedArray>(
   return Reflect.get(globalThis, array[Symbol.toStringTag] as string);
 }
 
+/** Smaller buffers are not worth a collection. */
+const MIN_PRESSURE_BYTES = 2 ** 20;
+
+/**
+ * V8 counts a `SharedArrayBuffer` as no memory at all, so a quiet thread would never collect one. It does
+ * count an ordinary buffer, whose pages cost nothing as long as they are not touched.
+ */
+export function reportMemoryPressure(sharedBytes: number): void {
+  if (sharedBytes >= MIN_PRESSURE_BYTES) new ArrayBuffer(Math.min(sharedBytes, 2 ** 30));
+}
+
 /**
  * A typed array in shared memory, of a length or with a copy of some values. Every thread that gets it
  * reads and writes the same elements.
@@ -74,6 +85,7 @@ export function sharedArray<Array extends TypedArray>(
   const array: Array = Reflect.construct(Class as never, [
     new SharedArrayBuffer(length * Class.BYTES_PER_ELEMENT),
   ]);
+  reportMemoryPressure(array.byteLength);
   if (values !== undefined) array.set(values as never);
   return array;
 }

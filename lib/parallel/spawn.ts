@@ -1,14 +1,18 @@
 import { SpawnJob, startJob } from "./runtime.ts";
 
 /**
- * Runs a function on another thread, and returns its result: Go's `go`. It needs no permission.
+ * Runs a function on another thread, and returns a promise of its result: Go's `go`.
  *
- * The function is sent as its source. So it sees its arguments, the globals, and Skein's exports under
- * their own names, and no other outer variable. Arguments and the result are cloned, but for Skein's
- * objects and shared memory, which arrive as themselves. Threads are reused, and a function never waits
- * for another to end.
+ * The function may use imports, helpers and outer variables, which needs `--allow-read --allow-sys`. The
+ * thread imports the modules, and gets read-only copies of other values, as they are at this call. A function
+ * that uses only its arguments, the globals and Skein's exports needs no permission.
  *
- * @throws {ReferenceError} If the function uses an outer variable.
+ * Arguments and the result are copied, but for Skein's objects and shared memory, which arrive as themselves.
+ * Threads are reused, and a function never waits for another to end.
+ *
+ * @throws {ReferenceError} If the function uses an outer variable, and the permissions are missing.
+ * @throws {TypeError} If it writes to a captured copy.
+ * @throws {DOMException} A `DataCloneError`, if a value cannot go to another thread.
  * @throws {ThreadError} If its thread dies, or 256 functions are running already.
  *
  * @example

@@ -1,5 +1,6 @@
 /** One short program that uses each part of the library. CI runs it on the oldest supported Deno. */
 import assert from "node:assert/strict";
+import { basename } from "node:path";
 import * as skein from "../../mod.ts";
 import { explore } from "../explore/mod.ts";
 
@@ -28,6 +29,8 @@ const mutex = new skein.Mutex();
   await scope.join();
 }
 assert.equal(visits.get("home"), 2);
+
+assert.equal(await skein.spawn(() => basename(`/a/${visits.get("home")}`)), "2");
 
 const numbers = Float64Array.from({ length: 3_000_000 }, (_, i) => 3_000_000 - i);
 const roots = await skein.parallelSort(await skein.parallelMap(numbers, (n) => Math.sqrt(n)));

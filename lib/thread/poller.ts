@@ -43,6 +43,12 @@ export class Poller {
     RESOLVED.then(this.#poll);
   }
 
+  /** Blocks until `isDone` returns true, which it checks at each report, and returns whether it did in time. */
+  blockUntil(isDone: () => boolean, timeoutMs: number): boolean {
+    return this.#spinner.spin(isDone) ||
+      this.#event.waitUncancellable(() => isDone() || Blocked.untilWoken, timeoutMs) === true;
+  }
+
   readonly #hasReports = (): boolean => this.#polled.hasReports();
 
   readonly #poll = (): void => {

@@ -19,15 +19,14 @@ import { CACHE_LINE_WORDS, sharedWords } from "../core/handle.ts";
 import { allocateRing, type Payload, SMALL_RECORD_BYTES } from "./record_ring.ts";
 
 /** What the parent asks a thread to do. The record's `extra` word is a timeout in ms, or 0. */
-export type RequestKind = typeof RUN | typeof CALL | typeof JOB | typeof SPAWN;
+export type RequestKind = typeof RUN | typeof CALL | typeof SPAWN;
 /** Call the module's default export. Value: its input. */
 export const RUN = 1;
 /** Call a named export. Value: `[name, ...args]`. */
 export const CALL = 2;
-/** Call one of Skein's built-in jobs. Value: `[name, ...args]`. */
-export const JOB = 3;
+
 /** Call a function. Value: `[fn, ...args]`, where a self-contained function may be just its code. */
-export const SPAWN = 4;
+export const SPAWN = 3;
 
 /** What a thread tells its parent. No number is also a `RequestKind`. */
 export type ReportKind =
@@ -59,6 +58,16 @@ export const STOPPED = 18;
 /** Messages that carry no value: to poll the ring, and to end the waits of a cancelled task. */
 export const POLL = "look";
 export const CANCEL = "cancel";
+
+/** From a thread that has had nothing to do for `IDLE_MS`, and may be ended. */
+export const IDLE = "idle";
+export const IDLE_MS = 10_000;
+
+/** A message that a thread passes up to the scheduler of parallel loops, outside the order of its reports. */
+export interface SchedulerMessage {
+  readonly forScheduler: unknown;
+  readonly transfer: Transferable[];
+}
 
 /** Control words: the thread's event count, how many items of a stream were taken, and who left one. */
 export const REQUEST_WAKE = 0;

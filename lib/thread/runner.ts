@@ -44,7 +44,7 @@ function isGenerator(value: unknown): value is Items {
 
 export class TaskRunner {
   readonly #role: protocol.Role;
-  readonly #jobs: Record<string, AnyFunction>;
+  readonly #port: Port;
   readonly #control: Int32Array;
   readonly #claims: protocol.Claims;
   readonly #requests: RingReader;
@@ -64,10 +64,9 @@ export class TaskRunner {
     role: protocol.Role,
     memory: protocol.ThreadMemory,
     port: Port,
-    jobs: Record<string, AnyFunction>,
   ) {
     this.#role = role;
-    this.#jobs = jobs;
+    this.#port = port;
     this.#control = memory.control;
     this.#claims = new protocol.Claims(memory.claims);
     this.#requests = new RingReader(memory.requests);
@@ -102,7 +101,10 @@ export class TaskRunner {
     while (!this.#isStopped) {
       if (!requests.peek() && !spinner.spin(hasRequest)) {
         heapGuard?.stop();
+        // The timer is here and not in the parent, where a test's sanitizer would take it for a leak.
+        const idleTimer = setTimeout(() => this.#port.post(protocol.IDLE), protocol.IDLE_MS);
         await this.#event.wait(() => requests.peek() || Blocked.untilWoken, UNLIMITED, "");
+        clearTimeout(idleTimer);
         heapGuard?.start();
         slice.restart();
       } else if (slice.isOver()) await slice.yieldToEventLoop();
@@ -164,7 +166,9 @@ export class TaskRunner {
     message?: Serialised,
   ): Promise<void> | undefined {
     try {
-      const value = message ? deserialise(message, this.#guard = new WriteGuard()) : inline;
+      const value = message
+        ? deserialise(message, { guard: this.#guard = new WriteGuard() })
+        : inline;
       const result = this.#task.deadline === Infinity
         ? this.#invoke(kind, value)
         : this.#watched(() => this.#invoke(kind, value));
@@ -194,7 +198,7 @@ export class TaskRunner {
     if (kind === protocol.RUN) return this.#exportNamed("default")(value);
     const [name, ...args] = value as [string, ...unknown[]];
     if (kind === protocol.CALL) return this.#exportNamed(name)(...args);
-    if (kind === protocol.JOB) return this.#jobs[name](...args);
+
     return (typeof name === "string" ? compile(name) : name as AnyFunction)(...args);
   }
 

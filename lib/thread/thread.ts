@@ -47,7 +47,8 @@ export function threadExitError(subject: string, { reason, ...options }: ThreadE
 export interface ThreadEvents<Task extends ThreadRequest> {
   /** Any report on a task. After `RETURNED`, `THREW` or `OVERRAN`, the listener must `forget` it. */
   onReport(task: Task, kind: protocol.ReportKind, value: unknown): void;
-  onReady?(thread: Thread<Task>): void;
+  /** The thread has had no task for a long while. It may have got one since it said so. */
+  onLongIdle?(thread: Thread<Task>): void;
   /** The thread has ended. There is no `exit` if a cancelled or overrunning task was the reason. */
   onEnd(thread: Thread<Task>, exit: ThreadExit | undefined): void;
 }
@@ -106,6 +107,9 @@ export class Thread<Task extends ThreadRequest> {
       mainModule: context.mainModule,
     }, {
       onMessage: (message) => {
+        if (message === protocol.IDLE) return events.onLongIdle?.(this);
+        const { forScheduler, transfer } = message as protocol.SchedulerMessage;
+        if (forScheduler !== undefined) return context.loopScheduler?.(forScheduler, transfer);
         if (message !== protocol.POLL) this.#receive(message as Serialised, poll);
         poll();
       },
@@ -237,7 +241,6 @@ export class Thread<Task extends ThreadRequest> {
     else if (kind === protocol.STOPPED) this.#end(undefined);
     else if (kind === protocol.READY && this.state === "loading") {
       this.state = "ready";
-      this.#events.onReady?.(this);
     }
   }
 

@@ -1,6 +1,8 @@
 /**
- * The three steps of a parallel sort. Each thread counts its part's keys by bin, and then moves them to
- * their groups of bins in a second array. Last, threads claim groups, and sort them back.
+ * The three steps of a parallel sort, each the body of a loop. Each part's keys are counted by bin, and then
+ * moved to their groups of bins in a second array. Last, each group is sorted back.
+ *
+ * Only the last step writes to the array, so a sort that is cancelled before it has changed nothing.
  */
 import { countBins, scatter, sortInto } from "./buckets.ts";
 import { Binning, flip, type KeyShape, toKeys } from "./keys.ts";
@@ -13,54 +15,64 @@ export interface Sorting {
   readonly shape: KeyShape;
   /** The keys at the two ends of the bins. Those beyond go to the first or the last. */
   readonly bounds: number[][];
+  readonly parts: number;
 }
 
 /** Few enough elements to stay in the cache from one pass to the next. */
 const BATCH = 4096;
 
-function countPart(
-  { words, shape, bounds: [low, high] }: Sorting,
-  from: number,
-  to: number,
-): Int32Array {
+/** Calls `use` with the keys of a part, a batch at a time, so that the engine can optimise it early. */
+function forEachBatch(
+  { words, shape, parts }: Sorting,
+  part: number,
+  use: (keys: Int32Array, count: number) => void,
+): void {
+  const { width } = shape;
+  const [from, to] = [part, part + 1].map((i) => Math.floor(words.length / width * i / parts));
+  const keys = new Int32Array(BATCH * width);
+  for (let start = from; start < to; start += BATCH) {
+    const count = Math.min(BATCH, to - start);
+    keys.set(words.subarray(start * width, (start + count) * width));
+    toKeys(keys, 0, count, shape);
+    use(keys, count);
+  }
+}
+
+export function countPart(part: number, sorting: Sorting): Int32Array {
+  const { shape: { width }, bounds: [low, high] } = sorting;
   const counts = new Int32Array(BINS);
   const binning = new Binning(low, high, BINS);
-  for (let start = from; start < to; start += BATCH) {
-    const end = Math.min(start + BATCH, to);
-    toKeys(words, start, end, shape);
-    countBins(words, { from: start, to: end, width: shape.width }, binning, counts);
-  }
+  forEachBatch(
+    sorting,
+    part,
+    (keys, to) => countBins(keys, { from: 0, to, width }, binning, counts),
+  );
   return counts;
 }
 
-function scatterPart(
+export function scatterPart(
+  part: number,
   sorting: Sorting,
-  from: number,
-  to: number,
-  places: Int32Array,
+  places: Int32Array[],
   groups: Uint16Array,
 ): void {
-  const { words, spare, shape: { width }, bounds: [low, high] } = sorting;
+  const { spare, shape: { width }, bounds: [low, high] } = sorting;
   const binning = new Binning(low, high, BINS);
-  // In batches, so that the engine can swap in optimised code early.
-  for (let start = from; start < to; start += BATCH) {
-    scatter(
-      words,
-      spare,
-      { from: start, to: Math.min(start + BATCH, to), width },
-      binning,
-      places,
-      groups,
-    );
-  }
+  forEachBatch(
+    sorting,
+    part,
+    (keys, to) => scatter(keys, spare, { from: 0, to, width }, binning, places[part], groups),
+  );
 }
 
-/** `ranges` has the start and the end of each group, the largest first. */
-function sortGroups({ words, spare, shape }: Sorting, ranges: Int32Array, next: Int32Array): void {
-  for (let at; (at = Atomics.add(next, 0, 2)) < ranges.length;) {
-    sortInto(spare, words, { from: ranges[at], to: ranges[at + 1], width: shape.width });
-    flip(words, ranges[at], ranges[at + 1], shape);
-  }
+/** `ranges` has the start and the end of each group. */
+export function sortGroup(
+  group: number,
+  { words, spare, shape }: Sorting,
+  ranges: Int32Array,
+): void {
+  const from = ranges[2 * group];
+  const to = ranges[2 * group + 1];
+  sortInto(spare, words, { from, to, width: shape.width });
+  flip(words, from, to, shape);
 }
-
-export const SORT_JOBS = { countPart, scatterPart, sortGroups };

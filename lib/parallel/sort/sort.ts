@@ -1,7 +1,10 @@
 import { throwTypeError } from "../../core/check.ts";
-import { checkCancelled } from "../../core/context.ts";
-import { noteWorkDoneAlone, onLanes, threadCount, threadsPay } from "../policy.ts";
-import { ownJob } from "../runtime.ts";
+import { checkCancelled, context } from "../../core/context.ts";
+import { LoopInputs } from "../loop/inputs.ts";
+import type { JobName } from "../loop/jobs.ts";
+import { type LoopOptions, LoopOwner } from "../loop/owner.ts";
+import { helpersPay, noteWorkDoneAlone, threadCount } from "../loop/policy.ts";
+import { newState } from "../loop/ranges.ts";
 import { isShared, isTypedArray, sharedArray, type TypedArray } from "../shared_array.ts";
 import { sortInto } from "./buckets.ts";
 import { BINS, type Sorting } from "./jobs.ts";
@@ -18,6 +21,9 @@ const IGNORED_SAMPLES = 4;
 /** A group should fit the cache, and there must be few enough for a core to write to all at once. */
 const GROUP_ELEMENTS = 12_000;
 const MAX_GROUPS = 2048;
+/** Several parts for each thread, so that one which starts late still gets its share. */
+const PARTS_A_THREAD = 6;
+const MIN_PART_ELEMENTS = 100_000;
 
 /** A second sort soon after the first finds its spare memory with the pages already there. */
 let lastSpare: WeakRef<SharedArrayBuffer> | undefined;
@@ -57,12 +63,15 @@ function shapeOf(array: TypedArray): KeyShape {
   return { width: array.BYTES_PER_ELEMENT === 8 ? 2 : 1, kind };
 }
 
+/** A task with a deadline may be stopped by force at any point, so it sorts into a copy. */
 function sortAlone(words: Int32Array, shape: KeyShape): void {
   const range = { from: 0, to: words.length / shape.width, width: shape.width };
   const keys = words.slice();
+  const sorted = context.task?.deadline! < Infinity ? new Int32Array(words.length) : words;
   toKeys(keys, 0, range.to, shape);
-  sortInto(keys, words, range);
-  flip(words, 0, range.to, shape);
+  sortInto(keys, sorted, range);
+  flip(sorted, 0, range.to, shape);
+  if (sorted !== words) words.set(sorted);
 }
 
 function sampledBounds(words: Int32Array, shape: KeyShape): number[][] {
@@ -105,29 +114,43 @@ function planGroups(
     for (const own of places) [own[each], end] = [end, end + own[each]];
     ranges.push([start, end]);
   }
-  return { groups, places, ranges: ranges.sort((a, b) => b[1] - b[0] - (a[1] - a[0])) };
+  return { groups, places, ranges };
+}
+
+/** Runs a job for each index below `units`, and returns the results. */
+async function runJob(
+  name: JobName,
+  units: number,
+  args: unknown[],
+  options?: LoopOptions,
+): Promise<unknown[]> {
+  const results = new Array<unknown>(units);
+  const state = newState(Array.from(results.keys()), results);
+  const inputs = new LoopInputs(name, args, undefined);
+  await new LoopOwner({ kind: "map", blockSize: 1, units }, inputs, state, {
+    isHeavy: true,
+    ...options,
+  }).run();
+  return results;
 }
 
 async function sortShared(words: Int32Array, shape: KeyShape): Promise<void> {
-  const threads = threadCount();
   const length = words.length / shape.width;
+  const parts = Math.min(PARTS_A_THREAD * threadCount(), Math.ceil(length / MIN_PART_ELEMENTS));
   const sorting: Sorting = {
     words,
     spare: spareWords(words.length),
     shape,
     bounds: sampledBounds(words, shape),
+    parts,
   };
-  const part = (index: number): number[] =>
-    [index, index + 1].map((i) => Math.floor(length * i / threads));
-  const counts = await onLanes(threads, (run, i) => run(ownJob("countPart", sorting, ...part(i))));
+  const counts = await runJob("countPart", parts, [sorting]);
   const { groups, places, ranges } = planGroups(counts as Int32Array[], length);
-  await onLanes(
-    threads,
-    (run, i) => run(ownJob("scatterPart", sorting, ...part(i), places[i], groups)),
-  );
-  const next = sharedArray(Int32Array, 1);
-  const flat = Int32Array.from(ranges.flat());
-  await onLanes(threads, (run) => run(ownJob("sortGroups", sorting, flat, next)));
+  await runJob("scatterPart", parts, [sorting, places, groups]);
+  // From here on the array lacks some of its values until the last group is done.
+  await runJob("sortGroup", ranges.length, [sorting, Int32Array.from(ranges.flat())], {
+    isUninterruptible: true,
+  });
   lastSpare = new WeakRef(sorting.spare.buffer as SharedArrayBuffer);
 }
 
@@ -135,7 +158,8 @@ async function sortShared(words: Int32Array, shape: KeyShape): Promise<void> {
  * Sorts a typed array in place, in the order of its own `sort`: -0 before 0, and NaN last. It takes as
  * much memory again, and twice that if the array is not shared. Leave the array alone until it is done.
  *
- * @throws {TypeError} If `array` is no typed array.
+ * @returns The same array. If the sort is cancelled, the array keeps all its values.
+ * @throws {TypeError} If `array` is no typed array, or a comparator is given. Use `parallelSortBy` for those.
  *
  * @example
  * ```ts
@@ -144,8 +168,19 @@ async function sortShared(words: Int32Array, shape: KeyShape): Promise<void> {
  * assert.deepEqual([...await parallelSort(Float64Array.of(2, NaN, -1))], [-1, 2, NaN]);
  * ```
  */
-export async function parallelSort<Items extends TypedArray>(array: Items): Promise<Items> {
-  if (!isTypedArray(array)) throwTypeError("array", "a typed array", array);
+export function parallelSort<Items extends TypedArray>(array: Items): Promise<Items>;
+export async function parallelSort<Items extends TypedArray>(
+  array: Items,
+  comparator?: unknown,
+): Promise<Items> {
+  if (!isTypedArray(array)) {
+    throwTypeError("array", "a typed array (parallelSortBy sorts other arrays)", array);
+  }
+  if (typeof comparator === "function") {
+    throw new TypeError(
+      "parallelSort takes no comparator; use parallelSortBy(items, key), with a key such as (n) => -n",
+    );
+  }
   checkCancelled();
   if (array.length < MIN_RADIX_LENGTH || array.byteLength / 4 > MAX_WORDS) {
     return array.sort() as Items;
@@ -157,7 +192,7 @@ export async function parallelSort<Items extends TypedArray>(array: Items): Prom
   const words = new Int32Array(array.buffer, array.byteOffset, array.byteLength / 4);
   const shape = shapeOf(array);
   const workMs = MS_PER_ELEMENT * array.length;
-  if (!threadsPay(workMs)) {
+  if (!helpersPay(workMs)) {
     sortAlone(words, shape);
     noteWorkDoneAlone(workMs);
   } else if (isShared(array)) await sortShared(words, shape);

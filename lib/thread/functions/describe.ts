@@ -38,6 +38,10 @@ export interface ByValue {
   readonly code: string;
   /** The values of its outer variables, in the order in which the code binds them. */
   readonly variables: Map<string, unknown>;
+  /** Whether any of those variables may get a new value later. */
+  readonly mayChange?: boolean;
+  /** Whether it names an export of Skein's that its module has not imported, and so fails as it stands. */
+  readonly usesUnimportedExports?: boolean;
 }
 
 export const WRITE_REMEDY =
@@ -49,6 +53,13 @@ const HIDDEN = /^(this|arguments|super|new\.target|#.*)$/;
 const IMPORT_VARIABLES = new Map([["import", "$skeinImport"], ["import.meta", "$skeinImportMeta"]]);
 const ABSOLUTE_SPECIFIER = /^\s*\(\s*["'`](node|npm|jsr|data|file|https?):/;
 
+/** Functions whose outer variables are never assigned to, and so need to be read only once. */
+const constantClosures = new WeakMap<object, ByValue>();
+/**
+ * A function literal that uses only its module's top-level constants means the same each time that it is
+ * evaluated. So its closures need not be read again, when that same module passes them.
+ */
+const literalsByFile = new WeakMap<FunctionText, { url: string; result: ByValue }>();
 const selfContainedFunctions = new WeakMap<object, string>();
 
 function needsPermission(name: string, source: FunctionText): ReferenceError {
@@ -89,6 +100,7 @@ function namesToBind({ names, syntax, text }: FunctionText): string[] {
 }
 
 class Binder implements Bindings {
+  usesUnimportedExports = false;
   readonly skeinExports: string[] = [];
   readonly rewrites = new Map<string, string>();
   readonly values = new Map<string, unknown>();
@@ -100,7 +112,14 @@ class Binder implements Bindings {
   }
 
   get result(): ByValue {
-    return { source: this.source, code: codeOf(this.source, this), variables: this.values };
+    const { source, usesUnimportedExports } = this;
+    return { source, code: codeOf(source, this), variables: this.values, usesUnimportedExports };
+  }
+
+  /** For a name that is not known to be imported. */
+  assumeExport(name: string): void {
+    this.skeinExports.push(name);
+    this.usesUnimportedExports = true;
   }
 
   bindImport(name: string, url: string): void {
@@ -164,12 +183,12 @@ function bindWithoutInspector(source: FunctionText): ByValue {
       ? !syntax!.freeUses.some((use) => use.name === name && isDoubtful(use, text))
       : isGuarded(name, syntax!.freeUses);
     if (!isMeant || declaresAtTopLevel(callersText, name)) throw needsPermission(name, source);
-    if (isSkeinExport(name)) binder.skeinExports.push(name);
+    if (isSkeinExport(name)) binder.assumeExport(name);
   }
   return binder.result;
 }
 
-function bindWithInspector(source: FunctionText, closure: Closure): ByValue {
+function bindWithInspector(fn: object, source: FunctionText, closure: Closure): ByValue {
   const binder = new Binder(source);
   const { url } = scriptWithId(closure.scriptId);
   if (/^(ext|node):/.test(url)) {
@@ -180,6 +199,8 @@ function bindWithInspector(source: FunctionText, closure: Closure): ByValue {
     );
   }
   const module = ModuleView.of(closure);
+  let isConstant = true;
+  let isTopLevel = true;
   for (const name of namesToBind(source)) {
     const scope = closure.scopes.find(({ variables }) => name in variables);
     if (scope !== undefined) {
@@ -192,14 +213,22 @@ function bindWithInspector(source: FunctionText, closure: Closure): ByValue {
         );
       }
       binder.bindVariable(name, read.value, scope.isModule ? module : undefined);
+      isConstant &&= module?.isConstant(name) === true;
+      isTopLevel &&= scope.isModule;
     } else if (IMPORT_VARIABLES.has(name)) {
       binder.bindImport(name, url || source.caller?.file || Deno.mainModule);
-    } else if (isSkeinExport(name)) binder.skeinExports.push(name);
+    } else if (isSkeinExport(name)) binder.assumeExport(name);
     else if (!isGlobal(name) && name in globalThis && !isGuarded(name, source.syntax!.freeUses)) {
       binder.bindVariable(name, Reflect.get(globalThis, name), undefined);
-    }
+      isConstant = false;
+    } else isConstant &&= isGlobal(name);
   }
-  return binder.result;
+  const result = { ...binder.result, mayChange: !isConstant };
+  if (isConstant) constantClosures.set(fn, result);
+  if (isConstant && isTopLevel && module?.hasOnce(source.text)) {
+    literalsByFile.set(source, { url, result });
+  }
+  return result;
 }
 
 /** Call this inside `withInspector`. */
@@ -207,6 +236,7 @@ export function describeFunction(
   fn: object,
   entry: AnyFunction | undefined,
 ): ByReference | ByValue {
+  if (constantClosures.has(fn)) return constantClosures.get(fn)!;
   const known = registry.references.get(fn) ?? builtInReference(fn);
   if (known !== undefined && isReadable(known)) return new ByReference(known);
   const source = textOf(fn, entry);
@@ -216,11 +246,22 @@ export function describeFunction(
   if (source.selfContainedCode !== undefined && !isClass(source) && !hasProperties(fn)) {
     return { source, code: source.selfContainedCode, variables: new Map() };
   }
+  const literal = literalsByFile.get(source);
+  if (literal !== undefined && literal.url === callerOf(entry, 1)?.file) return literal.result;
   const closure = closureOf(fn);
   const exported = referenceToExport(fn, closure);
-  if (exported === undefined) return bindWithInspector(source, closure);
+  if (exported === undefined) return bindWithInspector(fn, source, closure);
   checkReadable(exported, source.name, source);
   return new ByReference(exported);
+}
+
+/** Notes the variables of a function that was sent here, so that it can be sent on without the inspector. */
+export function noteReceived(fn: object, code: string, names: string[], values: unknown[]): void {
+  const variables = new Map(names.map((name, i) => {
+    const reference = registry.references.get(values[i] as object);
+    return [name, reference ? new ByReference(reference) : values[i]];
+  }));
+  constantClosures.set(fn, { source: textOf(fn), code, variables });
 }
 
 export function isClass({ text, syntax }: FunctionText): boolean {
@@ -243,6 +284,7 @@ export function selfContainedCode(
   if (hasProperties(fn) && canInspect()) return undefined;
   if (source.selfContainedCode !== undefined) return source.selfContainedCode;
   if (registry.references.has(fn)) return undefined;
+  if (constantClosures.has(fn)) return codeIfSelfContained(constantClosures.get(fn)!);
   checkSendable(source);
   const names = namesToBind(source);
   const isStandard = names.every(isStandardGlobal);

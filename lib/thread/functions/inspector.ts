@@ -37,19 +37,28 @@ export const OWN_FOLDER: string | undefined = /^(.*\/lib\/)thread\/functions\/in
 
 const scriptsById = new Map<string, LoadedScript>();
 const scriptsByUrl = new Map<string, LoadedScript>();
+
 let session: Session | undefined;
 let isConnected = false;
 let depth = 0;
 
+/** Asking takes as long as a whole `spawn`, so a permission that was granted is remembered. */
+const granted = new Set<string>();
+
+function isGranted(key: string, permission: () => Deno.PermissionDescriptor): boolean {
+  if (!granted.has(key) && Deno.permissions.querySync(permission()).state === "granted") {
+    granted.add(key);
+  }
+  return granted.has(key);
+}
+
 /** Never prompts. */
 export function canInspect(): boolean {
-  return Deno.permissions.querySync({ name: "sys", kind: "inspector" as never }).state ===
-    "granted";
+  return isGranted("inspector", () => ({ name: "sys", kind: "inspector" as never }));
 }
 
 export function canRead(url: string): boolean {
-  if (!url.startsWith("file:")) return true;
-  return Deno.permissions.querySync({ name: "read", path: new URL(url) }).state === "granted";
+  return !url.startsWith("file:") || isGranted(url, () => ({ name: "read", path: new URL(url) }));
 }
 
 /**
@@ -63,6 +72,7 @@ export function withInspector<T>(work: () => T): T {
   } finally {
     if (--depth === 0 && isConnected) {
       isConnected = false;
+
       session!.disconnect();
       Reflect.deleteProperty(globalThis, SLOT);
     }

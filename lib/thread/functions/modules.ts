@@ -20,14 +20,19 @@ const syntaxes = new WeakMap<LoadedScript, ModuleSyntax>();
 const entryModules = new Set<string>();
 const importable = new Map<string, boolean>();
 
+const resolved = new Map<string, string>();
+
 export function resolveSpecifier(specifier: string, referrer: string): string {
+  const key = `${specifier} ${referrer}`;
+  if (resolved.has(key)) return resolved.get(key)!;
+  let url = specifier;
   try {
-    return /^\.{0,2}\//.test(specifier)
+    url = /^\.{0,2}\//.test(specifier)
       ? new URL(specifier, referrer).href
       : import.meta.resolve(specifier);
-  } catch {
-    return specifier;
-  }
+  } catch { /* A package that only the user's module can resolve. */ }
+  resolved.set(key, url);
+  return url;
 }
 
 /** Whether importing a module would run no entry module, not even through a cycle of imports. */
@@ -62,6 +67,7 @@ export function readVariable(
 /** A module as one of its closures sees it. */
 export class ModuleView {
   readonly #url: string;
+  readonly #source: string;
   readonly #syntax: ModuleSyntax;
   readonly #variables: Record<string, unknown>;
 
@@ -76,9 +82,20 @@ export class ModuleView {
     const isNew = !syntaxes.has(script);
     if (isNew) syntaxes.set(script, parseModule(script.source!));
     this.#url = script.url;
+    this.#source = script.source!;
     this.#syntax = syntaxes.get(script)!;
     this.#variables = variables;
     if (isNew) this.#registerImports();
+  }
+
+  /** Whether the module's source has this text in exactly one place. */
+  hasOnce(text: string): boolean {
+    return this.#source.indexOf(text) === this.#source.lastIndexOf(text);
+  }
+
+  /** Whether a variable of the module, in any scope, keeps its first value for good. */
+  isConstant(name: string): boolean {
+    return !this.#syntax.assigned.has(name);
   }
 
   /** The reference for a top-level variable that is an import or an export. */

@@ -65,39 +65,39 @@ export function functionsIn(object: object): [string, object][] {
     .flatMap(([key, { value }]) => typeof value === "function" ? [[key, value]] : []);
 }
 
-let builtInPaths: Map<unknown, string[]> | undefined;
+const builtInReferences = new WeakMap<object, Reference | undefined>();
 
-function listBuiltIns(): Map<unknown, string[]> {
-  const paths = new Map<unknown, string[]>([[globalThis, []]]);
-  for (const [name, value] of functionsIn(globalThis)) {
-    if (GLOBAL_NAMES.has(name)) paths.set(value, [name]);
-  }
-  for (const name of NAMESPACES) {
-    const namespace = Reflect.get(globalThis, name) ?? {};
-    for (const [key, value] of functionsIn(namespace)) {
-      if (!paths.has(value)) paths.set(value, [name, key]);
-    }
-    paths.set(namespace, [name]);
-  }
-  return paths;
+/** By its name, because listing the globals would load all those that Deno defines on first use. */
+function globalPathOf(value: object): string[] | undefined {
+  if (value === globalThis) return [];
+  const name = `${
+    typeof value === "function" ? value.name : Object.getPrototypeOf(value)?.constructor?.name
+  }`;
+  const candidates = [name, name.toLowerCase(), ...typeof value === "function" ? [] : NAMESPACES];
+  const global = candidates.find((key) =>
+    GLOBAL_NAMES.has(key) && Reflect.get(globalThis, key) === value
+  );
+  if (global !== undefined || typeof value !== "function") return global ? [global] : undefined;
+  const owner = NAMESPACES.find((key) =>
+    Object.getOwnPropertyDescriptor(Reflect.get(globalThis, key) ?? {}, name)?.value === value
+  );
+  if (owner !== undefined) return [owner, name];
+  const method = Object.keys(console).find((key) => Reflect.get(console, key) === value);
+  return method ? ["console", method] : undefined;
+}
+
+function findBuiltIn(value: object): Reference | undefined {
+  if (value === context.exports) return { root: "skein", path: [] };
+  const exported = context.exportNames.get(value);
+  if (exported) return { root: "skein", path: [exported] };
+  const path = globalPathOf(value);
+  return path && { root: "global", path };
 }
 
 /** The reference to a value that every thread has: a built-in, or an export of Skein's. */
 export function builtInReference(value: object): Reference | undefined {
-  if (value === context.exports) return { root: "skein", path: [] };
-  const { name } = typeof value === "function"
-    ? value
-    : Object.getPrototypeOf(value)?.constructor ?? {};
-  const exported = typeof value === "function" &&
-    Object.keys(context.exports).find((key) => context.exports[key] === value);
-  if (exported) return { root: "skein", path: [exported] };
-  // Deno defines many globals on first use, such as `fetch`, `URL` and `crypto`.
-  const global = typeof name === "string" &&
-    [name, name.toLowerCase()].find((key) =>
-      GLOBAL_NAMES.has(key) && Reflect.get(globalThis, key) === value
-    );
-  const path = global ? [global] : (builtInPaths ??= listBuiltIns()).get(value);
-  return path && { root: "global", path };
+  if (!builtInReferences.has(value)) builtInReferences.set(value, findBuiltIn(value));
+  return builtInReferences.get(value);
 }
 
 const importers = new Map<string, Importer>();

@@ -125,9 +125,16 @@ export function codeOf(
     }})\n//# sourceURL=${source.url}`;
 }
 
-/** Makes a new closure from `codeOf`'s code. The code itself is compiled once. */
-export function instantiate(code: string): UnboundFunction {
-  const factory: Factory = factories.get(code) ?? remember(factories, code, (0, eval)(code));
+let compilations = 0;
+
+/**
+ * Makes a new closure from `codeOf`'s code, which is normally compiled only once. But V8 optimises a closure
+ * for its variables' values only if no other shares its code. For long work, `isCompiledAnew` gains up to a third.
+ */
+export function instantiate(code: string, isCompiledAnew = false): UnboundFunction {
+  const factory: Factory = isCompiledAnew
+    ? (0, eval)(`${code}\n// ${compilations++}`)
+    : factories.get(code) ?? remember(factories, code, (0, eval)(code));
   const [define, bind] = factory(context.exports);
   return { bind, define: () => Object.values(define())[0] };
 }
@@ -140,4 +147,5 @@ export function compile(code: string): AnyFunction {
 /** Makes Skein's exports visible to functions that are sent here, under their own names. */
 export function provideExports(exports: object): void {
   context.exports = exports as Record<string, unknown>;
+  for (const [name, value] of Object.entries(exports)) context.exportNames.set(value, name);
 }

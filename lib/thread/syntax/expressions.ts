@@ -23,6 +23,8 @@ const NO_TARGETS: NameUse[] = [];
 
 export abstract class ExpressionParser extends Scanner {
   readonly uses: NameUse[] = [];
+  /** The names that `var` declares. Unlike others, such a declaration can run more than once. */
+  readonly varNames: Set<string> = new Set();
   /** Whether a class declares a private member of its instances. */
   hasPrivateMembers = false;
   protected scope: LexicalScope = new LexicalScope(undefined, true);
@@ -90,8 +92,10 @@ export abstract class ExpressionParser extends Scanner {
         }
         element();
       });
-    } else if (this.kind === "word") this.scope.declare(this.next(), keyword);
-    else throw UNEXPECTED;
+    } else if (this.kind === "word") {
+      if (keyword === "var") this.varNames.add(this.token);
+      this.scope.declare(this.next(), keyword);
+    } else throw UNEXPECTED;
   }
 
   /** From `async` or `function` on. Returns the function's name, which is bound inside it. */

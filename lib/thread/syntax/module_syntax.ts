@@ -16,6 +16,8 @@ export interface ModuleSyntax {
   readonly imports: Map<string, ImportBinding>;
   /** The exported name of each local name that has one. */
   readonly exports: Map<string, string>;
+  /** The names, in any scope, of the variables that may get a new value. */
+  readonly assigned: Set<string>;
   /** The source of a default export that has no local name. */
   defaultExport?: string;
 }
@@ -32,13 +34,20 @@ class ExportScope extends LexicalScope {
 }
 
 class ModuleParser extends StatementParser {
-  readonly module: ModuleSyntax = { imports: new Map(), exports: new Map() };
+  readonly module: ModuleSyntax = {
+    imports: new Map(),
+    exports: new Map(),
+    assigned: this.varNames,
+  };
 
   parse(): void {
     while (this.kind !== "end") {
       if (this.eat("export")) this.#export();
       else if (this.is("import") && !["(", "."].includes(this.peek().token)) this.#import();
       else this.statement();
+    }
+    for (const { name, use } of this.uses) {
+      if (use === "write") this.module.assigned.add(name);
     }
   }
 

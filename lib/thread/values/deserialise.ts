@@ -9,7 +9,7 @@
  * which need their codecs, come after step 3, each followed by steps 2 and 3 for what was waiting for it.
  */
 import { context } from "../../core/context.ts";
-import { WRITE_REMEDY } from "../functions/describe.ts";
+import { noteReceived } from "../functions/describe.ts";
 import { canInspect, withInspector } from "../functions/inspector.ts";
 import { isLoaded } from "../functions/modules.ts";
 import { loadModule, registry, requestKey, resolveReference } from "../functions/references.ts";
@@ -21,6 +21,15 @@ import { newError } from "./errors.ts";
 import type { FunctionPlaceholder, Placeholder, Serialised } from "./placeholders.ts";
 import { recipeFor } from "./platform.ts";
 import type { WriteGuard } from "./write_guard.ts";
+
+export interface DeserialiseOptions {
+  /** It is to watch the copies that functions have captured. */
+  readonly guard?: WriteGuard;
+  /** Returns an object that an earlier message listed. */
+  known?(index: number): unknown;
+  /** Whether its functions will run for so long that compiling them anew pays. */
+  readonly isLongWork?: boolean;
+}
 
 type InstancePlaceholder = Extract<Placeholder, { kind: "instance" }>;
 
@@ -45,7 +54,7 @@ class Deserialiser {
   readonly #replace = (member: unknown): unknown =>
     this.#revived.has(member) ? this.#revived.get(member) : member;
 
-  constructor(readonly serialised: Serialised) {
+  constructor(readonly serialised: Serialised, readonly options: DeserialiseOptions) {
     this.#pending = new Set(serialised.placeholders);
   }
 
@@ -59,6 +68,12 @@ class Deserialiser {
       } else if (each.kind === "instance") this.#completeWhenReady(each);
     }
     for (const each of placeholders) this.#createLate(each);
+    for (const each of this.#unbound.keys()) {
+      const { code, names, parts } = each as FunctionPlaceholder;
+      noteReceived(this.#revived.get(each) as object, code, names, parts.values);
+    }
+    const { objects } = this.serialised;
+    for (let i = 0; i < objects.length; i++) objects[i] = this.#replace(objects[i]);
     return this.#replace(value);
   }
 
@@ -66,12 +81,7 @@ class Deserialiser {
   watch(guard: WriteGuard): void {
     for (const [placeholder] of this.#unbound) {
       const { names, label, parts } = placeholder as FunctionPlaceholder;
-      const message = (what: string) => (): string =>
-        `${what} was changed, but a thread has only a copy of it, so the change would vanish; ${WRITE_REMEDY}`;
-      parts.values.forEach((value, i) =>
-        guard.watch(value, message(`the variable ${names[i]}, which ${label} uses,`))
-      );
-      guard.watch(this.#revived.get(placeholder), message(`a property of ${label}`));
+      guard.watchFunction(this.#revived.get(placeholder) as object, label, names, parts.values);
     }
   }
 
@@ -95,6 +105,8 @@ class Deserialiser {
     switch (placeholder.kind) {
       case "reference":
         return revive(resolveReference(placeholder.reference));
+      case "known object":
+        return revive(this.options.known!(placeholder.index));
       case "known class":
         return revive(registry.classesById.get(placeholder.id)?.deref());
       case "symbol":
@@ -118,7 +130,7 @@ class Deserialiser {
         if (names.length + Object.keys(properties).length === 0 && !classId) {
           return revive(compile(code));
         }
-        this.#unbound.set(placeholder, instantiate(code));
+        this.#unbound.set(placeholder, instantiate(code, this.options.isLongWork));
         if (classId === undefined || methods) revive(this.#define(placeholder));
       }
     }
@@ -217,11 +229,11 @@ class Deserialiser {
   }
 }
 
-/** Call `loadModules` first. `guard` is to watch the copies that functions have captured. */
-export function deserialise(serialised: Serialised, guard?: WriteGuard): unknown {
+/** Call `loadModules` first. */
+export function deserialise(serialised: Serialised, options: DeserialiseOptions = {}): unknown {
   if (serialised.placeholders.length === 0) return serialised.value;
-  const deserialiser = new Deserialiser(serialised);
+  const deserialiser = new Deserialiser(serialised, options);
   const value = deserialiser.run();
-  if (guard) deserialiser.watch(guard);
+  if (options.guard) deserialiser.watch(options.guard);
   return value;
 }

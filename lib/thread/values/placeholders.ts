@@ -28,6 +28,8 @@ export type Placeholder =
   | { kind: "symbol"; key: string; isWellKnown: boolean }
   | { kind: "platform"; path: string[]; data: unknown }
   | { kind: "known class"; id: string }
+  /** An object that both sides have, by its number in an earlier message's `objects`. */
+  | { kind: "known object"; index: number }
   | { kind: "instance"; errorClass?: string; lost?: LostClass; parts: InstanceParts }
   | FunctionPlaceholder;
 
@@ -44,6 +46,8 @@ export interface FunctionPlaceholder {
 export interface Serialised {
   readonly value: unknown;
   readonly placeholders: Placeholder[];
+  /** Every object of the value, if the sender asked for that. Deserialising replaces them in place. */
+  readonly objects: unknown[];
   /** What the receiver must import first. An optional module is imported only if it is loaded already. */
   readonly modules: { request: ModuleRequest; isOptional: boolean }[];
 }

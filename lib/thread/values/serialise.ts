@@ -5,6 +5,7 @@ import { CLASS_NAME, FROM_ARGUMENTS, isSharedMemory, isSkeinObject } from "../..
 import type { AnyFunction } from "../functions/call_site.ts";
 import {
   ByReference,
+  type ByValue,
   describeFunction,
   isClass,
   isReadable,
@@ -14,7 +15,7 @@ import { canInspect, withInspector } from "../functions/inspector.ts";
 import { referenceToExport } from "../functions/modules.ts";
 import { builtInReference, isObject, registry, requestKey } from "../functions/references.ts";
 import { labelOf, textOf } from "../functions/source.ts";
-import { type ClassFacts, factsOf } from "./classes.ts";
+import { type ClassFacts, factsOf, type LostClass } from "./classes.ts";
 import { stepTo } from "./containers.ts";
 import { errorClassNamed, errorClassOf, errorProperties } from "./errors.ts";
 import { pathOf, ValueGraph, type Visit } from "./graph.ts";
@@ -44,6 +45,12 @@ export interface SerialiseOptions {
   readonly isResult?: boolean;
   /** Whether to refuse an object whose class or hidden properties cannot go along. Captures always are. */
   readonly isExact?: boolean;
+  /** Whether a view of a part of a buffer sends only its own bytes, as one that is exact does. */
+  readonly trimsViews?: boolean;
+  /** Whether the message lists its objects, so that later ones can refer to them. */
+  readonly listsObjects?: boolean;
+  /** The number of an object that the receiver has already. */
+  indexOfKnown?(object: object): number | undefined;
   /** The function of Skein's that the user called. */
   readonly entry?: AnyFunction;
   readonly transfer?: readonly Transferable[];
@@ -55,13 +62,17 @@ export interface Message {
   readonly transfer: Transferable[];
   /** Classes that were sent by value. While the message is held, their instances can come back. */
   readonly classes: object[];
+  /** The sender's own objects, in the order of `serialised.objects`. */
+  readonly objects: unknown[];
+  /** The functions that were sent as source. */
+  readonly functions: Map<AnyFunction, ByValue>;
 }
 
 /** A receiver needs more stack than a sender, and cannot say which message it failed to read. */
 const SAFE_DEPTH = 500;
 const DEPTH_MARGIN = 400;
 const MAX_ERROR_DEPTH = 200;
-const PLAIN_PROTOTYPES = new Set([Object.prototype, Array.prototype, Map.prototype, Set.prototype]);
+const COLLECTION_PROTOTYPES = new Set([Map.prototype, Set.prototype]);
 
 /** Stands for a class that the receiver has, since it sent it. */
 class KnownClass {
@@ -120,6 +131,11 @@ class Serialiser {
   readonly #modules = new Map<string, Serialised["modules"][number]>();
   readonly #transfer: Set<unknown>;
   readonly #classes: object[] = [];
+  readonly #functions = new Map<AnyFunction, ByValue>();
+  /** Functions that go along even where others are refused: a codec's, or an instance's class. */
+  readonly #neededFunctions = new Set<unknown>();
+  readonly #lostClasses = new Map<ClassFacts, LostClass>();
+  readonly #classesToSend = new Map<ClassFacts, unknown>();
   /** Built-in objects that can only be moved. They are refused unless a transfer list turns up for them. */
   readonly #unclonable: [Visit, string][] = [];
 
@@ -147,13 +163,21 @@ class Serialiser {
     for (const each of placeholders) {
       if ("parts" in each) each.parts = replaced(each.parts) as never;
     }
+    const objects = this.#options.listsObjects ? graph.parts : [];
     const serialised = {
       value: replaced(value),
       placeholders,
+      objects: objects.map(replaced),
       modules: [...this.#modules.values()],
     };
     if (graph.maxDepth > SAFE_DEPTH) refuseIfTooDeep(serialised);
-    return { serialised, transfer: [...this.#transfer] as Transferable[], classes: this.#classes };
+    return {
+      serialised,
+      transfer: [...this.#transfer] as Transferable[],
+      classes: this.#classes,
+      objects,
+      functions: this.#functions,
+    };
   }
 
   #place(visit: Visit, placeholder: Placeholder): void {
@@ -164,12 +188,15 @@ class Serialiser {
   #visit(visit: Visit): void {
     const { part, isExact } = visit;
     if (typeof part === "symbol") return this.#symbol(visit, part);
+    const index = this.#options.indexOfKnown?.(part);
+    if (index !== undefined) return this.#place(visit, { kind: "known object", index });
     if (isExact && isProxy(part)) refuse(visit, "a Proxy");
     if (typeof part === "function") return this.#function(visit, part as AnyFunction);
     const prototype = Object.getPrototypeOf(part);
     const isPlain = prototype === Object.prototype || prototype === null
       ? !isExact || (prototype !== null && hasOnlyPlainProperties(part))
-      : PLAIN_PROTOTYPES.has(prototype);
+      : prototype === Array.prototype ||
+        (COLLECTION_PROTOTYPES.has(prototype) && (!isExact || Object.keys(part).length === 0));
     if (isPlain) this.#graph.expand(visit);
     else if (part instanceof ByReference) this.#reference(visit, part);
     else if (part instanceof KnownClass) this.#place(visit, { kind: "known class", id: part.id });
@@ -202,8 +229,7 @@ class Serialiser {
 
   #skeinObject(visit: Visit, object: Record<PropertyKey, never>): void {
     const parts = (object[FROM_ARGUMENTS] as AnyFunction | undefined)?.call(object) ?? [];
-    // Its codec's functions go along even where other functions are refused.
-    for (const codec of parts) this.#codecFunctions.add(codec.encode).add(codec.decode);
+    for (const codec of parts) this.#neededFunctions.add(codec.encode).add(codec.decode);
     this.#place(visit, {
       kind: "shared",
       className: object[CLASS_NAME],
@@ -213,18 +239,16 @@ class Serialiser {
     this.#graph.enter(parts, visit, false, () => `the codec of ${pathOf(visit)}`);
   }
 
-  readonly #codecFunctions = new Set<unknown>();
-
   #function(visit: Visit, fn: AnyFunction): void {
     const { refusesFunctions, isResult, entry } = this.#options;
-    if (refusesFunctions && !visit.isExact && !this.#codecFunctions.has(fn)) {
-      refuse(visit, "a function");
-    }
+    const isNeeded = this.#neededFunctions.has(fn) || this.#functions.size > 0;
+    if (refusesFunctions && !isNeeded) refuse(visit, "a function");
     if (isResult && registry.classIds.has(fn)) {
       return this.#place(visit, { kind: "known class", id: registry.classIds.get(fn)! });
     }
     const described = this.#describe(visit, fn, entry);
     if (described instanceof ByReference) return this.#reference(visit, described);
+    this.#functions.set(fn, described);
     const { source, code, variables } = described;
     const label = labelOf(source);
     const names = [...variables.keys()];
@@ -296,7 +320,7 @@ class Serialiser {
 
   #instance(visit: Visit, object: object, facts: ClassFacts): void {
     const isOrdinary = facts.builtIn[0] === "Object";
-    if (facts.isBuiltIn && !isOrdinary && facts.name !== "Buffer") {
+    if (facts.isBuiltIn && !["Object", "Buffer", "Map", "Set"].includes(facts.name)) {
       return this.#builtInInstance(visit, object, facts);
     }
     const parts = this.#partsOf(visit, object);
@@ -343,8 +367,6 @@ class Serialiser {
     this.#graph.enter(parts, visit, visit.isExact, () => pathOf(visit));
   }
 
-  readonly #lostClasses = new Map<ClassFacts, Pick<ClassFacts, "name" | "methods" | "getters">>();
-
   /** For an instance of a subclass of `Array`, `Map` or the like. For any other, the parts are empty. */
   #partsOf(visit: Visit, object: object): InstanceParts {
     if (ArrayBuffer.isView(object)) {
@@ -365,14 +387,15 @@ class Serialiser {
     if (recipe) {
       this.#place(visit, { kind: "platform", path: facts.builtIn, data: recipe.take(object) });
     } else if (!isCloneable(object, facts)) this.#unclonable.push([visit, `a ${facts.name}`]);
-    else if (visit.isExact && ArrayBuffer.isView(object) && !isSharedMemory(object)) {
+    else if (
+      (visit.isExact || this.#options.trimsViews) && ArrayBuffer.isView(object) &&
+      !isSharedMemory(object)
+    ) {
       const isPart = object.byteLength < object.buffer.byteLength &&
         !this.#transfer.has(object.buffer);
       if (isPart) this.#graph.replace(object, plainView(object, false));
     }
   }
-
-  readonly #classesToSend = new Map<ClassFacts, unknown>();
 
   /** What stands for an instance's class in the message, or `undefined` if the class cannot go along. */
   #classToSend(facts: ClassFacts, isExact: boolean): unknown {
@@ -385,6 +408,7 @@ class Serialiser {
   #chooseClass({ Class, hasPrivateMembers }: ClassFacts, isExact: boolean): unknown {
     const { isResult = false, refusesFunctions } = this.#options;
     if (Class === undefined || hasPrivateMembers) return undefined;
+    if (this.#options.indexOfKnown?.(Class) !== undefined) return Class;
     if (isResult && registry.classIds.has(Class)) {
       return new KnownClass(registry.classIds.get(Class)!);
     }
@@ -394,6 +418,7 @@ class Serialiser {
       return new ByReference(reference, isResult && !isExact);
     }
     if (isResult || (!isExact && (refusesFunctions || !canInspect()))) return undefined;
+    this.#neededFunctions.add(Class);
     if (isExact) return Class;
     if (!sendableClasses.has(Class)) {
       // First as true, since the class may lead to an instance of itself.
@@ -410,8 +435,9 @@ export function serialise(value: unknown, options: SerialiseOptions): Message {
 }
 
 /** A message that no later change to the value affects, and that can be posted at any time. */
-export function snapshotOf({ serialised, transfer, classes }: Message): Message {
-  return { ...structuredClone({ serialised, transfer }, { transfer }), classes };
+export function snapshotOf(message: Message): Message {
+  const { serialised, transfer } = message;
+  return { ...message, ...structuredClone({ serialised, transfer }, { transfer }) };
 }
 
 /** Serialises what a function threw. This never throws itself, whatever the value's getters do. */

@@ -6,10 +6,11 @@
  * `catch` can swallow that. A proxy would slow every read.
  */
 import { isSharedMemory, isSkeinObject } from "../../core/handle.ts";
+import { ByReference, WRITE_REMEDY } from "../functions/describe.ts";
 import { builtInReference, isObject, registry } from "../functions/references.ts";
 
 /** An object's own state, one level deep, in a form that `isSame` compares. */
-type State = ArrayLike<unknown>;
+export type State = ArrayLike<unknown>;
 
 function bytesOf(object: ArrayBuffer | ArrayBufferView): Uint8Array | Int32Array {
   const { buffer, byteOffset, byteLength } = ArrayBuffer.isView(object)
@@ -68,7 +69,44 @@ function isNoCopy(object: object): boolean {
   if (registry.references.has(object)) return true;
   if (prototype === Object.prototype || prototype === Array.prototype) return false;
   return isSkeinObject(object) || isSharedMemory(object) || object instanceof AbortSignal ||
+    object instanceof ByReference ||
     (typeof object === "function" && builtInReference(object) !== undefined);
+}
+
+/** Whether `applyState` can change an object. */
+export function canApplyState(object: object): boolean {
+  if (ArrayBuffer.isView(object)) return true;
+  const isCollection = [Map.prototype, Set.prototype].includes(Object.getPrototypeOf(object));
+  const isOrdinary = Object.prototype.toString.call(object) === "[object Object]";
+  return Object.isExtensible(object) &&
+    (Array.isArray(object) || isOrdinary || (isCollection && Object.keys(object).length === 0));
+}
+
+/** Repeats on an original the change that `WriteGuard.changes` found in its copy. */
+export function applyState(object: object, state: State): void {
+  if (ArrayBuffer.isView(object)) return bytesOf(object).set(state as Int32Array);
+  if (Array.isArray(object)) {
+    object.length = state.length;
+    for (let i = 0; i < state.length; i++) object[i] = state[i];
+    return;
+  }
+  const entries = new Map<unknown, unknown>();
+  for (let i = 0; i < state.length; i += 2) entries.set(state[i], state[i + 1]);
+  if (object instanceof Map || object instanceof Set) {
+    object.clear();
+    entries.forEach((value, key) =>
+      object instanceof Map ? object.set(key, value) : object.add(key)
+    );
+    return;
+  }
+  for (const key of Object.keys(object)) {
+    if (!entries.has(key)) Reflect.deleteProperty(object, key);
+  }
+  for (const [key, value] of entries as Map<string, unknown>) {
+    const old = Object.getOwnPropertyDescriptor(object, key) ??
+      { enumerable: true, writable: true, configurable: true };
+    if (old.writable) Object.defineProperty(object, key, { ...old, value });
+  }
 }
 
 export class WriteGuard {
@@ -77,12 +115,32 @@ export class WriteGuard {
   readonly #states: State[] = [];
   readonly #messages: (() => string)[] = [];
 
+  /** `isExempt` picks objects that are not to be watched. */
+  constructor(readonly isExempt?: (object: object) => boolean) {}
+
+  /** The objects that are watched. */
+  get objects(): readonly object[] {
+    return this.#objects;
+  }
+
+  /** Watches a function's outer variables, and its own properties. */
+  watchFunction(fn: object, label: string, names: string[], values: unknown[]): void {
+    const message = (what: string) => (): string =>
+      `${what} was changed, but a thread has only a copy of it, so the change would vanish; ${WRITE_REMEDY}`;
+    values.forEach((value, i) =>
+      this.watch(value, message(`the variable ${names[i]}, which ${label} uses,`))
+    );
+    this.watch(fn, message(`a property of ${label}`));
+  }
+
   /** Remembers the state of `root` and of all that it holds. `message` says what a write to it means. */
-  watch(root: unknown, message: () => string): void {
+  watch(root: unknown, message: () => string = String): void {
     const stack = [root];
     while (stack.length > 0) {
       const object = stack.pop();
-      if (!isObject(object) || this.#seen.has(object) || isNoCopy(object)) continue;
+      if (
+        !isObject(object) || this.#seen.has(object) || isNoCopy(object) || this.isExempt?.(object)
+      ) continue;
       this.#seen.add(object);
       const live = stateOf(object);
       const isBytes = ArrayBuffer.isView(live);
@@ -98,6 +156,18 @@ export class WriteGuard {
         if (isObject(state[i])) stack.push(state[i]);
       }
     }
+  }
+
+  /** Each watched object that has changed, with its new state. */
+  changes(): [object, State][] {
+    const changes: [object, State][] = [];
+    this.#objects.forEach((object, i) => {
+      const state = stateOf(object);
+      if (!isSame(this.#states[i], state)) {
+        changes.push([object, state === object ? Array.from(state) : state]);
+      }
+    });
+    return changes;
   }
 
   /** @throws {TypeError} If anything that is watched has changed. */
