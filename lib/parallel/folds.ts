@@ -11,9 +11,6 @@ import { checkBody, checkItems } from "./loops.ts";
 /** A reduction cuts its input into at most this many blocks, whatever the number of threads. */
 const MAX_BLOCKS = 1024;
 
-/** `create` and `merge` need not declare the arguments that `add` takes. */
-// deno-lint-ignore no-explicit-any
-type Any = any;
 
 const warned = new WeakSet<object>();
 
@@ -130,9 +127,12 @@ export async function parallelReduce<Item, Args extends unknown[]>(
  */
 export async function parallelFold<Item, Total, Args extends unknown[]>(
   items: ArrayLike<Item>,
-  create: (...args: Any[]) => Total | PromiseLike<Total>,
+  // These two need not declare the arguments that `add` takes.
+  // deno-lint-ignore no-explicit-any
+  create: (...args: any[]) => Total | PromiseLike<Total>,
   add: (total: Total, item: Item, ...args: Args) => Total | PromiseLike<Total>,
-  merge: (left: Total, right: Total, ...args: Any[]) => Total | PromiseLike<Total>,
+  // deno-lint-ignore no-explicit-any
+  merge: (left: Total, right: Total, ...args: any[]) => Total | PromiseLike<Total>,
   ...args: Args
 ): Promise<Total> {
   checkItems(items);

@@ -116,7 +116,7 @@ export class HelpedLoop {
     do {
       const claimed = claims.claim(
         "back",
-        this.setup.kind === "fold" ? MAX_PIECE_UNITS : sizer.size,
+        this.#unitsToClaim(claims, sizer),
       );
       if (claimed.from === claimed.to) break;
       const range = { from: start + claimed.from, to: start + claimed.to };

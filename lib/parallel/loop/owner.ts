@@ -53,6 +53,8 @@ export class LoopOwner {
   readonly #planner: Planner;
   #runner!: RangeRunner;
   #next = 0;
+  /** The last reading of the clock, which costs as much as a cheap item. */
+  #clock = 0;
   /** The owner runs the units up to here without claiming them: a helper's work on them was of no use. */
   #redoUntil = 0;
   #hasWaited = false;
@@ -76,12 +78,18 @@ export class LoopOwner {
       this.#runner = new RangeRunner(this.shape, this.inputs.functions, this.inputs.args);
       this.#planner.begin(this.options.isHeavy ?? false);
       const sizer = new RangeSizer(this.shape.units, threadCount() * RANGES_A_THREAD, RANGE_MS);
+      this.#clock = performance.now();
       while (this.#next < this.shape.units) {
         const pending = this.#step(sizer);
         if (pending !== undefined) await pending;
-        if (this.options.isUninterruptible) continue;
-        if (busyMs > SLICE_MS) await this.#wait(eventLoopTurn());
-        checkCancelled();
+        const { isAboutToShare } = this.#planner;
+        if ((busyMs > SLICE_MS || isAboutToShare) && !this.options.isUninterruptible) {
+          await this.#wait(eventLoopTurn());
+        }
+        if (isAboutToShare) this.#planner.share(this.#next);
+        // Offering and taking results hold up the event loop too, but are no part of the next range's time.
+        if (this.#planner.sharing !== undefined) this.#lap();
+        if (!this.options.isUninterruptible) checkCancelled();
       }
       this.#planner.end();
       this.inputs.checkCaptures();
@@ -104,16 +112,27 @@ export class LoopOwner {
       const helped = sharing.takeHelped(from);
       return helped ? this.#take(helped) : this.#wait(sharing.waitForReply());
     }
-    const began = performance.now();
     const pending = this.#runner.run(from, to, this.state);
-    busyMs += performance.now() - began;
-    const finish = (): undefined => {
-      const tookMs = performance.now() - began;
-      this.#next = to;
-      sizer.note(tookMs);
-      this.#planner.note(to - from, tookMs, to);
-    };
-    return pending ? this.#wait(pending, "the body").then(finish) : finish();
+    const tookMs = this.#lap();
+    if (pending === undefined) return void this.#advance(to, tookMs, sizer);
+    const began = this.#clock;
+    return this.#wait(pending, "the body").then(() =>
+      this.#advance(to, tookMs + this.#clock - began, sizer)
+    );
+  }
+
+  #advance(to: number, tookMs: number, sizer: RangeSizer): void {
+    sizer.note(tookMs);
+    this.#planner.note(to - this.#next, tookMs, to);
+    this.#next = to;
+  }
+
+  /** Returns the time since the last reading, and counts it as time in which the event loop had no turn. */
+  #lap(): number {
+    const began = this.#clock;
+    this.#clock = performance.now();
+    busyMs += this.#clock - began;
+    return this.#clock - began;
   }
 
   #claim(next: number, count: number): number {
@@ -125,9 +144,13 @@ export class LoopOwner {
       : sharing.claim(next, count);
   }
 
-  /** At the first wait the caller's code goes on, so what the loop still needs of its values is copied then. */
   async #wait(pending: Promise<unknown>, waitsFor?: "the body"): Promise<void> {
-    if (this.#hasWaited) return void await pending;
+    await (this.#hasWaited ? pending : this.#waitFirstTime(pending, waitsFor));
+    this.#clock = performance.now();
+  }
+
+  /** At the first wait the caller's code goes on, so what the loop still needs of its values is copied then. */
+  async #waitFirstTime(pending: Promise<unknown>, waitsFor?: "the body"): Promise<void> {
     this.#hasWaited = true;
     const { state, inputs } = this;
     if (state.input !== undefined && !this.options.ownsItems && !isSharedMemory(state.input)) {
@@ -143,7 +166,6 @@ export class LoopOwner {
     const { state, inputs } = this;
     const { outcome } = reply;
     if (outcome.kind === "not sent") return void (this.#redoUntil = to);
-    const began = performance.now();
     const values = await this.#planner.sharing!.valuesOf(reply);
     // A change to an argument makes each item depend on those before it. Running them again would repeat
     // their writes to shared memory, so there the argument is taken to be scratch space.
@@ -166,7 +188,6 @@ export class LoopOwner {
     } else if (isTypedArray(state.output)) state.output.set(results as never, from);
     else for (let i = from; i < to && state.output; i++) state.output[i] = results[i - from];
     this.#next = to;
-    busyMs += performance.now() - began;
   }
 
   async #finishAlone(reason: string): Promise<void> {

@@ -37,6 +37,8 @@ export class Planner {
   sharing: Sharing | undefined;
   /** Why the loop is not shared, or not any further. */
   reason = "it was too short for threads to pay";
+  /** Starting a helper blocks the thread, so the owner lets its event loop turn first, and then calls `share`. */
+  isAboutToShare = false;
   readonly #history: LoopHistory;
   #isDecided = false;
   #workMs = 0;
@@ -85,8 +87,14 @@ export class Planner {
     this.#workMs += tookMs;
     this.#unitsTimed += count;
     if (this.#isDecided || this.shape.units - next < 2) return;
-    if (this.sharing === undefined && this.#workMs > this.#nextTrialMs) this.#tryToShare(next);
     if (this.sharing !== undefined) this.#offer(next + 1);
+    else if (this.#workMs > this.#nextTrialMs) this.#tryToShare(next);
+  }
+
+  share(next: number): void {
+    this.isAboutToShare = false;
+    this.#share();
+    this.#offer(next + 1);
   }
 
   end(): void {
@@ -120,8 +128,10 @@ export class Planner {
       this.reason = `${(error as Error).message}`;
       return;
     }
-    if (helpersPay((this.#unitMs - this.#copyMsPerUnit) * left)) this.#share();
-    else this.reason = "copying its items and results would cost more than threads save";
+    this.isAboutToShare = helpersPay((this.#unitMs - this.#copyMsPerUnit) * left);
+    if (!this.isAboutToShare) {
+      this.reason = "copying its items and results would cost more than threads save";
+    }
   }
 
   /** What it takes to send one unit's items and results, by a sample. It throws if they cannot be sent. */
