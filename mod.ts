@@ -18,6 +18,8 @@ export { SharedMap, type SharedMapOptions } from "./lib/map/shared_map.ts";
 
 export { ClosedError, ThreadError, TimeoutError } from "./lib/core/errors.ts";
 export type { Handle } from "./lib/core/handle.ts";
+export type { NameOption } from "./lib/core/subject.ts";
+export { type DeadlockHandler, onDeadlock, threadDump } from "./lib/trace/watcher.ts";
 export type { Guard } from "./lib/core/permits.ts";
 export type { SyncWaitOptions, WaitOptions } from "./lib/core/wait_options.ts";
 export { Mutex } from "./lib/sync/mutex.ts";
@@ -66,7 +68,7 @@ export { Batcher, type BatcherOptions, type Item, type Processor } from "./lib/b
 export { Accumulator, type AccumulatorOptions } from "./lib/batch/accumulator.ts";
 export { RequestBatcher, type RequestBatcherOptions } from "./lib/batch/request_batcher.ts";
 export { type Counts, ProcessorError, SourceError } from "./lib/stream/errors.ts";
-export type { CallResult, Calls } from "./lib/pool/typed.ts";
+export type { CallResult, Calls, EachCalls } from "./lib/pool/typed.ts";
 export {
   type MapOptions,
   type TaskOptions,

@@ -6,7 +6,7 @@
 import type * as Tools from "./support/tools.ts";
 
 const VERSION = "0.2.0";
-const TOOL_NAMES = ["graph", "sweep", "plot", "ingest"];
+const TOOL_NAMES = ["graph", "sweep", "plot", "ingest", "trace"];
 
 /**
  * The cast hides this import from `deno run`, which would otherwise fetch and analyse Vega before
@@ -34,6 +34,7 @@ const HELP = `Usage: skein COMMAND [ARGUMENT...]
   sweep     the same for any program
   plot      draw timings that were taken before
   ingest    load CSV files into SQLite
+  trace     run a program, and show where its threads wait
 
 Each command has --help. skein --version prints the version.
 

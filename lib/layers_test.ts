@@ -4,7 +4,7 @@ import { ROOT, systemTest } from "./testing/harness.ts";
 
 /** A folder may import from those before it. */
 const FOLDERS =
-  `core cli csv codec sync queue limit map stream batch events thread pool parallel flow feed ingest
+  `core cli csv codec sync queue limit map stream batch events thread pool parallel flow trace feed ingest
 explore redis study studies`.split(/\s/);
 /** Where all is put together: a thread's script, and the lab's front, which adds Skein's own studies. */
 const ROOTS = [

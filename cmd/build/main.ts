@@ -20,6 +20,7 @@ const KERNEL = "lib/feed/kernel";
 const SCRIPTS = {
   "lib/feed/server/ordered/ordered_thread.gen.ts": "lib/feed/server/ordered/ordered_thread.ts",
   "lib/feed/server/rwlock/rwlock_thread.gen.ts": "lib/feed/server/rwlock/rwlock_thread.ts",
+  "lib/trace/preload_thread.gen.ts": "lib/trace/preload_thread.ts",
   "lib/thread/library_thread.gen.ts": "lib/parallel/library_thread.ts",
   "lib/explore/explore_thread.gen.ts": "lib/explore/explore_thread.ts",
 };

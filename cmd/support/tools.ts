@@ -9,6 +9,7 @@ export const TOOLS: Record<string, () => Promise<Command>> = {
   sweep: () => import("../sweep.ts"),
   plot: () => import("../plot.ts"),
   ingest: () => import("../ingest.ts"),
+  trace: () => import("../trace.ts"),
 };
 
 export async function runIngestTask(task: unknown): Promise<unknown> {

@@ -1,5 +1,6 @@
 import { describeValue } from "./check.ts";
 import { context } from "./context.ts";
+import { type Identity, newSubject, Subject } from "./subject.ts";
 
 /**
  * What a shared object sends to another thread. It survives `postMessage`, and the `from` method of
@@ -17,7 +18,53 @@ export interface Handle<Kind extends string, Content = any> {
 
 /** Carries existing shared state into a constructor, in the place of its options. */
 export class AdoptedState {
-  constructor(readonly state: unknown) {}
+  constructor(readonly state: unknown, readonly subject: Subject) {}
+}
+
+const CONTENTS = Symbol.for("skein.handle");
+
+/** Reading `state` from outside, as `postMessage` does, shows that the object may go out of Skein's sight. */
+const WATCHED_STATE: PropertyDescriptor = {
+  enumerable: true,
+  get(this: { [CONTENTS]: AdoptedState }): unknown {
+    const { state, subject } = this[CONTENTS];
+    context.hasHandleEscaped = subject.isShared = true;
+    return state;
+  },
+};
+
+export function newHandle<Kind extends string>(
+  kind: Kind,
+  state: unknown,
+  subject: Subject,
+): Handle<Kind> {
+  const handle = { kind, identity: subject.identity } as unknown as Handle<Kind>;
+  Object.defineProperty(handle, "state", WATCHED_STATE);
+  return Object.defineProperty(handle, CONTENTS, { value: new AdoptedState(state, subject) });
+}
+
+/** A handle's state and subject, for Skein's own use. */
+export function contentsOf(handle: Handle<string>): AdoptedState {
+  const own: AdoptedState | undefined = Reflect.get(handle, CONTENTS);
+  if (own !== undefined) return own;
+  const identity: Identity | undefined = Reflect.get(handle, "identity");
+  const subject = identity ? new Subject(identity) : newSubject(handle.kind);
+  subject.isShared = true;
+  return new AdoptedState(handle.state, subject);
+}
+
+/** A handle as plain data, for a thread that Skein has started, or for another object's state. */
+export function plainHandle<Kind extends string>(handle: Handle<Kind>): Handle<Kind> {
+  const { state, subject } = contentsOf(handle);
+  subject.isShared = true;
+  return { kind: handle.kind, state, identity: subject.identity } as Handle<Kind>;
+}
+
+/** For a constructor: the subject that `from` passed in, or else a new one, with the name in `options`. */
+export function subjectOf(kind: string, argument: unknown, options: unknown = argument): Subject {
+  return argument instanceof AdoptedState
+    ? argument.subject
+    : newSubject(kind, Object(options).name);
 }
 
 /** The body of every `from`. */
@@ -27,11 +74,12 @@ export function attachHandle<T>(
   handle: Handle<string>,
   ...rest: unknown[]
 ): T {
-  if (handle?.kind !== kind || !handle.state) {
+  if (handle?.kind !== kind || !contentsOf(handle).state) {
     const found = handle?.kind ? `that of a ${handle.kind}` : describeValue(handle);
     throw new TypeError(`${kind}.from() needs the handle of a ${kind}, but got ${found}`);
   }
-  return Reflect.construct(Class, [new AdoptedState(handle.state), ...rest]);
+  const { state, subject } = contentsOf(handle);
+  return Reflect.construct(Class, [new AdoptedState(state, subject), ...rest]);
 }
 
 /** The body of every constructor: the state that `from` passed in, or else new state. */

@@ -3,7 +3,8 @@
  * permit it is the lock inside queues, limiters and the event bus.
  *
  * Layout, in int32 words: the claim (its owner's ticket or 0, and the time of a challenge or 0, changed
- * together as one int64), the number of free permits, the event count, and the last ticket given out.
+ * together as one int64), the number of free permits, the event count, the last ticket given out, and for
+ * reports, the id of the thread that holds a user's lock alone.
  *
  * Invariant: permits change hands only by a compare-and-swap on the free count, which never goes below 0.
  * The claim decides only who may try, so a stale view of it costs fairness and never exclusion.
@@ -21,8 +22,12 @@
  * 3. If the time is still there after `CLAIM_GRACE_MS`, the caller removes the claim. An owner that was
  *    only slow keeps its ticket, and so claims again as the oldest.
  */
-import { checkCancelled } from "./context.ts";
+import { checkCancelled, context } from "./context.ts";
 import { sharedWords } from "./handle.ts";
+import { listTakenLock } from "./pending.ts";
+import { sampleSite } from "./site.ts";
+import { requireStackRoom } from "./stack_room.ts";
+import type { Subject } from "./subject.ts";
 import { type Attempt, Blocked, EventCount } from "./wait.ts";
 import type { WaitLimits } from "./wait_options.ts";
 
@@ -30,6 +35,7 @@ export const CLAIM_TICKET = 0;
 const PERMITS_FREE = 2;
 export const PERMITS_WAKE = 3;
 export const LAST_TICKET = 4;
+const HOLDER = 5;
 /** A blocked thread lets others overtake this long: a claim makes each hand-over cost a wake-up. */
 const PATIENCE_MS = 1;
 /** A claim whose owner does not answer for this long is taken to be a dead thread's. */
@@ -85,6 +91,7 @@ export class Permits {
   readonly #words: Int32Array;
   readonly #claim: BigInt64Array;
   readonly #event: EventCount;
+  readonly #subject: Subject | undefined;
 
   static allocate(free: number): Int32Array {
     const words = sharedWords(6);
@@ -92,14 +99,25 @@ export class Permits {
     return words;
   }
 
-  constructor(words: Int32Array) {
+  /** A lock of Skein's own has no `subject`. */
+  constructor(words: Int32Array, subject?: Subject) {
+    this.#subject = subject;
     this.#words = words;
     this.#claim = new BigInt64Array(words.buffer, words.byteOffset, 1);
-    this.#event = new EventCount(words, PERMITS_WAKE);
+    this.#event = new EventCount(words, PERMITS_WAKE, subject && [subject]);
   }
 
   get free(): number {
     return Atomics.load(this.#words, PERMITS_FREE);
+  }
+
+  /** The thread that last said `noteHolder`, if no permit is free, or else 0. */
+  get holder(): number {
+    return this.#words[PERMITS_FREE] === 0 ? this.#words[HOLDER] : 0;
+  }
+
+  noteHolder(): void {
+    this.#words[HOLDER] = context.id;
   }
 
   tryTake(count: number): boolean {
@@ -127,10 +145,22 @@ export class Permits {
     }
   }
 
+  /** As `take`, for a user's lock. Its holder and the line that took it are noted for reports. */
+  async takeLock(count: number, limits: WaitLimits, what: string, isAlone: boolean): Promise<void> {
+    const subject = this.#subject!;
+    const site = sampleSite();
+    if (this.#event.hasAsyncWaiters || !this.#tryTake(count)) await this.take(count, limits, what);
+    if (isAlone) this.noteHolder();
+    else subject.reads++;
+    subject.takenAt = site ?? subject.takenAt;
+    if (!subject.isListed) listTakenLock(subject);
+  }
+
   /** Takes the only permit, as a lock that Skein itself needs: no timeout or cancelling ends the wait. */
-  lock(): void {
+  lock(what?: string): void {
+    requireStackRoom();
     if (!this.#tryTake(1)) {
-      this.#block(1, (attempt) => this.#event.waitUncancellable(attempt, Infinity));
+      this.#block(1, (attempt) => this.#event.waitUncancellable(attempt, Infinity, what));
     }
   }
 

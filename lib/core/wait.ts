@@ -20,12 +20,15 @@
  * A thread can block on only one word. So a blocking select sleeps on one further event count, the hub,
  * and each event count that has bit 1 set passes its wake-up on to its hub.
  */
+import { AsyncCall } from "./async_call.ts";
 import { MAX_INT32 } from "./check.ts";
 import { checkCancelled, maxSleepMs } from "./context.ts";
 import { LinkedList, type ListNode } from "./linked_list.ts";
 import { loadWord } from "./load.ts";
+import { BlockedCall } from "./pending.ts";
 import { spinWithBackoff } from "./spin.ts";
-import { timedOut, type WaitLimits, watchLimits } from "./wait_options.ts";
+import type { Subject } from "./subject.ts";
+import { cancelTimer, timedOut, type WaitLimits } from "./wait_options.ts";
 
 /** An attempt's way to say "not now": try again when woken, or after `retryMs` at the latest. */
 export class Blocked {
@@ -38,11 +41,7 @@ export type Attempt<T> = () => T | Blocked;
 
 interface AsyncWaiter extends ListNode<AsyncWaiter> {
   readonly attempt: Attempt<unknown>;
-  readonly resolve: (value: unknown) => void;
-  readonly reject: (reason: unknown) => void;
-  unwatch: (() => void) | undefined;
-  /** Set if it gave up from within its own attempt, which may still succeed. */
-  gaveUp: { reason: unknown } | undefined;
+  readonly call: AsyncCall;
 }
 
 const SLEEPERS = 1;
@@ -50,6 +49,7 @@ const HUB_SLEEPERS = 2;
 const FLAGS = SLEEPERS | HUB_SLEEPERS;
 /** After this many wake-ups in a row that came before it could sleep, a waiter yields to the event loop. */
 const MAX_RETRIES = 4;
+const RETRY_SOON = new Blocked(0);
 
 /** Adds one to the wake-up count and clears both flags: the 1 carries through the set flag bits. */
 function nextEpoch(word: number): number {
@@ -68,22 +68,35 @@ export class EventCount {
   readonly #words: Int32Array;
   readonly #index: number;
   readonly #hub: EventCount | undefined;
+  /** What a wait here waits on, for reports. */
+  readonly subjects: readonly Subject[];
   readonly #waiters = new LinkedList<AsyncWaiter>();
-  #observers: Set<() => void> | undefined;
-  /** The waiter whose attempt is running. Users' code in it may call back into this event count. */
-  #attempting: AsyncWaiter | undefined;
+  /** Users' code in an attempt may call back into this event count. */
+  #isServing = false;
   #armed = false;
   #timer: ReturnType<typeof setTimeout> | undefined;
+  #timerMs = 0;
 
-  constructor(words: Int32Array, index: number, hub?: EventCount) {
+  constructor(
+    words: Int32Array,
+    index: number,
+    subjects: readonly Subject[] = [],
+    hub?: EventCount,
+  ) {
     this.#words = words;
     this.#index = index;
+    this.subjects = subjects;
     this.#hub = hub;
   }
 
   /** Whether async calls of this thread are waiting. */
   get hasAsyncWaiters(): boolean {
     return this.#waiters.first !== undefined;
+  }
+
+  /** The same event count, with a wait queue of its own. */
+  withOwnQueue(): EventCount {
+    return new EventCount(this.#words, this.#index, this.subjects, this.#hub);
   }
 
   /** Makes every waiter try again. With none asleep, this is one atomic load. */
@@ -93,48 +106,69 @@ export class EventCount {
 
   /** Blocks until `attempt` succeeds. `what` names the call in the timeout's message. */
   waitSync<T>(attempt: Attempt<T>, timeoutMs: number, what: string): T {
-    const result = this.#block(attempt, timeoutMs, "cancellable");
+    const result = this.#block(attempt, timeoutMs, what, "cancellable");
     if (result instanceof Blocked) throw timedOut(what, timeoutMs);
     return result;
   }
 
   /** As `waitSync`, but running out of time returns the last `Blocked`, and cancelling does nothing. */
-  waitUncancellable<T>(attempt: Attempt<T>, timeoutMs: number): T | Blocked {
-    return this.#block(attempt, timeoutMs, "uncancellable");
+  waitUncancellable<T>(
+    attempt: Attempt<T>,
+    timeoutMs: number,
+    what = "another thread",
+  ): T | Blocked {
+    return this.#block(attempt, timeoutMs, what, "uncancellable");
   }
 
   /** Waits until `attempt` succeeds, behind the async calls that this thread made before. */
-  wait<T>(attempt: Attempt<T>, limits: WaitLimits, what: string): Promise<T> {
+  wait<T>(
+    attempt: Attempt<T>,
+    limits: WaitLimits,
+    what: string,
+    withdraw?: AsyncCall["withdraw"],
+  ): Promise<T> {
     return new Promise<unknown>((resolve, reject) => {
-      const isFirst = !this.hasAsyncWaiters;
-      if (isFirst) {
+      if (!this.hasAsyncWaiters) {
         const result = attempt();
         if (!(result instanceof Blocked)) return resolve(result);
       }
-      const waiter: AsyncWaiter = {
-        attempt,
-        resolve,
-        reject,
-        unwatch: undefined,
-        gaveUp: undefined,
-        previous: undefined,
-        next: undefined,
-      };
-      this.#waiters.push(waiter);
-      waiter.unwatch = watchLimits(limits, what, (reason) => this.#giveUp(waiter, reason));
-      if (isFirst) this.#serveWaiters();
+      const call = new AsyncCall(what, this.subjects, limits, { resolve, reject });
+      call.withdraw = withdraw;
+      this.enqueue(call, attempt);
     }) as Promise<T>;
   }
 
-  /** Calls `observer` after each wake-up from now on, until the function that it returns is called. */
-  observe(observer: () => void): () => void {
-    const observers = this.#observers ??= new Set();
-    observers.add(observer);
-    this.#armForObservers();
-    return () => {
-      observers.delete(observer);
-      this.#disarmIfUnused();
-    };
+  /** Puts a call into the wait queue. One that is in several ends with the first attempt that succeeds. */
+  enqueue(call: AsyncCall, attempt: Attempt<unknown>): void {
+    const waiters = this.#waiters;
+    const waiter: AsyncWaiter = { attempt, call, previous: undefined, next: undefined };
+    waiters.push(waiter);
+    call.onSettled.push(() => {
+      const wasFirst = waiters.first === waiter;
+      waiters.remove(waiter);
+      if (!wasFirst || this.#isServing) return;
+      // Not at once: the next waiter may have the same signal, and must not take anything.
+      queueMicrotask(() => this.serveWaiters());
+    });
+    if (waiters.first === waiter) this.serveWaiters();
+  }
+
+  /** Lets this thread's async waiters try now, in order, up to the first that must go on waiting. */
+  serveWaiters(): void {
+    if (this.#isServing) return;
+    if (this.#timer !== undefined) cancelTimer(this.#timer, this.#timerMs);
+    this.#timer = undefined;
+    let ticket: number | undefined;
+    let retries = 0;
+    for (let waiter; (waiter = this.#waiters.first) !== undefined;) {
+      const blocked = this.#try(waiter);
+      if (blocked === undefined) continue;
+      if (ticket !== undefined && this.#arm(ticket)) return this.#retryIn(blocked.retryMs);
+      if (blocked.retryMs === 0 || ++retries > MAX_RETRIES) return this.#retryIn(0);
+      ticket = this.#announce();
+    }
+    // A pending `waitAsync` keeps this object and its memory for ever, and only a notify ends it.
+    if (this.#armed) Atomics.notify(this.#words, this.#index);
   }
 
   /** Has the next wake-up passed on to the hub. Call it before each attempt that the hub sleeps on. */
@@ -167,6 +201,7 @@ export class EventCount {
   #block<T>(
     attempt: Attempt<T>,
     timeoutMs: number,
+    what: string,
     mode: "cancellable" | "uncancellable",
   ): T | Blocked {
     let spun = Blocked.untilWoken as T | Blocked;
@@ -176,70 +211,56 @@ export class EventCount {
     });
     if (!(spun instanceof Blocked)) return spun;
     const began = performance.now();
-    while (true) {
-      // The flag before the attempt: a change that the attempt misses then finds the flag, and wakes us.
-      const ticket = this.#announce();
-      const result = attempt();
-      if (!(result instanceof Blocked)) return result;
-      const sleptMs = performance.now() - began;
-      if (sleptMs >= timeoutMs) return result;
-      const watchMs = mode === "cancellable" ? maxSleepMs(sleptMs) : Infinity;
-      const sleepMs = Math.min(timeoutMs - sleptMs, result.retryMs, watchMs);
-      Atomics.wait(this.#words, this.#index, ticket, sleepMs);
-      if (mode === "cancellable") checkCancelled();
-    }
-  }
-
-  #giveUp(waiter: AsyncWaiter, reason: unknown): void {
-    if (this.#attempting === waiter) waiter.gaveUp = { reason };
-    if (this.#attempting === waiter || !this.#waiters.has(waiter)) return;
-    const wasFirst = this.#waiters.first === waiter;
-    this.#remove(waiter);
-    waiter.reject(reason);
-    // Not at once: the next waiter may have the same signal, and must not take anything.
-    if (wasFirst) queueMicrotask(() => this.#serveWaiters());
-  }
-
-  #remove(waiter: AsyncWaiter): void {
-    waiter.unwatch?.();
-    this.#waiters.remove(waiter);
-  }
-
-  /** Runs a waiter's attempt, and settles the waiter unless it has to go on waiting. */
-  #try(waiter: AsyncWaiter): Blocked | undefined {
-    this.#attempting = waiter;
+    const cancellable = mode === "cancellable";
+    let call: BlockedCall | undefined;
     try {
-      const result = waiter.attempt();
-      if (!(result instanceof Blocked)) waiter.resolve(result);
-      else if (waiter.gaveUp) waiter.reject(waiter.gaveUp.reason);
-      else return result;
-    } catch (error) {
-      waiter.reject(error);
+      while (true) {
+        // The flag before the attempt: a change that the attempt misses then finds the flag, and wakes us.
+        const ticket = this.#announce();
+        const result = attempt();
+        if (!(result instanceof Blocked)) return result;
+        const sleptMs = performance.now() - began;
+        if (sleptMs >= timeoutMs) return result;
+        call ??= new BlockedCall(what, this.subjects, {
+          signal: undefined,
+          timeoutMs,
+          cancellable,
+        });
+        call.willRetry = result.retryMs !== Infinity;
+        const watchMs = Math.min(cancellable ? maxSleepMs(sleptMs) : Infinity, call.tick());
+        const sleepMs = Math.min(timeoutMs - sleptMs, result.retryMs, watchMs);
+        Atomics.wait(this.#words, this.#index, ticket, sleepMs);
+        if (cancellable) checkCancelled();
+      }
     } finally {
-      this.#attempting = undefined;
+      call?.end();
     }
-    this.#remove(waiter);
   }
 
-  #serveWaiters(): void {
-    if (this.#attempting !== undefined) return;
-    if (this.#timer !== undefined) clearTimeout(this.#timer);
-    this.#timer = undefined;
-    let ticket: number | undefined;
-    let retries = 0;
-    for (let waiter; (waiter = this.#waiters.first) !== undefined;) {
-      const blocked = this.#try(waiter);
-      if (blocked === undefined) continue;
-      if (ticket !== undefined && this.#arm(ticket)) return this.#retryIn(blocked.retryMs);
-      if (blocked.retryMs === 0 || ++retries > MAX_RETRIES) return this.#retryIn(0);
-      ticket = this.#announce();
+  /** Runs a waiter's attempt, and settles its call unless it has to go on waiting. */
+  #try({ attempt, call }: AsyncWaiter): Blocked | undefined {
+    // A select whose attempt on another queue has led here.
+    if (call.isAttempting) return RETRY_SOON;
+    this.#isServing = true;
+    call.beginAttempt();
+    try {
+      const result = attempt();
+      if (result instanceof Blocked) {
+        call.endAttempt();
+        return call.isSettled ? undefined : result;
+      }
+      call.resolve(result);
+    } catch (error) {
+      call.reject(error);
+    } finally {
+      this.#isServing = false;
     }
-    this.#disarmIfUnused();
   }
 
-  /** The timer also keeps the process alive, which a pending `waitAsync` does not. */
   #retryIn(delayMs: number): void {
-    this.#timer = setTimeout(() => this.#serveWaiters(), Math.min(Math.ceil(delayMs), MAX_INT32));
+    if (delayMs === Infinity) return;
+    this.#timerMs = Math.min(Math.ceil(delayMs), MAX_INT32);
+    this.#timer = setTimeout(() => this.serveWaiters(), this.#timerMs);
   }
 
   /** Arranges for `#onWake` to run at the next wake-up. Returns false if it has come already. */
@@ -253,23 +274,8 @@ export class EventCount {
     return true;
   }
 
-  #armForObservers(): void {
-    while (!this.#armed) this.#arm(this.#announce());
-  }
-
   #onWake(): void {
     this.#armed = false;
-    this.#serveWaiters();
-    if (!this.#observers?.size) return;
-    // Arm before the observers poll, or a change just after a poll would wake nobody.
-    this.#armForObservers();
-    for (const observer of [...this.#observers]) observer();
-  }
-
-  /** A pending `waitAsync` keeps this object and its memory for ever, and only a notify ends it. */
-  #disarmIfUnused(): void {
-    if (this.#armed && !this.hasAsyncWaiters && !this.#observers?.size) {
-      Atomics.notify(this.#words, this.#index);
-    }
+    this.serveWaiters();
   }
 }

@@ -1,4 +1,5 @@
 /** The options of calls that wait, and what can end such a call early. */
+import { offAbort, onAbort } from "./abort.ts";
 import { checkDuration, checkOptions, MAX_INT32 } from "./check.ts";
 import { checkCancelled, context } from "./context.ts";
 import { TimeoutError } from "./errors.ts";
@@ -51,6 +52,26 @@ export function timedOut(what: string, timeoutMs: number): TimeoutError {
   return new TimeoutError(`${what} timed out after ${timeoutMs} ms`);
 }
 
+/** By `throwIfAborted`, which tells a `Scope` that its failure has been seen. */
+function reasonOf(signal: AbortSignal): unknown {
+  try {
+    signal.throwIfAborted();
+  } catch (reason) {
+    return reason;
+  }
+}
+
+const MAX_TIMER_LENGTHS = 64;
+
+/** Deno keeps a trace of a cancelled timer until it would have fired, which `trace/` must know to ignore. */
+export function cancelTimer(timer: ReturnType<typeof setTimeout>, delayMs: number): void {
+  clearTimeout(timer);
+  const { timerLengths } = context;
+  if (delayMs > 1000 && timerLengths.size < MAX_TIMER_LENGTHS) {
+    timerLengths.add(Math.min(Math.ceil(delayMs), MAX_INT32));
+  }
+}
+
 /** Calls `giveUp` with the reason when a limit is reached, until the function that it returns is called. */
 export function watchLimits(
   limits: WaitLimits,
@@ -58,7 +79,7 @@ export function watchLimits(
   giveUp: (reason: unknown) => void,
 ): () => void {
   const { signal, timeoutMs } = limits;
-  const abort = (): void => giveUp(signal!.reason);
+  const abort = (): void => giveUp(reasonOf(signal!));
   let timer: ReturnType<typeof setTimeout> | undefined;
   const wait = (leftMs: number): void => {
     // A timer takes no delay beyond 32 bits.
@@ -68,13 +89,13 @@ export function watchLimits(
     timer = setTimeout(next, Math.min(Math.ceil(leftMs), MAX_INT32));
   };
   if (timeoutMs !== Infinity) wait(timeoutMs);
-  signal?.addEventListener("abort", abort);
+  if (signal !== undefined) onAbort(signal, abort);
   if (limits.cancellable && context.task !== undefined) context.onCancel.add(giveUp);
   // Users' code may have aborted the signal since the call began.
   if (signal?.aborted) queueMicrotask(abort);
   return () => {
-    if (timer !== undefined) clearTimeout(timer);
-    signal?.removeEventListener("abort", abort);
+    if (timer !== undefined) cancelTimer(timer, timeoutMs);
+    if (signal !== undefined) offAbort(signal, abort);
     context.onCancel.delete(giveUp);
   };
 }

@@ -9,10 +9,16 @@
  * where `Permits` takes 24 bytes and four objects in every thread: more than a map's whole 64-byte entry.
  */
 import { checkCancelled, context, maxSleepMs } from "./context.ts";
+import { BlockedCall } from "./pending.ts";
 import { spinWithBackoff } from "./spin.ts";
+import { newSubject, Subject } from "./subject.ts";
+import { UNLIMITED } from "./wait_options.ts";
 
 const SLEEPERS = 1;
 const MINE = context.id << 1;
+
+/** The object to which the locks in a buffer belong, for reports. */
+export const lockOwners: WeakMap<ArrayBufferLike, Subject> = new WeakMap();
 
 export function tryLock(words: Int32Array, index: number): boolean {
   return Atomics.compareExchange(words, index, 0, MINE) === 0;
@@ -43,8 +49,20 @@ export function lock(words: Int32Array, index: number): void {
 
 /** For a lock under which users' code may run, so that the wait may be long. */
 export function lockUnlessCancelled(words: Int32Array, index: number): void {
+  if (wait(words, index, 0)) return;
+  const { identity } = lockOwners.get(words.buffer) ?? newSubject("SharedMap");
+  const key = new Subject({ ...identity, id: `${identity.id}:${index}` });
+  key.isShared = true;
+  key.lock = { holder: () => words[index] >>> 1, readers: () => 0 };
+  const call = new BlockedCall("a call for a key that is being updated", [key], UNLIMITED);
   const began = performance.now();
-  while (!wait(words, index, maxSleepMs(performance.now() - began))) checkCancelled();
+  try {
+    while (!wait(words, index, Math.min(maxSleepMs(performance.now() - began), call.tick()))) {
+      checkCancelled();
+    }
+  } finally {
+    call.end();
+  }
 }
 
 export function unlock(words: Int32Array, index: number): void {

@@ -1,4 +1,10 @@
-import { encodeText } from "../codec/bytes.ts";
+import {
+  checkCodec,
+  type Codec,
+  type CodecName,
+  codecOfState,
+  portableCodec,
+} from "../codec/codec.ts";
 import {
   checkChoice,
   checkFunction,
@@ -8,7 +14,17 @@ import {
 } from "../core/check.ts";
 import { checkCancelled } from "../core/context.ts";
 import { ClosedError } from "../core/errors.ts";
-import { adoptOrCreate, attachHandle, brand, type Handle } from "../core/handle.ts";
+import {
+  AdoptedState,
+  adoptOrCreate,
+  attachHandle,
+  brand,
+  FROM_ARGUMENTS,
+  type Handle,
+  newHandle,
+  subjectOf,
+} from "../core/handle.ts";
+import type { NameOption } from "../core/subject.ts";
 import { Blocked, EventCount } from "../core/wait.ts";
 import {
   beginAsyncWait,
@@ -24,13 +40,17 @@ import {
   LOG_NEXT,
   LOG_ROOM_WAKE,
 } from "./event_log.ts";
+import { EventCodec } from "./record.ts";
 import { type BusEvent, Subscriber, type Subscription } from "./subscription.ts";
 
 /** Options of an {@linkcode EventBus}. */
-export interface EventBusOptions {
+export interface EventBusOptions extends NameOption {
   /** The most events that it keeps, for replay and for slow subscribers. The default is 1024. */
   history?: number;
-  /** The most bytes of JSON that they may take together. The default is 4 MiB. */
+  /** How the data of events is stored, as for a queue. The default is `"clone"`. */
+  // deno-lint-ignore no-explicit-any
+  codec?: CodecName | Codec<any>;
+  /** The most bytes that they may take together. The default is 4 MiB. */
   maxBytes?: number;
   /** The most subscriptions that hold publishers back. The default is 64. */
   maxSubscribers?: number;
@@ -51,7 +71,7 @@ export interface SubscribeOptions<Event> {
 
 /**
  * Events by topic, from any thread to any thread, in one order that all subscribers see. `Topics`
- * maps each topic's name to the type of its data, which is stored as JSON.
+ * maps each topic's name to the type of its data, which is stored as a `Queue` stores an item.
  *
  * @example
  * ```ts
@@ -71,6 +91,7 @@ export class EventBus<Topics = Record<string, unknown>> {
   /** Send this to another thread, and call {@linkcode EventBus.from} there. */
   readonly handle: Handle<"EventBus", Topics>;
   readonly #log: EventLog;
+  readonly #codec: EventCodec;
   readonly #events: EventCount;
   readonly #room: EventCount;
 
@@ -79,30 +100,44 @@ export class EventBus<Topics = Record<string, unknown>> {
    *
    * @throws {TypeError | RangeError} If an option is wrong.
    */
-  constructor(options: EventBusOptions = {}) {
+  constructor(options?: EventBusOptions);
+  constructor(options: EventBusOptions = {}, given?: Codec<unknown>) {
     const state = adoptOrCreate(options, () => {
-      checkOptions(options, ["history", "maxBytes", "maxSubscribers"]);
-      return EventLog.allocate(
-        checkInteger("history", options.history ?? 1024, 1, 2 ** 26),
-        checkInteger("maxBytes", options.maxBytes ?? 2 ** 22, 1),
-        checkInteger("maxSubscribers", options.maxSubscribers ?? 64, 0, 2 ** 16),
-      );
+      checkOptions(options, ["history", "maxBytes", "maxSubscribers", "codec", "name"]);
+      const codec = checkCodec(options.codec ?? "clone");
+      return {
+        ...EventLog.allocate(
+          checkInteger("history", options.history ?? 1024, 1, 2 ** 26),
+          checkInteger("maxBytes", options.maxBytes ?? 2 ** 22, 1),
+          checkInteger("maxSubscribers", options.maxSubscribers ?? 64, 0, 2 ** 16),
+        ),
+        codec: typeof codec === "object" ? "custom" as const : codec,
+        itemSize: typeof codec === "object" ? codec.size : undefined,
+      };
     });
-    this.handle = { kind: "EventBus", state };
+    const codec = options instanceof AdoptedState
+      ? codecOfState(state, given)
+      : options.codec ?? "clone";
+    this.#codec = new EventCodec(codec);
+    Object.defineProperty(this, FROM_ARGUMENTS, { value: () => portableCodec(codec) });
+    const subject = subjectOf("EventBus", options);
+    this.handle = newHandle("EventBus", state, subject);
     this.#log = new EventLog(state);
-    this.#events = new EventCount(state.wake, EVENTS_WAKE);
-    this.#room = new EventCount(state.wake, LOG_ROOM_WAKE);
+    this.#events = new EventCount(state.wake, EVENTS_WAKE, [subject]);
+    this.#room = new EventCount(state.wake, LOG_ROOM_WAKE, [subject]);
   }
 
   /**
-   * The same bus, in this thread.
+   * The same bus, in this thread. A bus with a codec of your own needs it again.
    *
    * @throws {TypeError} If the handle is that of another class.
    */
   static from<Topics = Record<string, unknown>>(
     handle: Handle<"EventBus", Topics> | Handle<"EventBus", unknown>,
+    // deno-lint-ignore no-explicit-any
+    codec?: Codec<any>,
   ): EventBus<Topics> {
-    return attachHandle(this<Topics>, "EventBus", handle);
+    return attachHandle(this<Topics>, "EventBus", handle, codec);
   }
 
   /** The sequence number of the oldest event that can be replayed. */
@@ -213,12 +248,12 @@ export class EventBus<Topics = Record<string, unknown>> {
       if (whenSlow === "wait" && from < cells[LOG_FIRST]) {
         throw new RangeError(`from is ${from}, but the history begins at ${cells[LOG_FIRST]}`);
       }
-      return new Subscriber(
-        this.#log,
-        from,
-        whenSlow,
-        (event) => names.has(event.topic) && filter(event as never),
-      );
+      return new Subscriber(this.#log, from, whenSlow, {
+        topics: names,
+        filter: filter as (event: unknown) => boolean,
+        codec: this.#codec,
+        subjects: this.#events.subjects,
+      });
     }) as Subscription<unknown> as Subscription<BusEvent<Topics, Name>>;
   }
 
@@ -231,7 +266,7 @@ export class EventBus<Topics = Record<string, unknown>> {
 
   #appender(topic: string, data: unknown): () => number | Blocked {
     const log = this.#log;
-    const record = encodeText(JSON.stringify({ topic: checkTopic(topic), data }));
+    const record = this.#codec.encode(checkTopic(topic), data);
     if (record.length > log.state.bytes.length) {
       throw new RangeError(
         `an event of ${record.length} bytes can never fit a bus whose maxBytes is ${log.state.bytes.length}`,

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
+import { spawn } from "../../mod.ts";
 import * as errors from "../core/errors.ts";
 import { holds, test } from "../testing/harness.ts";
 import { onThreads, THREADS } from "../testing/threads.ts";
@@ -93,4 +94,28 @@ test("a subscriber keeps to its timeout among events that it does not want", asy
   assert.equal(events.tryNext(), undefined);
   assert.throws(() => events.nextSync({ timeoutMs: 5 }), errors.TimeoutError);
   await assert.rejects(events.next({ signal: AbortSignal.timeout(5) }), { name: "TimeoutError" });
+});
+
+test("events keep their values, as the items of a queue do", async () => {
+  const bus = new EventBus();
+  using events = bus.subscribe("é\ud800");
+  const values = [new Map([[1, new Date(5)]]), undefined, null, 10n, {
+    list: [NaN],
+    at: new Set([1]),
+  }];
+  for (const value of values) await bus.publish("é\ud800", value);
+  assert.deepEqual(values.map(() => events.tryNext()!.data), values);
+  await bus.publish("é\ud800", { toJSON: () => "as JSON" });
+  assert.equal(events.tryNext()!.data, "as JSON");
+});
+
+test("a bus takes a codec, which goes along to other threads", async () => {
+  const codec = {
+    encode: (n: number) => Uint8Array.of(n),
+    decode: (bytes: Uint8Array) => bytes[0],
+  };
+  const bus = new EventBus<{ level: number }>({ codec });
+  await spawn((bus) => bus.publishSync("level", 257), bus);
+  assert.equal(EventBus.from(bus.handle, codec).subscribe("level", { from: 1 }).tryNext()!.data, 1);
+  assert.throws(() => new EventBus({ codec: "int32" }).tryPublish("n", "x"), /int32/);
 });

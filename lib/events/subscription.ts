@@ -1,6 +1,6 @@
-import { decodeText } from "../codec/bytes.ts";
 import { checkCancelled, context } from "../core/context.ts";
 import { TimeSlice } from "../core/event_loop.ts";
+import type { Subject } from "../core/subject.ts";
 import { Blocked, EventCount } from "../core/wait.ts";
 import {
   beginAsyncWait,
@@ -16,6 +16,7 @@ import {
   LOG_NEXT,
   LOG_ROOM_WAKE,
 } from "./event_log.ts";
+import type { EventCodec } from "./record.ts";
 
 /** An event of one of the topics `Name`. */
 export type BusEvent<Topics, Name extends keyof Topics = keyof Topics> = {
@@ -62,10 +63,18 @@ export type AnyEvent = BusEvent<Record<string, unknown>>;
 /** Unwanted events have taken a while, and timers and signals must have their turn. */
 const BUSY = new Blocked(0);
 
+/** Which events a subscriber wants, and how to read them. */
+export interface Interest {
+  readonly topics: ReadonlySet<string>;
+  filter(event: AnyEvent): boolean;
+  readonly codec: EventCodec;
+  readonly subjects: readonly Subject[];
+}
+
 export class Subscriber implements Subscription<AnyEvent> {
   missed = 0;
   readonly #log: EventLog;
-  readonly #wanted: (event: AnyEvent) => boolean;
+  readonly #interest: Interest;
   /** Its own, since subscribers of one thread must not share one wait queue. */
   readonly #events: EventCount;
   readonly #room: EventCount;
@@ -81,13 +90,13 @@ export class Subscriber implements Subscription<AnyEvent> {
     log: EventLog,
     sequence: number,
     whenSlow: "wait" | "skip",
-    wanted: (event: AnyEvent) => boolean,
+    interest: Interest,
   ) {
     this.#log = log;
-    this.#wanted = wanted;
+    this.#interest = interest;
     this.#sequence = sequence;
     this.#cursor = whenSlow === "wait" ? log.addCursor(sequence) : undefined;
-    this.#events = new EventCount(log.state.wake, EVENTS_WAKE);
+    this.#events = new EventCount(log.state.wake, EVENTS_WAKE, interest.subjects);
     this.#room = new EventCount(log.state.wake, LOG_ROOM_WAKE);
     if (context.task !== undefined) context.onAbandon.add(this.#abandon);
   }
@@ -141,9 +150,15 @@ export class Subscriber implements Subscription<AnyEvent> {
       const record = this.#log.locked(() => this.#step());
       if (!(record instanceof Uint8Array)) return record;
       if (this.#cursor !== undefined) this.#room.wake();
-      const { topic, data } = JSON.parse(decodeText(record));
-      const event = { topic, data, sequence: this.#sequence - 1, missed: this.missed - this.#told };
-      if (this.#wanted(event)) {
+      const { topics, filter, codec } = this.#interest;
+      const topic = codec.topicOf(record);
+      const event = topics.has(topic) && {
+        topic,
+        data: codec.dataOf(record),
+        sequence: this.#sequence - 1,
+        missed: this.missed - this.#told,
+      };
+      if (event && filter(event)) {
         this.#told = this.missed;
         return event;
       }

@@ -74,7 +74,8 @@ export class VirtualThread {
     replace(undo, Atomics, "notify", this.#notify);
     replace(undo, Atomics, "pause", () => {});
     // One thread runs at a time, so code that spins only where that pays does not.
-    replace(undo, context, "loadsPlainly", false);
+    replace(undo, context, "usesPlainLoads", false);
+    replace(undo, context, "isExplored", true);
     replace(undo, navigator, "hardwareConcurrency", 1);
     replace(undo, globalThis, "setTimeout", this.#setTimeout);
     replace(undo, globalThis, "setInterval", this.#setInterval);

@@ -1,5 +1,14 @@
 import { checkInteger, checkOptions, throwArgumentError, throwTypeError } from "../core/check.ts";
-import { adoptOrCreate, attachHandle, brand, type Handle } from "../core/handle.ts";
+import {
+  adoptOrCreate,
+  attachHandle,
+  brand,
+  type Handle,
+  newHandle,
+  plainHandle,
+  subjectOf,
+} from "../core/handle.ts";
+import type { NameOption } from "../core/subject.ts";
 import { RwLock } from "../sync/rw_lock.ts";
 import { allocateStore, DEFAULT_FEED_BYTES, MAX_FEED_BYTES } from "./store/allocate.ts";
 import { feedFullMessage, Store } from "./store/store.ts";
@@ -22,7 +31,7 @@ export interface Post {
 }
 
 /** Options of a {@linkcode Feed}. */
-export interface FeedOptions {
+export interface FeedOptions extends NameOption {
   /** The most memory that posts may take, from 64 bytes to 4 GiB. The default is 1 GiB. */
   maxBytes?: number;
 }
@@ -58,13 +67,14 @@ export class Feed implements Iterable<Post> {
    */
   constructor(options: FeedOptions = {}) {
     const state = adoptOrCreate(options, () => {
-      checkOptions(options, ["maxBytes"]);
+      checkOptions(options, ["maxBytes", "name"]);
       const maxBytes = options.maxBytes ?? DEFAULT_FEED_BYTES;
       checkInteger("maxBytes", maxBytes, 64, MAX_FEED_BYTES);
       const store = allocateStore({ maxBytes, threads: 1, hostBytes: 0 });
-      return { store, lock: new RwLock().handle };
+      return { store, lock: plainHandle(new RwLock({ name: options.name }).handle) };
     });
-    this.handle = { kind: "Feed", state };
+    const subject = subjectOf("Feed", options);
+    this.handle = newHandle("Feed", state, subject);
     this.#store = new Store(state.store, 0);
     this.#lock = RwLock.from(state.lock);
   }

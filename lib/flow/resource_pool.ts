@@ -1,10 +1,13 @@
+import { AsyncCall } from "../core/async_call.ts";
 import { checkFunction, checkInteger, checkOptions } from "../core/check.ts";
 import { ClosedError } from "../core/errors.ts";
-import { beginAsyncWait, watchLimits } from "../core/wait_options.ts";
+import { LinkedList, type ListNode } from "../core/linked_list.ts";
+import { type NameOption, newSubject, type Subject } from "../core/subject.ts";
+import { beginAsyncWait } from "../core/wait_options.ts";
 import { guarded } from "../stream/errors.ts";
 
 /** Options of a {@linkcode ResourcePool}. */
-export interface ResourcePoolOptions<T> {
+export interface ResourcePoolOptions<T> extends NameOption {
   /** The most resources that exist at once. */
   max: number;
   /** Makes one. If it throws, so does the `acquire` that needed it. */
@@ -33,9 +36,8 @@ export interface Lease<T> extends AsyncDisposable {
   discard(): Promise<void>;
 }
 
-interface LeaseWaiter<T> {
-  resolve(lease: Lease<T>): void;
-  reject(error: unknown): void;
+interface LeaseWaiter extends ListNode<LeaseWaiter> {
+  readonly call: AsyncCall;
 }
 
 /**
@@ -55,11 +57,12 @@ export class ResourcePool<T> implements AsyncDisposable {
   readonly #report: (error: unknown) => void;
   readonly #idle: T[] = [];
   /** Oldest first. Whichever resource comes next, released or new, goes to the first. */
-  readonly #waiters = new Set<LeaseWaiter<T>>();
+  readonly #waiters = new LinkedList<LeaseWaiter>();
+  readonly #subject: Subject;
   /** Resources that are being made, idle, lent out or being destroyed. */
   #count = 0;
   /** Waiters for whom a resource is being made. */
-  readonly #covered = new Set<LeaseWaiter<T>>();
+  readonly #covered = new Set<LeaseWaiter>();
   #closed: Promise<void> | undefined;
   #onAllIdle: (() => void) | undefined;
 
@@ -69,7 +72,8 @@ export class ResourcePool<T> implements AsyncDisposable {
    * @throws {TypeError | RangeError} If an option is wrong.
    */
   constructor(options: ResourcePoolOptions<T>) {
-    checkOptions(options, ["max", "create", "destroy", "onError"]);
+    checkOptions(options, ["max", "create", "destroy", "onError", "name"]);
+    this.#subject = newSubject("ResourcePool", options.name);
     checkFunction("create", options.create);
     if (options.destroy !== undefined) checkFunction("destroy", options.destroy);
     checkInteger("max", options.max, 1);
@@ -103,22 +107,14 @@ export class ResourcePool<T> implements AsyncDisposable {
     return new Promise((resolve, reject) => {
       const limits = beginAsyncWait(options);
       if (this.#closed) throw new ClosedError("the pool is closed");
-      const leave = (): void => {
-        this.#waiters.delete(waiter);
-        unwatch();
-      };
-      const waiter: LeaseWaiter<T> = {
-        resolve(lease): void {
-          leave();
-          resolve(lease);
-        },
-        reject(error): void {
-          leave();
-          reject(error);
-        },
-      };
-      const unwatch = watchLimits(limits, "ResourcePool.acquire()", waiter.reject);
-      this.#waiters.add(waiter);
+      if (this.#idle.length > 0) return resolve(this.#lease(this.#idle.pop()!));
+      const call = new AsyncCall("ResourcePool.acquire()", [this.#subject], limits, {
+        resolve,
+        reject,
+      });
+      const waiter: LeaseWaiter = { call, previous: undefined, next: undefined };
+      call.onSettled.push(() => this.#waiters.remove(waiter));
+      this.#waiters.push(waiter);
       this.#serve();
     });
   }
@@ -130,7 +126,9 @@ export class ResourcePool<T> implements AsyncDisposable {
 
   /** Rejects those who wait, waits for every lease to end, and destroys the resources. */
   close(): Promise<void> {
-    for (const waiter of this.#waiters) waiter.reject(new ClosedError("the pool is closed"));
+    while (this.#waiters.first) {
+      this.#waiters.first.call.reject(new ClosedError("the pool is closed"));
+    }
     this.#closed ??= new Promise<void>((resolve) => this.#onAllIdle = resolve).then(async () => {
       await Promise.all(this.#idle.splice(0).map((resource) => this.#destroy(resource)));
     });
@@ -147,19 +145,18 @@ export class ResourcePool<T> implements AsyncDisposable {
   }
 
   #serve(): void {
-    for (const waiter of this.#waiters) {
-      if (this.#idle.length === 0) break;
-      waiter.resolve(this.#lease(this.#idle.pop()!));
+    while (this.#waiters.first && this.#idle.length > 0) {
+      this.#waiters.first.call.resolve(this.#lease(this.#idle.pop()!));
     }
     // A creation whose caller has left may never end, so it is not counted on while there is room.
-    for (const waiter of this.#waiters) {
+    for (let waiter = this.#waiters.first; waiter; waiter = waiter.next) {
       if (this.#count >= this.#options.max) break;
       if (!this.#covered.has(waiter)) this.#create(waiter);
     }
     if (this.#idle.length === this.#count) this.#onAllIdle?.();
   }
 
-  #create(owner: LeaseWaiter<T>): void {
+  #create(owner: LeaseWaiter): void {
     this.#count++;
     this.#covered.add(owner);
     Promise.try(this.#options.create).then((resource) => {
@@ -169,7 +166,7 @@ export class ResourcePool<T> implements AsyncDisposable {
     }, (error) => {
       this.#covered.delete(owner);
       this.#count--;
-      if (this.#waiters.has(owner)) owner.reject(error);
+      if (this.#waiters.has(owner)) owner.call.reject(error);
       else this.#report(error);
       this.#serve();
     });

@@ -9,12 +9,20 @@
  * A budget's first cells: calls allowed, calls denied, the claimant's ticket (the time of its call),
  * the permits that it wants, and when it is due.
  */
-import { context } from "../core/context.ts";
+import { context, uniqueId } from "../core/context.ts";
 import { sharedWords } from "../core/handle.ts";
 import { CLAIM_GRACE_MS } from "../core/permits.ts";
 import type { EventCount } from "../core/wait.ts";
+import { threadHub } from "../queue/options.ts";
 import { type TimedMemory, TimedState } from "../sync/timed_state.ts";
-import { cellsOfRule, type Rule, type RuleSettings } from "./rules.ts";
+import {
+  cellsOfRule,
+  MAX_COUNT,
+  type Rule,
+  type RuleName,
+  type RuleSettings,
+  SPAN_MS,
+} from "./rules.ts";
 
 export const CALLS_ALLOWED = 0;
 export const CALLS_DENIED = 1;
@@ -30,7 +38,10 @@ export function newTicket(): number {
   return performance.timeOrigin + performance.now() + context.clockOffsetMs;
 }
 
-export interface BudgetState extends RuleSettings {
+export interface BudgetState {
+  readonly rule: RuleName;
+  /** Where combinations sleep, which a change of any of their parts must wake. */
+  readonly hub: Int32Array;
   readonly id: string;
   readonly timed: TimedMemory;
   readonly wake: Int32Array;
@@ -43,10 +54,19 @@ export interface Budget {
   now: number;
 }
 
-export function allocateBudget(settings: RuleSettings): BudgetState {
-  const timed = TimedState.allocate(cellsOfRule(settings));
-  const id = `${Math.random()}${Math.random()}`;
-  return { ...settings, id, timed, wake: sharedWords(1) };
+export function allocateBudget(rule: RuleName, settings: RuleSettings): BudgetState {
+  const timed = TimedState.allocate(cellsOfRule(rule, settings));
+  timed.cells[MAX_COUNT] = settings.maxCount;
+  timed.cells[SPAN_MS] = settings.spanMs;
+  return { rule, id: uniqueId(), timed, wake: sharedWords(1), hub: threadHub() };
+}
+
+/** The claim goes, since its time no longer holds. Its owner claims again when it wakes. */
+export function changeSettings({ timed: { cells }, rule, now }: Budget, next: RuleSettings): void {
+  rule.convert(now, next);
+  cells[MAX_COUNT] = next.maxCount;
+  cells[SPAN_MS] = next.spanMs;
+  cells[CLAIM_COUNT] = 0;
 }
 
 function hasOlderClaim({ timed: { cells }, now }: Budget, ticket: number): boolean {

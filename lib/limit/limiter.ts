@@ -1,8 +1,9 @@
 /** A limiter is one or more budgets, locked in the order of their ids and charged together. */
 import { checkInteger } from "../core/check.ts";
 import { checkCancelled } from "../core/context.ts";
-import { brand, type Handle } from "../core/handle.ts";
+import { brand, type Handle, newHandle } from "../core/handle.ts";
 import { CLAIM_GRACE_MS } from "../core/permits.ts";
+import type { Subject } from "../core/subject.ts";
 import { Blocked, EventCount } from "../core/wait.ts";
 import {
   beginAsyncWait,
@@ -10,12 +11,14 @@ import {
   type SyncWaitOptions,
   type WaitOptions,
 } from "../core/wait_options.ts";
+import { HUB_ID, HUB_WAKE } from "../queue/options.ts";
 import { TimedState } from "../sync/timed_state.ts";
 import {
   type Budget,
   type BudgetState,
   CALLS_ALLOWED,
   CALLS_DENIED,
+  changeSettings,
   claim,
   dropClaim,
   newTicket,
@@ -24,7 +27,11 @@ import {
   take,
   yieldingMs,
 } from "./budget.ts";
-import { ruleOf } from "./rules.ts";
+import { changedOptions, settingsOf } from "./options.ts";
+import { MAX_COUNT, ruleOf, SPAN_MS } from "./rules.ts";
+
+/** Parts that were made by unrelated threads have different hubs, and then a combination polls. */
+const MAX_POLL_MS = 100;
 
 /**
  * What every rate limiter can do. All threads that share one draw on the same budget.
@@ -50,22 +57,27 @@ export abstract class Limiter {
   readonly #budgets: Budget[];
   readonly #own: Budget;
   readonly #event: EventCount;
-  readonly #maxCount: number;
+  readonly #state: BudgetState;
+  readonly #maxSleepMs: number;
 
-  /** @internal The first budget is the limiter's own, and the last has its event count. */
-  protected constructor(kind: string, state: unknown) {
+  /** @internal The first budget is the limiter's own. */
+  protected constructor(kind: string, state: unknown, subject: unknown) {
     const states = state as BudgetState[];
+    const subjects = [subject as Subject];
     const inOrder = states.toSorted((a, b) => a.id < b.id ? -1 : 1);
-    this.handle = { kind, state };
+    this.handle = newHandle(kind, state, subjects[0]);
     this.#budgets = inOrder.map((each) => ({
       timed: new TimedState(each.timed),
-      rule: ruleOf(each.timed.cells, each),
-      event: new EventCount(each.wake, 0),
+      rule: ruleOf(each.timed.cells, each.rule),
+      event: new EventCount(each.wake, 0, subjects),
       now: 0,
     }));
+    this.#state = states[0];
     this.#own = this.#budgets[inOrder.indexOf(states[0])];
-    this.#event = this.#budgets[inOrder.indexOf(states.at(-1)!)].event;
-    this.#maxCount = Math.min(...states.map(({ maxCount }) => maxCount));
+    const { hub } = states.at(-1)!;
+    this.#event = states.length > 1 ? new EventCount(hub, HUB_WAKE, subjects) : this.#own.event;
+    const hasOneHub = states.slice(1).every((each) => each.hub[HUB_ID] === hub[HUB_ID]);
+    this.#maxSleepMs = hasOneHub ? Infinity : MAX_POLL_MS;
   }
 
   /** How many calls, in all threads, got their permits. */
@@ -135,10 +147,13 @@ export abstract class Limiter {
   tryAcquire(count = 1): boolean {
     this.#check(count);
     this.#enterAll();
-    const isAllowed = this.#decide(count, NO_TICKET) === 0;
-    if (!isAllowed) this.#own.timed.cells[CALLS_DENIED]++;
-    this.#leaveAll();
-    return isAllowed;
+    try {
+      const isAllowed = this.#decide(count, NO_TICKET) === 0;
+      if (!isAllowed) this.#own.timed.cells[CALLS_DENIED]++;
+      return isAllowed;
+    } finally {
+      this.#leaveAll();
+    }
   }
 
   /**
@@ -148,14 +163,51 @@ export abstract class Limiter {
   waitTimeMs(count = 1): number {
     this.#check(count);
     this.#enterAll();
-    const waitMs = Math.max(...this.#budgets.map(({ rule, now }) => rule.waitMs(now, count)));
-    this.#leaveAll();
-    return waitMs > NO_WAIT_MS ? waitMs : 0;
+    try {
+      this.#checkFits(count);
+      const waitMs = Math.max(...this.#budgets.map(({ rule, now }) => rule.waitMs(now, count)));
+      return waitMs > NO_WAIT_MS ? waitMs : 0;
+    } finally {
+      this.#leaveAll();
+    }
+  }
+
+  /** @internal The body of each class's `configure`. */
+  protected changeOptions(changes: object): void {
+    const { rule, hub } = this.#state;
+    if (rule === "none") {
+      throw new TypeError("a CombinedLimiter has no options of its own; configure its parts");
+    }
+    const own = this.#own;
+    const { cells } = own.timed;
+    const isBucket = rule === "token" || rule === "leaky";
+    // Copied first, so that no getter of the user's runs under the lock.
+    const given = typeof changes === "object" && changes !== null ? { ...changes } : changes;
+    checkCancelled();
+    own.timed.with((now) => {
+      const current = isBucket
+        ? { capacity: cells[MAX_COUNT], perSecond: 1000 / cells[SPAN_MS] }
+        : { limit: cells[MAX_COUNT], windowMs: cells[SPAN_MS] };
+      own.now = now;
+      changeSettings(own, settingsOf(rule, changedOptions<object>(current, given)));
+    });
+    own.event.wake();
+    new EventCount(hub, HUB_WAKE).wake();
   }
 
   #check(count: number): void {
     checkCancelled();
-    checkInteger("count", count, 1, this.#maxCount);
+    // A plain read: `#decide` checks again under the lock.
+    this.#checkFits(count);
+  }
+
+  #checkFits(count: number): void {
+    const budgets = this.#budgets;
+    let maxCount = Infinity;
+    for (let i = 0; i < budgets.length; i++) {
+      maxCount = Math.min(maxCount, budgets[i].timed.cells[MAX_COUNT]);
+    }
+    checkInteger("count", count, 1, maxCount);
   }
 
   #count(cell: number): number {
@@ -175,9 +227,12 @@ export abstract class Limiter {
 
   #attempt(count: number, ticket: number): true | Blocked {
     this.#enterAll();
-    const retryMs = this.#decide(count, ticket);
-    this.#leaveAll();
-    return retryMs === 0 || new Blocked(retryMs);
+    try {
+      const retryMs = this.#decide(count, ticket);
+      return retryMs === 0 || new Blocked(Math.min(retryMs, this.#maxSleepMs));
+    } finally {
+      this.#leaveAll();
+    }
   }
 
   /** Under all locks: takes the permits and returns 0, or claims and returns when to try again. */
@@ -186,6 +241,7 @@ export abstract class Limiter {
     let shortMs = 0;
     let heldBackMs = 0;
     for (let i = 0; i < budgets.length; i++) {
+      if (count > budgets[i].timed.cells[MAX_COUNT]) this.#checkFits(count);
       shortMs = Math.max(shortMs, budgets[i].rule.waitMs(budgets[i].now, count));
       heldBackMs = Math.max(heldBackMs, yieldingMs(budgets[i], count, ticket));
     }
@@ -193,7 +249,7 @@ export abstract class Limiter {
       for (let i = 0; i < budgets.length; i++) take(budgets[i], count, ticket);
       return 0;
     }
-    // A combination sleeps on one part's event count, and would miss the end of a claim on another.
+    // A combination sleeps on the hub, and would miss the end of a claim.
     if (budgets.length > 1) heldBackMs = Math.min(heldBackMs, CLAIM_GRACE_MS);
     const retryMs = Math.max(shortMs, heldBackMs);
     if (ticket === NO_TICKET) return retryMs;

@@ -1,26 +1,27 @@
 import { throwTypeError } from "../core/check.ts";
-import { adoptOrCreate, attachHandle, brand, type Handle } from "../core/handle.ts";
+import {
+  adoptOrCreate,
+  attachHandle,
+  brand,
+  contentsOf,
+  type Handle,
+  subjectOf,
+} from "../core/handle.ts";
+import { checkNameOption, type NameOption } from "../core/subject.ts";
 import { allocateBudget, type BudgetState } from "./budget.ts";
 import { Limiter } from "./limiter.ts";
 import {
-  bucketOptions,
   type LeakyBucketOptions,
+  settingsOf,
   type TokenBucketOptions,
   type WindowOptions,
-  windowOptions,
 } from "./options.ts";
+import type { RuleName } from "./rules.ts";
 
-function bucketState(rule: "token" | "leaky", options: LeakyBucketOptions): BudgetState[] {
+function stateOf(rule: Exclude<RuleName, "none">, options: NameOption): BudgetState[] {
   return adoptOrCreate(options, () => {
-    const { capacity, perSecond } = bucketOptions(rule, options);
-    return [allocateBudget({ rule, maxCount: capacity, spanMs: 1000 / perSecond })];
-  });
-}
-
-function windowState(rule: "fixed" | "sliding", options: WindowOptions): BudgetState[] {
-  return adoptOrCreate(options, () => {
-    const { limit, windowMs } = windowOptions(rule, options);
-    return [allocateBudget({ rule, maxCount: limit, spanMs: windowMs })];
+    const { name: _name, ...rest } = Object(options);
+    return [allocateBudget(rule, settingsOf(rule, Object(options) === options ? rest : options))];
   });
 }
 
@@ -47,8 +48,23 @@ export class TokenBucket extends Limiter {
    *
    * @throws {TypeError | RangeError} If an option is wrong.
    */
-  constructor(options: TokenBucketOptions) {
-    super("TokenBucket", bucketState("token", options));
+  constructor(options: TokenBucketOptions & NameOption) {
+    super("TokenBucket", stateOf("token", options), subjectOf("TokenBucket", options));
+  }
+
+  /**
+   * Changes some of the options, for all threads and for calls that are waiting. Tokens that it holds are kept, up to the new capacity.
+   * A waiter that wants more than can now be granted gets a `RangeError`.
+   *
+   * @throws {TypeError | RangeError} If an option is wrong. Nothing is changed.
+   *
+   * @example
+   * ```ts
+   * new TokenBucket({ capacity: 10, perSecond: 5 }).configure({ perSecond: 50 });
+   * ```
+   */
+  configure(changes: Partial<TokenBucketOptions>): void {
+    this.changeOptions(changes);
   }
 
   /**
@@ -84,8 +100,23 @@ export class LeakyBucket extends Limiter {
    *
    * @throws {TypeError | RangeError} If an option is wrong.
    */
-  constructor(options: LeakyBucketOptions) {
-    super("LeakyBucket", bucketState("leaky", options));
+  constructor(options: LeakyBucketOptions & NameOption) {
+    super("LeakyBucket", stateOf("leaky", options), subjectOf("LeakyBucket", options));
+  }
+
+  /**
+   * Changes some of the options, for all threads and for calls that are waiting. What has not drained yet drains at the new rate.
+   * A waiter that wants more than can now be granted gets a `RangeError`.
+   *
+   * @throws {TypeError | RangeError} If an option is wrong. Nothing is changed.
+   *
+   * @example
+   * ```ts
+   * new LeakyBucket({ perSecond: 5 }).configure({ perSecond: 50 });
+   * ```
+   */
+  configure(changes: Partial<LeakyBucketOptions>): void {
+    this.changeOptions(changes);
   }
 
   /**
@@ -122,8 +153,23 @@ export class FixedWindow extends Limiter {
    *
    * @throws {TypeError | RangeError} If an option is wrong.
    */
-  constructor(options: WindowOptions) {
-    super("FixedWindow", windowState("fixed", options));
+  constructor(options: WindowOptions & NameOption) {
+    super("FixedWindow", stateOf("fixed", options), subjectOf("FixedWindow", options));
+  }
+
+  /**
+   * Changes some of the options, for all threads and for calls that are waiting. What the current window has used still counts.
+   * A waiter that wants more than can now be granted gets a `RangeError`.
+   *
+   * @throws {TypeError | RangeError} If an option is wrong. Nothing is changed.
+   *
+   * @example
+   * ```ts
+   * new FixedWindow({ limit: 10, windowMs: 1000 }).configure({ limit: 50 });
+   * ```
+   */
+  configure(changes: Partial<WindowOptions>): void {
+    this.changeOptions(changes);
   }
 
   /**
@@ -137,7 +183,7 @@ export class FixedWindow extends Limiter {
 }
 
 /**
- * Allows `limit` permits in any stretch of `windowMs`, exactly. It takes 8 bytes for each of them.
+ * Allows `limit` permits in any stretch of `windowMs`, exactly. It takes 16 bytes for each of them.
  *
  * It inherits `acquire`, `acquireSync`, `tryAcquire` and `waitTimeMs` from {@linkcode Limiter}.
  *
@@ -159,8 +205,23 @@ export class SlidingWindow extends Limiter {
    *
    * @throws {TypeError | RangeError} If an option is wrong.
    */
-  constructor(options: WindowOptions) {
-    super("SlidingWindow", windowState("sliding", options));
+  constructor(options: WindowOptions & NameOption) {
+    super("SlidingWindow", stateOf("sliding", options), subjectOf("SlidingWindow", options));
+  }
+
+  /**
+   * Changes some of the options, for all threads and for calls that are waiting. What the window has used still counts.
+   * A waiter that wants more than can now be granted gets a `RangeError`.
+   *
+   * @throws {TypeError | RangeError} If an option is wrong. Nothing is changed.
+   *
+   * @example
+   * ```ts
+   * new SlidingWindow({ limit: 10, windowMs: 1000 }).configure({ limit: 50 });
+   * ```
+   */
+  configure(changes: Partial<WindowOptions>): void {
+    this.changeOptions(changes);
   }
 
   /**
@@ -198,18 +259,29 @@ export class CombinedLimiter extends Limiter {
    *
    * @throws {TypeError} If `limiters` is no array of limiters, or is empty.
    */
-  constructor(limiters: readonly Limiter[]) {
+  constructor(limiters: readonly Limiter[], options?: NameOption) {
     super(
       "CombinedLimiter",
       adoptOrCreate(limiters, () => {
         const valid = Array.isArray(limiters) && limiters.length > 0 &&
           limiters.every((each) => each instanceof Limiter);
         if (!valid) throwTypeError("limiters", "an array of one or more limiters", limiters);
-        const parts = limiters.flatMap((each) => each.handle.state as BudgetState[]);
-        const own = allocateBudget({ rule: "none", maxCount: Infinity, spanMs: 0 });
+        checkNameOption(options);
+        const parts = limiters.flatMap((each) => contentsOf(each.handle).state as BudgetState[]);
+        const own = allocateBudget("none", { maxCount: Infinity, spanMs: 0 });
         return [own, ...new Map(parts.map((part) => [part.id, part])).values()];
       }),
+      subjectOf("CombinedLimiter", limiters, options),
     );
+  }
+
+  /**
+   * A combination has no options. Configure its parts, whose changes it follows.
+   *
+   * @throws {TypeError} Always.
+   */
+  configure(changes: never): void {
+    this.changeOptions(changes);
   }
 
   /**

@@ -1,4 +1,5 @@
 import { checkInteger, checkOptions, checkPositive, MAX_INT32 } from "../core/check.ts";
+import type { RuleName, RuleSettings } from "./rules.ts";
 
 /** Options of a {@linkcode TokenBucket}. */
 export interface TokenBucketOptions {
@@ -45,4 +46,21 @@ export function windowOptions(rule: "fixed" | "sliding", options: WindowOptions)
     limit: checkInteger("limit", options.limit, 1, largest),
     windowMs: checkPositive("windowMs", options.windowMs),
   };
+}
+
+/** A limiter's options as its rule reads them. */
+export function settingsOf(rule: Exclude<RuleName, "none">, options: object): RuleSettings {
+  if (rule === "token" || rule === "leaky") {
+    const { capacity, perSecond } = bucketOptions(rule, options as LeakyBucketOptions);
+    return { maxCount: capacity, spanMs: 1000 / perSecond };
+  }
+  const { limit, windowMs } = windowOptions(rule, options as WindowOptions);
+  return { maxCount: limit, spanMs: windowMs };
+}
+
+/** `current` with the options that `changes` gives. */
+export function changedOptions<T extends object>(current: T, changes: Partial<T>): T {
+  checkOptions(changes, Object.keys(current));
+  const given = Object.entries(changes).filter(([, value]) => value !== undefined);
+  return { ...current, ...Object.fromEntries(given) };
 }

@@ -25,8 +25,12 @@ import {
   brand,
   FROM_ARGUMENTS,
   type Handle,
+  newHandle,
+  subjectOf,
 } from "../core/handle.ts";
-import { isHeldHere, lockUnlessCancelled, tryLock } from "../core/word_lock.ts";
+import type { NameOption } from "../core/subject.ts";
+import { requireStackRoom } from "../core/stack_room.ts";
+import { isHeldHere, lockOwners, lockUnlessCancelled, tryLock } from "../core/word_lock.ts";
 import { CELL_WORDS, FIRST_CELL } from "./cells.ts";
 import {
   allocateEntryStore,
@@ -38,7 +42,7 @@ import { Key } from "./key.ts";
 import { ENTRY_FORM, ENTRY_LOCK, keyCells } from "./table.ts";
 
 /** Options of a {@linkcode SharedMap}. */
-export interface SharedMapOptions<V> {
+export interface SharedMapOptions<V> extends NameOption {
   /** How values are stored, as for a queue. The default is `"clone"`. */
   codec?: CodecName | Codec<V>;
   /**
@@ -60,7 +64,7 @@ interface MapState {
 }
 
 function allocateMap<V>(options: SharedMapOptions<V>): MapState {
-  checkOptions(options, ["codec", "maxBytes", "maxEntries", "ttlMs"]);
+  checkOptions(options, ["codec", "maxBytes", "maxEntries", "ttlMs", "name"]);
   const codec = checkCodec(options.codec ?? "clone");
   const { ttlMs = Infinity } = options;
   const store = allocateEntryStore(
@@ -118,8 +122,10 @@ export class SharedMap<K extends string | number = string | number, V = unknown>
     const used = options instanceof AdoptedState
       ? codecOfState(state, codec)
       : options.codec ?? "clone";
-    this.handle = { kind: "SharedMap", state };
+    const subject = subjectOf("SharedMap", options);
+    this.handle = newHandle("SharedMap", state, subject);
     this.#store = new EntryStore(state.store);
+    lockOwners.set(this.#store.table.entries.words.buffer, subject);
     this.#codec = state.codec;
     this.#converter = converterOf(used as CodecName) as ItemConverter<V>;
     this.#seeds = Int32Array.from(state.seeds);
@@ -297,6 +303,7 @@ export class SharedMap<K extends string | number = string | number, V = unknown>
 
   #keyOf(name: K): Key {
     checkCancelled();
+    requireStackRoom();
     currentKey.set(name, this.#seeds);
     return currentKey;
   }
@@ -324,11 +331,13 @@ export class SharedMap<K extends string | number = string | number, V = unknown>
     when: "always" | "if absent",
   ): V | undefined {
     const store = this.#store;
+
     const entry = this.#findOrAdd(key);
     // A task that is stopped by force, which only one with a deadline can be, runs no `finally`.
     const abandon = context.task?.deadline! < Infinity ? () => store.release(entry) : undefined;
     if (abandon) context.onAbandon.add(abandon);
     let removes = false;
+
     try {
       const old = store.isLive(entry) ? this.#load(store.read(entry)) : undefined;
       if (old !== undefined && when === "if absent") {
@@ -353,6 +362,7 @@ export class SharedMap<K extends string | number = string | number, V = unknown>
 
   /** Locks the first linked entry from cell `from` on, but for one that this thread is updating, or returns 0. */
   #lockNext(from: number): number {
+    requireStackRoom();
     const { table } = this.#store;
     const { words } = table.entries;
     const end = table.entries.end;

@@ -11,7 +11,6 @@ import { checkBody, checkItems } from "./loops.ts";
 /** A reduction cuts its input into at most this many blocks, whatever the number of threads. */
 const MAX_BLOCKS = 1024;
 
-
 const warned = new WeakSet<object>();
 
 /** Folds each block of the items, and returns the blocks' totals. */

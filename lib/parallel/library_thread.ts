@@ -1,20 +1,20 @@
 /** The script of every thread of a pool, of `spawn` and of the parallel loops. It holds all of the library. */
 import "../../mod.ts";
 import { context } from "../core/context.ts";
-import type { Port } from "../thread/link.ts";
-import type { Role, SchedulerMessage, ThreadMemory } from "../thread/protocol.ts";
+import { type Port, timedAsCopying } from "../thread/link.ts";
+import type { StartMessage } from "../thread/library_worker.ts";
+import type { SchedulerMessage } from "../thread/protocol.ts";
 import { TaskRunner } from "../thread/runner.ts";
+import { type RecordingStart, startRecording } from "../trace/recorder.ts";
 import { Helper } from "./loop/helper.ts";
 
-interface StartMessage {
-  /** A helper of the parallel loops has neither. */
-  readonly role?: Role;
-  readonly memory?: ThreadMemory;
-  readonly hub: Int32Array;
-  readonly mainModule: string | undefined;
-}
-
-export function main({ role, memory, hub, mainModule }: StartMessage, port: Port): void {
+export function main(start: StartMessage, port: Port): void {
+  const { role, memory, hub, mainModule, registry, slot, trace } = start;
+  if (registry !== undefined) context.watcher!.join(new Int32Array(registry), slot);
+  if (trace !== undefined) {
+    startRecording(trace as RecordingStart);
+    port.post = timedAsCopying(port.post);
+  }
   context.hub = hub;
   context.mainModule = mainModule;
   context.postToParent = (forScheduler, transfer) =>

@@ -7,6 +7,8 @@
  */
 import { checkCancelled, context } from "../core/context.ts";
 import { ThreadError } from "../core/errors.ts";
+import { sampleSite, type Site } from "../core/site.ts";
+import type { Subject } from "../core/subject.ts";
 import type { AnyFunction } from "../thread/functions/call_site.ts";
 import { selfContainedCode } from "../thread/functions/describe.ts";
 import { type Polled, Poller } from "../thread/poller.ts";
@@ -33,6 +35,8 @@ export class SpawnJob implements ThreadRequest {
   transfer: Transferable[] | undefined = undefined;
   message: Message | undefined = undefined;
   id = 0;
+  subjects: readonly Subject[] = [];
+  site: Site | undefined = sampleSite();
   thread: Thread<SpawnJob> | undefined;
   resolve!: (value: unknown) => void;
   reject!: (error: unknown) => void;
@@ -50,6 +54,7 @@ export class SpawnJob implements ThreadRequest {
   /** Copies the arguments and the captured values as they are now, for a job that starts later. */
   takeValues(): void {
     this.message = snapshotOf(this.message ?? serialiseRequest(this));
+    this.subjects = this.message.subjects;
   }
 
   /** A job that has not started rejects with `reason`. One that has goes on until it notices. */

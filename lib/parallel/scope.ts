@@ -1,8 +1,10 @@
+import { offAbort, onAbort } from "../core/abort.ts";
 import { checkBound, checkOptions } from "../core/check.ts";
 import { context } from "../core/context.ts";
 import { Deque } from "../core/deque.ts";
 import { ClosedError } from "../core/errors.ts";
 import { SpawnJob, startJob } from "./runtime.ts";
+import { DependentWaits } from "./scope_failure.ts";
 
 /** Options of a {@linkcode Scope}. */
 export interface ScopeOptions {
@@ -53,6 +55,8 @@ function isAbort(error: unknown): boolean {
  * Threads that end with a block: Go's `errgroup`. The first failure cancels the other functions. In a
  * cancelled one, a call of Skein's that is waiting, or is made later, throws an `AbortError`.
  *
+ * If nobody is looking for that failure, a wait of this thread on a queue that the functions share rejects with it.
+ *
  * Leaving the block cancels what was not joined, waits until it has ended, and throws a failure that
  * no caller has seen. Further failures are in the first one's `otherFailures`.
  *
@@ -77,6 +81,8 @@ export class Scope implements AsyncDisposable {
   readonly #onCancel = (reason: unknown): void => this.cancel(reason);
   #idle: PromiseWithResolvers<void> | undefined;
   #isDisposed = false;
+  #joins = 0;
+  readonly #dependents = new DependentWaits();
 
   /**
    * Makes a scope in which nothing runs yet.
@@ -87,7 +93,16 @@ export class Scope implements AsyncDisposable {
     checkOptions(options, ["signal", "limit"]);
     this.#limit = checkBound("limit", options.limit ?? Infinity, 1);
     this.#outer = options.signal;
-    this.#outer?.addEventListener("abort", this.#onAbort);
+    if (this.#outer) onAbort(this.#outer, this.#onAbort);
+    // A failure that a call has rejected with, or that this has thrown, is on its way out of the block.
+    Object.defineProperty(this.signal, "throwIfAborted", {
+      value: (): void => {
+        if (!this.signal.aborted) return;
+        const [first] = this.#failures;
+        if (first && Object.is(first.error, this.signal.reason)) first.isReported = true;
+        throw this.signal.reason;
+      },
+    });
     if (this.#outer?.aborted) this.#onAbort();
     if (context.task !== undefined) context.onCancel.add(this.#onCancel);
   }
@@ -129,9 +144,11 @@ export class Scope implements AsyncDisposable {
         child.job.takeValues();
         this.#waiting.push(child);
       }
+      this.#dependents.add(child.job.subjects);
     } catch (error) {
       this.#fail(outcome, error);
       reject(error);
+      if (this.#running.size === 0) this.#interruptDependents();
     }
     return outcome as Promise<Awaited<Result>>;
   }
@@ -142,7 +159,10 @@ export class Scope implements AsyncDisposable {
    * @throws {unknown} The first failure, or else the reason for which the scope was cancelled.
    */
   async join(): Promise<void> {
+    this.#joins++;
     await this.#allEnded();
+    this.#joins--;
+    this.#dependents.stop();
     if (this.#failures.length > 0) throw this.#report(this.#failures[0]);
     this.signal.throwIfAborted();
   }
@@ -158,7 +178,8 @@ export class Scope implements AsyncDisposable {
   /** Cancels what is still running, waits for it, and throws a failure that no caller has seen. */
   async [Symbol.asyncDispose](): Promise<void> {
     this.#isDisposed = true;
-    this.#outer?.removeEventListener("abort", this.#onAbort);
+    if (this.#outer) offAbort(this.#outer, this.#onAbort);
+    this.#dependents.stop();
     context.onCancel.delete(this.#onCancel);
     this.cancel();
     await this.#allEnded();
@@ -210,6 +231,16 @@ export class Scope implements AsyncDisposable {
     if (this.#running.size > 0) return;
     this.#idle?.resolve();
     this.#idle = undefined;
+    if (this.#failures.length > 0) this.#interruptDependents();
+  }
+
+  #interruptDependents(): void {
+    if (this.#isDisposed || this.#joins > 0) return;
+    const [first] = this.#failures;
+    this.#dependents.interrupt(() => {
+      if (first && !first.outcome.isObserved) return { error: this.#report(first) };
+      this.#dependents.stop();
+    });
   }
 
   async #allEnded(): Promise<void> {

@@ -115,3 +115,44 @@ test("a signal cancels the scope, and what waits for its turn never starts", asy
   await assert.rejects(scope.join(), (reason) => reason === "enough");
   assert.equal(ran[0], 0);
 });
+
+test("a failure ends a loop over the failed function's queue, after the items before it", async () => {
+  const seen: number[] = [];
+  const run = async () => {
+    const numbers = new Queue<number>();
+    await using scope = new Scope();
+    scope.spawn((numbers) => {
+      numbers.pushManySync([1, 2]);
+      throw new RangeError("the producer broke");
+    }, numbers);
+    for await (const n of numbers) seen.push(n);
+  };
+  await assert.rejects(run, RangeError);
+  assert.deepEqual(seen, [1, 2]);
+});
+
+test("a failure that has come through the scope's signal leaves the block as itself", async () => {
+  const run = async () => {
+    await using scope = new Scope();
+    scope.spawn(() => {
+      throw new RangeError("no such row");
+    });
+    await new Queue().pop({ signal: scope.signal });
+  };
+  await assert.rejects(run, RangeError);
+});
+
+test("a failure leaves alone a reader that was there before the scope", async () => {
+  const log = new Queue<string>();
+  const lines = Array.fromAsync(log);
+  await new Promise((resolve) => setTimeout(resolve));
+  const scope = new Scope();
+  scope.spawn((log) => {
+    log.pushSync("failing");
+    throw new RangeError("failed");
+  }, log);
+  await new Promise((resolve) => scope.signal.onabort = () => setTimeout(resolve, 150));
+  log.close();
+  assert.deepEqual(await lines, ["failing"]);
+  await assert.rejects(scope.join(), RangeError);
+});

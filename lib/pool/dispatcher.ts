@@ -8,7 +8,7 @@
  * 1. `submit` sends a task straight to a thread if none is ahead of it, and otherwise queues it.
  * 2. `collect` handles the threads' reports, and then sends queued tasks to threads that have room.
  * 3. A thread holds several tasks, so that it never waits for the next. Those that it has not started are
- *    taken back when it is retired, or when another thread runs out of work.
+ *    taken back when it is retired, when it is in a long task, or when another thread runs out of work.
  *
  * Invariant: a task is in exactly the list that its `state` names, and `unsettled` counts all that are not
  * settled. A task leaves a thread only by its final report, or by a change of its claim word that the
@@ -17,6 +17,7 @@
 import { cancellation } from "../core/context.ts";
 import { ThreadError, TimeoutError } from "../core/errors.ts";
 import { LinkedList } from "../core/linked_list.ts";
+import { cancelTimer } from "../core/wait_options.ts";
 import { type Polled, Poller } from "../thread/poller.ts";
 import {
   OVERRAN,
@@ -48,6 +49,9 @@ export class Dispatcher implements Polled, ThreadEvents<Task> {
   unsettled = 0;
   onIdle: (() => void) | undefined;
   readonly #maxBacklog: number;
+  /** So many tasks on threads are not counted as backlog: the one that each runs, and its next. */
+  readonly #inHand: number;
+  readonly #progressed: Thread<Task>[] = [];
   readonly #backlog = new LinkedList<Task>();
   /** Tasks whose callers wait for room in the backlog. */
   readonly #waitingForRoom = new LinkedList<Task>();
@@ -61,16 +65,18 @@ export class Dispatcher implements Polled, ThreadEvents<Task> {
 
   constructor(settings: PoolSettings) {
     this.#maxBacklog = settings.maxBacklog;
+    this.#inHand = 2 * settings.threads;
     this.#threads = new PoolThreads(settings, this.#poller, this);
     this.#threads.fill();
   }
 
   get backlog(): number {
-    return this.#backlog.length;
+    const admitted = this.unsettled - this.#waitingForRoom.length;
+    return Math.max(this.#backlog.length, admitted - this.#inHand);
   }
 
   get isFull(): boolean {
-    return this.#backlog.length >= this.#maxBacklog || this.#waitingForRoom.length > 0;
+    return this.backlog >= this.#maxBacklog || this.#waitingForRoom.length > 0;
   }
 
   get broken(): ThreadError | undefined {
@@ -78,9 +84,10 @@ export class Dispatcher implements Polled, ThreadEvents<Task> {
   }
 
   submit(task: Task): void {
+    const { isFull } = this;
     this.unsettled++;
     this.#poller.schedule();
-    if (this.isFull) return this.#waitingForRoom.push(task);
+    if (isFull) return this.#waitingForRoom.push(task);
     task.onAdmitted?.();
     const thread = this.#backlog.length === 0 && !this.#isSending
       ? this.#threads.choose(task)
@@ -88,6 +95,13 @@ export class Dispatcher implements Polled, ThreadEvents<Task> {
     if (thread !== undefined) return this.#send(task, thread);
     task.state = "backlog";
     this.#backlog.push(task);
+  }
+
+  /** `request` is the name of an export, and then its arguments. */
+  callEach(request: unknown[]): Promise<unknown[]> {
+    const results = this.#threads.each.add(request);
+    this.#poller.schedule();
+    return results;
   }
 
   /** Ends a task early, unless its result is on its way. One that is running costs its thread. */
@@ -108,6 +122,7 @@ export class Dispatcher implements Polled, ThreadEvents<Task> {
 
   /** Cancels every task, the latest first, so that no thread starts one as an earlier one ends. */
   cancelAll(reason: unknown): void {
+    this.#threads.each.rejectOpen(reason);
     for (const list of [this.#waitingForRoom, this.#backlog]) {
       while (list.first !== undefined) this.#fail(list.first, reason);
     }
@@ -116,12 +131,12 @@ export class Dispatcher implements Polled, ThreadEvents<Task> {
     }
   }
 
-  endThreads(): void {
-    this.#threads.terminate();
+  endThreads(): Promise<void> {
+    return this.#threads.close();
   }
 
   isBusy(): boolean {
-    return this.unsettled > 0;
+    return this.unsettled > 0 || this.#threads.each.open.size > 0;
   }
 
   hasReports(): boolean {
@@ -135,11 +150,23 @@ export class Dispatcher implements Polled, ThreadEvents<Task> {
   collect(): void {
     const threads = this.#threads;
     const { polled } = threads;
-    for (let i = 0; i < polled.length; i++) polled[i].collect();
+    const progressed = this.#progressed;
+    for (let i = 0; i < polled.length; i++) {
+      const { load } = polled[i];
+      polled[i].collect();
+      if (polled.length > 1 && polled[i].load < load) progressed.push(polled[i]);
+    }
     threads.prune();
-    if (this.unsettled > 0) this.#dispatch();
+    if (progressed.length > 0) {
+      for (const thread of threads.findOvertaken(progressed, this.#finished)) {
+        this.#relieve(thread, 1);
+      }
+      progressed.length = 0;
+    }
+    if (threads.each.open.size > 0) threads.each.resolveFinished(threads.active);
+    if (this.isBusy()) this.#dispatch();
     this.#finished = 0;
-    if (this.unsettled === 0) this.onIdle?.();
+    if (!this.isBusy()) this.onIdle?.();
   }
 
   onReport(task: Task, kind: ReportKind, value: unknown): void {
@@ -168,6 +195,7 @@ export class Dispatcher implements Polled, ThreadEvents<Task> {
     const { tasks } = thread;
     const cause = exit ?? { reason: "stopped" };
     for (const task of tasks) this.#fail(task, threadExitError("the task's thread", cause));
+    this.#threads.noteEnd(thread);
     if (tasks.length === 0 && state !== "retired") {
       this.#threads.noteIdleDeath(state === "loading", cause);
     }
@@ -179,12 +207,14 @@ export class Dispatcher implements Polled, ThreadEvents<Task> {
       for (const list of [this.#backlog, this.#waitingForRoom]) {
         while (list.first !== undefined) this.#fail(list.first, threads.broken);
       }
-      return;
+      return threads.each.rejectOpen(threads.broken);
     }
+    this.#admitWaiting();
     if (this.#backlog.length === 0) this.#rebalance();
     else threads.tune(this.#finished);
-    if (this.#backlog.length === 0) return;
+    if (this.#backlog.length === 0 && threads.each.open.size === 0) return;
     threads.fill();
+    for (const thread of threads.active) this.#sendEachCalls(thread);
     let thread;
     for (let task; (task = this.#backlog.first) && (thread = threads.choose(task));) {
       this.#backlog.remove(task);
@@ -203,11 +233,18 @@ export class Dispatcher implements Polled, ThreadEvents<Task> {
     }
   }
 
+  #sendEachCalls(thread: Thread<Task>): void {
+    const { each } = this.#threads;
+    while (thread.state === "ready" && each.isOwedBy(thread) && thread.hasRoom) {
+      const task = each.nextTask(thread);
+      if (task === undefined) continue;
+      this.unsettled++;
+      this.#send(task, thread);
+    }
+  }
+
   #admitWaiting(): void {
-    for (
-      let task;
-      this.#backlog.length < this.#maxBacklog && (task = this.#waitingForRoom.first);
-    ) {
+    for (let task; (task = this.#waitingForRoom.first) && this.backlog < this.#maxBacklog;) {
       this.#waitingForRoom.remove(task);
       task.state = "backlog";
       this.#backlog.push(task);
@@ -232,16 +269,23 @@ export class Dispatcher implements Polled, ThreadEvents<Task> {
   /** Takes back the later half of a thread's tasks, for one that has none. */
   #rebalance(): void {
     const thread = this.#threads.overloaded();
-    if (thread === undefined) return;
-    for (const task of thread.tasks.slice((thread.load + 1) >> 1).reverse()) {
-      // What has been transferred cannot be sent again.
-      if (task.transfer === undefined) this.#takeBack(task);
+    if (thread !== undefined) this.#relieve(thread, (thread.load + 1) >> 1);
+  }
+
+  /** Takes back all but the first `kept` of a thread's tasks. */
+  #relieve(thread: Thread<Task>, kept: number): void {
+    const tasks = thread.tasks.slice(kept);
+    // What has been transferred cannot be sent again, and a call of `each` is for this thread.
+    for (const task of tasks.reverse()) {
+      if (task.transfer === undefined && task.message === undefined) this.#takeBack(task);
     }
   }
 
   #takeBack(task: Task): void {
     const { thread } = task;
     if (!thread!.claims.revoke(task.id)) return;
+    // The thread's replacement makes that call anyway.
+    if (task.message !== undefined) return this.#settle(task);
     if (task.transfer !== undefined) {
       return this.#fail(
         task,
@@ -285,7 +329,7 @@ export class Dispatcher implements Polled, ThreadEvents<Task> {
     task.state = "settled";
     task.value = task.thread = undefined;
     this.unsettled--;
-    if (task.timer !== undefined) clearTimeout(task.timer);
+    if (task.timer !== undefined) cancelTimer(task.timer, task.timeoutMs);
     task.onSettled?.();
   }
 }

@@ -1,4 +1,6 @@
 import type { ListNode } from "../core/linked_list.ts";
+import { sampleSite, type Site } from "../core/site.ts";
+import type { Message } from "../thread/values/serialise.ts";
 import type { RequestKind } from "../thread/protocol.ts";
 import type { Thread, ThreadRequest } from "../thread/thread.ts";
 import type { ResultStream } from "./stream.ts";
@@ -15,6 +17,9 @@ export class Task implements ThreadRequest, ListNode<Task> {
   next: Task | undefined = undefined;
   transfer: Transferable[] | undefined = undefined;
   timeoutMs = 0;
+  readonly site: Site | undefined = sampleSite();
+  /** Only a task of `pool.each` has this. It is for one thread, and never goes to another. */
+  message: Message | undefined = undefined;
   /** However long tasks take, it may go to a thread that has fewer than this many. */
   minAhead = 0;
   timer: ReturnType<typeof setTimeout> | undefined = undefined;

@@ -1,5 +1,7 @@
 /** Calling a module's exports by name, with their types. */
 
+import { ResultStream } from "./stream.ts";
+
 /** What a call of an export gives: a promise of its result, or for a generator, its items. */
 export type CallResult<Result> = 0 extends 1 & Result ? Promise<Result>
   : [Awaited<Result>] extends [never] ? Promise<never>
@@ -16,17 +18,40 @@ export type Calls<Module> = {
     : never;
 };
 
-/** Whether an export is a generator shows only when it has been called, so a call is a promise and both. */
-async function* itemsOf(call: Promise<unknown>): AsyncGenerator<unknown> {
-  const result = await call;
-  if (Symbol.asyncIterator in Object(result)) return yield* result as AsyncIterable<unknown>;
-  throw new TypeError("the function is no generator; await its result");
-}
+/** The functions that a module exports, each of which runs once on every thread of the pool. */
+export type EachCalls<Module> = {
+  readonly [
+    Name in keyof Module as Module[Name] extends (...args: never[]) => unknown ? Name : never
+  ]: Module[Name] extends (...args: infer Args) => infer Result
+    ? (...args: Args) => Promise<Awaited<Result>[]>
+    : never;
+};
 
-function iterate(this: Promise<unknown>): AsyncIterator<unknown> {
+/** What the language and common tools call on any object. With a `then` it would pass for a promise. */
+const IMPLICIT_NAMES = new Set(["then", "toJSON", "constructor", "asymmetricMatch"]);
+
+/**
+ * Whether an export is a generator shows only when it has been called, so a call is a promise and both. This is
+ * no generator function, which would ignore a `return` that comes before the first `next`.
+ */
+function iterate(this: Promise<unknown>): AsyncIterableIterator<unknown> {
+  const stream = this.then((result) => {
+    if (result instanceof ResultStream) return result;
+    throw new TypeError("the function is no generator; await its result");
+  });
   // The loop gets the error, when it asks for its first item.
-  this.catch(() => {});
-  return itemsOf(this);
+  stream.catch(() => {});
+  const done = { done: true, value: undefined } as const;
+  return {
+    next: () => stream.then((items) => items.next()),
+    return: () => stream.then((items) => items.return(), () => done),
+    throw(error): Promise<never> {
+      return this.return!().then(() => Promise.reject(error));
+    },
+    [Symbol.asyncIterator](): AsyncIterableIterator<unknown> {
+      return this;
+    },
+  };
 }
 
 /** `submit` gets the name of an export, and then its arguments. */
@@ -34,8 +59,8 @@ export function callsOf<Module>(submit: (request: unknown[]) => Promise<unknown>
   const known = new Map<string, unknown>();
   return new Proxy({} as Calls<Module>, {
     get(_, name): unknown {
-      // With a `then`, the object itself would pass for a promise.
-      if (typeof name !== "string" || name === "then") return undefined;
+      if (name === Symbol.toPrimitive) return () => "[the calls of a WorkerPool]";
+      if (typeof name !== "string" || IMPLICIT_NAMES.has(name)) return undefined;
       if (!known.has(name)) {
         known.set(name, (...args: unknown[]) => {
           const call = submit([name, ...args]) as Promise<unknown> & AsyncIterable<unknown>;

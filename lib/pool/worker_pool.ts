@@ -8,6 +8,7 @@ import {
 } from "../core/check.ts";
 import { cancellation, checkCancelled } from "../core/context.ts";
 import { ClosedError } from "../core/errors.ts";
+import { cancelTimer } from "../core/wait_options.ts";
 import type { Source } from "../stream/source.ts";
 import { CALL, RUN } from "../thread/protocol.ts";
 import { hasTransfer, TRANSFER_LIST } from "../thread/values/transfer.ts";
@@ -15,7 +16,7 @@ import { Dispatcher } from "./dispatcher.ts";
 import { mapSource } from "./map.ts";
 import { SignalWatch } from "./signals.ts";
 import { Task } from "./task.ts";
-import { type Calls, callsOf } from "./typed.ts";
+import { type Calls, callsOf, type EachCalls } from "./typed.ts";
 
 /** Options of a {@linkcode WorkerPool}. */
 export interface WorkerPoolOptions {
@@ -51,6 +52,11 @@ export interface MapOptions extends Omit<TaskOptions, "transfer"> {
 export interface TypedPool<Module> extends WorkerPool {
   /** Each function that the module exports. A generator's items come as the loop asks for them. */
   readonly call: Calls<Module>;
+  /**
+   * The same functions, run once on every thread, for an array of their results. A thread that replaces
+   * another makes all these calls again before its first task, so the pool keeps their arguments.
+   */
+  readonly each: EachCalls<Module>;
   /** The same functions, called with these options. */
   with(options: TaskOptions): Calls<Module>;
 }
@@ -134,7 +140,17 @@ export class WorkerPool<In = unknown, Out = unknown> implements AsyncDisposable 
           pool.#submit(new Task(CALL, request, resolve, reject), options)
         )
       );
-    return Object.assign(pool, { call: callsWith(), with: callsWith });
+    const each = callsOf((request) =>
+      Promise.try(() => {
+        pool.#checkOpen();
+        return pool.#dispatcher.callEach(request);
+      })
+    );
+    return Object.assign(pool, {
+      call: callsWith(),
+      each: each as EachCalls<Module>,
+      with: callsWith,
+    });
   }
 
   /** The tasks that wait for a thread. */
@@ -224,7 +240,7 @@ export class WorkerPool<In = unknown, Out = unknown> implements AsyncDisposable 
   }
 
   /**
-   * Refuses further tasks, finishes those that were submitted, and ends the threads. If the signal
+   * Refuses further tasks, finishes those that were submitted, and ends the threads, each after an `unload` event. If the signal
    * aborts first, the pool is terminated, and this rejects with the signal's reason.
    */
   async close(options: { signal?: AbortSignal } = {}): Promise<void> {
@@ -233,7 +249,7 @@ export class WorkerPool<In = unknown, Out = unknown> implements AsyncDisposable 
     const closed = this.#close();
     let isCutShort = false;
     const abort = (): void => {
-      isCutShort = this.#dispatcher.unsettled > 0;
+      isCutShort = this.#dispatcher.isBusy();
       this.terminate(signal!.reason);
     };
     if (signal?.aborted) abort();
@@ -247,7 +263,7 @@ export class WorkerPool<In = unknown, Out = unknown> implements AsyncDisposable 
   terminate(reason: unknown = cancellation()): Promise<void> {
     const closed = this.#close();
     this.#dispatcher.cancelAll(reason);
-    if (this.#dispatcher.unsettled === 0) this.#dispatcher.onIdle!();
+    if (!this.#dispatcher.isBusy()) this.#dispatcher.onIdle!();
     return closed;
   }
 
@@ -261,22 +277,26 @@ export class WorkerPool<In = unknown, Out = unknown> implements AsyncDisposable 
       );
     }, SLOW_DISPOSAL_MS);
     await this.#close();
-    clearTimeout(timer);
+    cancelTimer(timer, SLOW_DISPOSAL_MS);
   }
 
   #close(): Promise<void> {
     const dispatcher = this.#dispatcher;
     return this.#closed ??= new Promise<void>((resolve) => {
       dispatcher.onIdle = resolve;
-      if (dispatcher.unsettled === 0) resolve();
+      if (!dispatcher.isBusy()) resolve();
     }).then(() => dispatcher.endThreads());
   }
 
-  #submit(task: Task, options: TaskOptions | undefined): void {
+  #checkOpen(): void {
     checkCancelled();
-    const signal = options === undefined ? undefined : applyOptions(task, options);
     if (this.#closed) throw new ClosedError("the pool is closed");
     if (this.#dispatcher.broken) throw this.#dispatcher.broken;
+  }
+
+  #submit(task: Task, options: TaskOptions | undefined): void {
+    const signal = options === undefined ? undefined : applyOptions(task, options);
+    this.#checkOpen();
     if (task.kind === RUN) task.value = unwrapTransfer(task, task.value);
     else task.value = (task.value as unknown[]).map((argument) => unwrapTransfer(task, argument));
     if (signal) this.#signals.add(signal, task);

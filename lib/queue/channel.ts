@@ -15,10 +15,12 @@ import {
   storeInt32,
 } from "../codec/codec.ts";
 import { throwTypeError } from "../core/check.ts";
+import type { Subject } from "../core/subject.ts";
 import { type Attempt, Blocked, EventCount } from "../core/wait.ts";
 import { QueueClosedError } from "./errors.ts";
 import { DROPS_WORD, HUB_WAKE, ITEMS_WAKE, type QueueState, ROOM_WAKE } from "./options.ts";
 import { ByteRing, recordBytes } from "./rings/byte_ring.ts";
+import { HandOver } from "./rings/hand_over.ts";
 import { LockedRing } from "./rings/locked_ring.ts";
 import { type OverwritingRing, type Ring, STALLED_PEER_MS } from "./rings/ring.ts";
 import { SlotRing } from "./rings/slot_ring.ts";
@@ -36,12 +38,15 @@ export type Gate = (
 ) => Stored[] | Blocked;
 
 function ringOf({ ring, lock }: QueueState): Ring {
+  if ("slot" in ring) return new HandOver(ring);
   if (!("slots" in ring)) return new ByteRing(ring);
   return lock ? new LockedRing(new SlotRing(ring), lock) : new SlotRing(ring);
 }
 
 export class Channel<T> {
   readonly ring: Ring;
+  /** The same, if the capacity is 0. */
+  readonly handOver: HandOver | undefined;
   readonly items: EventCount;
   readonly room: EventCount;
   readonly drops: BigInt64Array;
@@ -55,12 +60,13 @@ export class Channel<T> {
   /** What decoding threw for items of a batch whose other items were delivered. */
   readonly #unreported: unknown[] = [];
 
-  constructor(state: QueueState, codec: CodecName | Codec<T>) {
+  constructor(state: QueueState, codec: CodecName | Codec<T>, subject: Subject) {
     const hub = new EventCount(state.hub, HUB_WAKE);
     this.state = state;
     this.ring = ringOf(state);
-    this.items = new EventCount(state.words, ITEMS_WAKE, hub);
-    this.room = new EventCount(state.words, ROOM_WAKE, hub);
+    this.handOver = this.ring instanceof HandOver ? this.ring : undefined;
+    this.items = new EventCount(state.words, ITEMS_WAKE, [subject], hub);
+    this.room = new EventCount(state.words, ROOM_WAKE, [subject], hub);
     this.drops = new BigInt64Array(state.words.buffer, 4 * DROPS_WORD, 1);
     this.#numeric = "slots" in state.ring && state.codec !== "custom";
     this.#int32 = state.codec === "int32";
@@ -115,8 +121,12 @@ export class Channel<T> {
     return this.#numeric ? stored as T : this.#converter.load(stored);
   }
 
+  closedError(): QueueClosedError {
+    return new QueueClosedError("cannot push to a closed queue");
+  }
+
   checkOpen(): void {
-    if (this.ring.closed) throw new QueueClosedError("cannot push to a closed queue");
+    if (this.ring.closed) throw this.closedError();
   }
 
   /** False if the item was dropped. */

@@ -187,3 +187,39 @@ for (const form of ["blocking", "async"]) {
     check: ({ b }, [name]) => assert.deepEqual([name, b.peekAll()], ["sent", [7]]),
   });
 }
+
+type Pair = { a: Queue<number>; b: Queue<number> };
+const unbufferedPair = (): Pair => ({
+  a: new Queue({ capacity: 0 }),
+  b: new Queue({ capacity: 0 }),
+});
+
+exploration<Pair>("capacity 0: a push that times out has delivered nothing", {
+  setup: unbufferedPair,
+  threads: [
+    ({ a }) => a.push(1, { timeoutMs: 5 }).catch(() => false),
+    ({ a }) => a.pop({ timeoutMs: 5 }).catch(() => undefined),
+  ],
+  check: (_, [pushed, popped]) => assert.equal(popped, pushed ? 1 : undefined),
+});
+
+exploration<Pair>("capacity 0: a close against a push and a pop", {
+  setup: unbufferedPair,
+  threads: [
+    ({ a }) => Promise.try(() => a.pushSync(1)).catch(() => false),
+    ({ a }) => a.popSync(),
+    ({ a }) => a.close(),
+  ],
+  preemptions: 1,
+  check: (_, [pushed, popped]) => assert.equal(popped, pushed ? 1 : undefined),
+});
+
+exploration<Pair>("capacity 0: two selects that cross agree on one case", {
+  setup: unbufferedPair,
+  threads: [
+    ({ a, b }) => selectSync({ a: { to: a, item: 1 }, b }),
+    ({ a, b }) => select({ a, b: { to: b, item: 2 } }),
+  ],
+  preemptions: 1,
+  check: (_, [first, second]) => assert.deepEqual(first, second),
+});

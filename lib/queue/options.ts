@@ -3,15 +3,17 @@ import { checkChoice, checkInteger, checkOptions } from "../core/check.ts";
 import { context } from "../core/context.ts";
 import { CACHE_LINE_WORDS, sharedWords } from "../core/handle.ts";
 import { Permits } from "../core/permits.ts";
+import type { NameOption } from "../core/subject.ts";
 import { ByteRing, type ByteRingState } from "./rings/byte_ring.ts";
+import { HandOver, type HandOverState } from "./rings/hand_over.ts";
 import { SlotRing, type SlotRingState } from "./rings/slot_ring.ts";
 
 /** What a push does when the queue is full. */
 export type WhenFull = "wait" | "grow" | "drop" | "overwrite";
 
 /** Options of a {@linkcode Queue}. */
-export interface QueueOptions<T> {
-  /** The most items that it holds. The default is 1024. */
+export interface QueueOptions<T> extends NameOption {
+  /** The most items that it holds. The default is 1024. With 0, a push ends when a pop has its item. */
   capacity?: number;
   /** How items are stored. The default is `"clone"`. */
   codec?: CodecName | Codec<T>;
@@ -29,12 +31,12 @@ export interface QueueOptions<T> {
 }
 
 export interface QueueState {
-  readonly ring: SlotRingState | ByteRingState;
+  readonly ring: SlotRingState | ByteRingState | HandOverState;
   /** The event count for items, the one for room, and the int64 count of drops, a line apart. */
   readonly words: Int32Array;
   /** For slots that are overwritten. */
   readonly lock: Int32Array | undefined;
-  /** Where blocking selects sleep: a event count, and a random number that tells hubs apart. */
+  /** Where blocking selects sleep: an event count, and a thread's id that tells hubs apart. */
   readonly hub: Int32Array;
   readonly codec: CodecName | "custom";
   readonly itemSize: number | undefined;
@@ -42,7 +44,7 @@ export interface QueueState {
   readonly whenFull: WhenFull;
 }
 
-export const QUEUE_OPTIONS = ["capacity", "codec", "whenFull", "maxBytes"];
+export const QUEUE_OPTIONS = ["capacity", "codec", "whenFull", "maxBytes", "name"];
 export const ITEMS_WAKE = 0;
 export const ROOM_WAKE = CACHE_LINE_WORDS;
 export const DROPS_WORD = 2 * CACHE_LINE_WORDS;
@@ -60,7 +62,7 @@ export function threadHub(): Int32Array {
 
 export function allocateQueue<T>(options: QueueOptions<T>): QueueState {
   checkOptions(options, QUEUE_OPTIONS);
-  const capacity = checkInteger("capacity", options.capacity ?? 1024, 1, 2 ** 28);
+  const capacity = checkInteger("capacity", options.capacity ?? 1024, 0, 2 ** 28);
   const codec = checkCodec(options.codec ?? "clone");
   const whenFull = checkChoice<WhenFull>("whenFull", options.whenFull ?? "wait", [
     "wait",
@@ -68,6 +70,11 @@ export function allocateQueue<T>(options: QueueOptions<T>): QueueState {
     "drop",
     "overwrite",
   ]);
+  if (capacity === 0 && whenFull !== "wait") {
+    throw new RangeError(
+      `a queue of capacity 0 holds no item, so whenFull cannot be "${whenFull}"`,
+    );
+  }
   const grows = whenFull === "grow";
   const maxBytes = checkInteger("maxBytes", options.maxBytes ?? (grows ? undefined : 2 ** 24), 8);
   const itemSize = typeof codec === "object" ? codec.size : undefined;
@@ -76,7 +83,9 @@ export function allocateQueue<T>(options: QueueOptions<T>): QueueState {
     throw new RangeError(`capacity ${capacity} of ${itemSize}-byte items is over 2 GiB`);
   }
   return {
-    ring: fixed === undefined || grows
+    ring: capacity === 0
+      ? HandOver.allocate(maxBytes)
+      : fixed === undefined || grows
       ? ByteRing.allocate(grows ? Infinity : capacity, maxBytes)
       : SlotRing.allocate(capacity, fixed),
     words: sharedWords(DROPS_WORD + 2),

@@ -96,7 +96,7 @@ test("what can never be stored is refused at once", async () => {
   );
   assert.throws(() => new Queue({ codec: "int32" }).tryPushMany([1, 1.5]), /but is 1.5/);
   assert.throws(() => new Queue().tryPush(undefined), TypeError);
-  assert.throws(() => new Queue({ capacity: 0 }), /capacity must be .* but is 0/);
+  assert.throws(() => new Queue({ capacity: -1 }), /capacity must be .* but is -1/);
   assert.throws(() => new Queue({ whenFull: "grow" }), /maxBytes/);
 });
 

@@ -1,5 +1,5 @@
 /** Go's `select`: one push or pop, on whichever of several queues is ready. */
-import { MAX_INT32, throwTypeError } from "../core/check.ts";
+import { AsyncCall } from "../core/async_call.ts";
 import { checkCancelled } from "../core/context.ts";
 import { Blocked, EventCount } from "../core/wait.ts";
 import {
@@ -7,12 +7,10 @@ import {
   beginSyncWait,
   type SyncWaitOptions,
   type WaitOptions,
-  watchLimits,
 } from "../core/wait_options.ts";
-import type { Channel } from "./channel.ts";
 import { HUB_ID, HUB_WAKE } from "./options.ts";
-import { Queue } from "./queue.ts";
-import { channelOf } from "./shared_queue.ts";
+import type { Queue } from "./queue.ts";
+import { attemptAny, type Outcome, Selection } from "./selection.ts";
 
 /** A queue to pop from, or an item to push. */
 // deno-lint-ignore no-explicit-any
@@ -37,59 +35,8 @@ export type CheckedCases<Cases> = {
     : Cases[Name];
 };
 
-interface Case {
-  readonly name: string;
-  readonly channel: Channel<unknown>;
-  readonly event: EventCount;
-  /** Returns the item. */
-  attempt(): unknown;
-}
-
 /** Queues that were made by unrelated threads have different hubs, and then a blocking select polls. */
 const MAX_POLL_MS = 50;
-
-function caseOf(name: string, given: SelectCase): Case {
-  if (given instanceof Queue) {
-    const channel = channelOf(given);
-    return { name, channel, event: channel.items, attempt: () => channel.take() };
-  }
-  if (!(given?.to instanceof Queue)) {
-    throwTypeError(`the case ${name}`, "a Queue, or { to, item }", given);
-  }
-  const { item } = given;
-  const channel = channelOf(given.to);
-  const stored = channel.detach(channel.store(item));
-  const attempt = (): unknown => {
-    const result = channel.put(stored);
-    return result instanceof Blocked ? result : item;
-  };
-  return { name, channel, event: channel.room, attempt };
-}
-
-function casesOf(cases: SelectCases): Case[] {
-  if (typeof cases !== "object" || cases === null || Object.keys(cases).length === 0) {
-    throwTypeError("cases", "an object with at least one case", cases);
-  }
-  return Object.entries(cases).flatMap(([name, each]) =>
-    each === undefined ? [] : caseOf(name, each)
-  );
-}
-
-/** Tries the cases in random order, up to the first that happens. Each is a single atomic step. */
-function attemptAny<Result>(
-  cases: Case[],
-  attempt = (each: Case): unknown => each.attempt(),
-): Result | Blocked {
-  let retryMs = Infinity;
-  for (let i = 0; i < cases.length; i++) {
-    const pick = i + Math.floor(Math.random() * (cases.length - i));
-    [cases[i], cases[pick]] = [cases[pick], cases[i]];
-    const item = attempt(cases[i]);
-    if (!(item instanceof Blocked)) return { name: cases[i].name, item } as Result;
-    retryMs = Math.min(retryMs, item.retryMs);
-  }
-  return new Blocked(retryMs);
-}
 
 /**
  * Waits until one of the cases can happen, and does that one alone. Ready cases have an equal chance.
@@ -111,45 +58,20 @@ export function select<Cases extends SelectCases>(
   cases: Cases & CheckedCases<Cases>,
   options?: WaitOptions,
 ): Promise<Selected<Cases>> {
-  return new Promise((resolve, reject) => {
+  return new Promise<unknown>((resolve, reject) => {
     const limits = beginAsyncWait(options);
-    const all = casesOf(cases);
-    const first = attemptAny<Selected<Cases>>(all);
+    const selection = new Selection(cases);
+    // It takes its turn behind this thread's earlier calls, and later ones wait behind it.
+    const first = attemptAny(selection.cases.filter(({ event }) => !event.hasAsyncWaiters));
     if (!(first instanceof Blocked)) return resolve(first);
-    let timer: ReturnType<typeof setTimeout> | undefined;
-    let state: "waiting" | "attempting" | "over" = "waiting";
-    const finish = (settle: () => void): void => {
-      state = "over";
-      clearTimeout(timer);
-      for (const stop of stops) stop();
-      settle();
-    };
-    const giveUp = (reason: unknown): void => {
-      // A codec may abort the signal, in the very attempt that takes an item.
-      if (state === "attempting") queueMicrotask(() => giveUp(reason));
-      else if (state === "waiting") finish(() => reject(reason));
-    };
-    const retry = (): void => {
-      if (state !== "waiting") return;
-      state = "attempting";
-      clearTimeout(timer);
-      try {
-        const result = attemptAny<Selected<Cases>>(all);
-        if (!(result instanceof Blocked)) return finish(() => resolve(result));
-        state = "waiting";
-        // The timer also keeps the process alive.
-        timer = setTimeout(retry, Math.min(Math.ceil(result.retryMs), MAX_INT32));
-      } catch (error) {
-        finish(() => reject(error));
-      }
-    };
-    const stops = [
-      watchLimits(limits, "select()", giveUp),
-      ...all.map(({ event }) => event.observe(retry)),
-    ];
-    // Once more, for what changed before the points were observed.
-    retry();
-  });
+    const call = new AsyncCall("select()", selection.subjects, limits, { resolve, reject });
+    selection.beginWaiting();
+    call.withdraw = selection.leave;
+    call.onSettled.push(selection.leave);
+    for (const each of selection.cases) {
+      if (!call.isSettled) each.event.enqueue(call, () => selection.attempt([each]));
+    }
+  }) as Promise<Selected<Cases>>;
 }
 
 /**
@@ -171,22 +93,33 @@ export function selectSync<Cases extends SelectCases>(
   options?: SyncWaitOptions,
 ): Selected<Cases> {
   const timeoutMs = beginSyncWait(options);
-  const all = casesOf(cases);
-  const first = attemptAny<Selected<Cases>>(all);
-  if (!(first instanceof Blocked)) return first;
+  const selection = new Selection(cases, true);
+  const all = selection.cases;
+  const first = attemptAny(all);
+  if (!(first instanceof Blocked)) return first as Selected<Cases>;
   const hubs = all.map(({ channel }) => channel.state.hub);
   const [hub = new Int32Array(new SharedArrayBuffer(8))] = hubs;
   const mustPoll = hubs.some((each) => each[HUB_ID] !== hub[HUB_ID]);
   const began = performance.now();
-  const attempt = (): Selected<Cases> | Blocked => {
+  const attempt = (): Outcome | Blocked => {
     for (const { event } of all) event.announceOnHub();
-    const result = attemptAny<Selected<Cases>>(all);
+    const result = selection.attempt(all);
     if (!mustPoll || !(result instanceof Blocked)) return result;
     return new Blocked(
       Math.min(result.retryMs, 0.1 + (performance.now() - began) / 4, MAX_POLL_MS),
     );
   };
-  return new EventCount(hub, HUB_WAKE).waitSync(attempt, timeoutMs, "selectSync()");
+  const event = new EventCount(hub, HUB_WAKE, selection.subjects);
+  selection.beginWaiting();
+  try {
+    return event.waitSync(attempt, timeoutMs, "selectSync()") as Selected<Cases>;
+  } catch (error) {
+    const pushed = selection.leave();
+    if (pushed === undefined) throw error;
+    return pushed.value as Selected<Cases>;
+  } finally {
+    selection.leave();
+  }
 }
 
 /**
@@ -204,12 +137,16 @@ export function trySelect<Cases extends SelectCases>(
   cases: Cases & CheckedCases<Cases>,
 ): Selected<Cases> | undefined {
   checkCancelled();
-  const result = attemptAny<Selected<Cases>>(casesOf(cases), ({ channel, event, attempt }) => {
-    const boxed = channel.withoutWaiting(event, () => {
-      const item = attempt();
-      return item instanceof Blocked ? item : { item };
-    });
-    return boxed === undefined ? Blocked.untilWoken : boxed.item;
-  });
-  return result instanceof Blocked ? undefined : result;
+  const result = attemptAny(
+    new Selection(cases).cases,
+    ({ channel, event, attempt, offer, item }) => {
+      if (offer !== undefined) return offer.tryHandOver() ? item : Blocked.untilWoken;
+      const boxed = channel.withoutWaiting(event, () => {
+        const item = attempt();
+        return item instanceof Blocked ? item : { item };
+      });
+      return boxed === undefined ? Blocked.untilWoken : boxed.item;
+    },
+  );
+  return result instanceof Blocked ? undefined : result as Selected<Cases>;
 }

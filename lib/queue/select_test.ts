@@ -9,6 +9,7 @@ import {
   TimeoutError,
   trySelect,
 } from "../../mod.ts";
+import { channelOf } from "./shared_queue.ts";
 import { test } from "../testing/harness.ts";
 import { onThreads, THREADS } from "../testing/threads.ts";
 
@@ -63,4 +64,33 @@ test("selects on many threads deliver each item once", async () => {
     return items;
   });
   assert.equal(new Set(taken.flat()).size, 4000);
+});
+
+test("a select that waits is served before a later pop", async () => {
+  const [jobs, quits] = [new Queue<number>(), new Queue()];
+  const selected = select({ jobs, quits });
+  const popped = jobs.pop();
+  jobs.pushManySync([1, 2]);
+  assert.deepEqual([await selected, await popped], [{ name: "jobs", item: 1 }, 2]);
+});
+
+test("serving one of 10,000 selects tries only that one and the next", async () => {
+  const [jobs, quits] = [new Queue<number>(), new Queue()];
+  const { signal } = new AbortController();
+  let listeners = 0;
+  const { addEventListener } = signal;
+  signal.addEventListener = (...args: Parameters<typeof addEventListener>) => {
+    listeners++;
+    addEventListener.apply(signal, args);
+  };
+  const all = Array.from({ length: 10_000 }, () => select({ jobs, quits }, { signal }));
+  const channel = channelOf(jobs);
+  const { take } = channel;
+  let attempts = 0;
+  channel.take = () => (attempts++, take.call(channel));
+  jobs.pushSync(7);
+  assert.equal((await all[0]).item, 7);
+  assert.ok(attempts <= 4 && listeners === 1, `${attempts} attempts, ${listeners} listeners`);
+  quits.close();
+  await Promise.all(all);
 });

@@ -14,19 +14,23 @@ import {
   brand,
   FROM_ARGUMENTS,
   type Handle,
+  newHandle,
+  subjectOf,
 } from "../core/handle.ts";
 import { StreamingBackoff } from "../core/spin.ts";
-import { Blocked } from "../core/wait.ts";
+import { type Attempt, Blocked } from "../core/wait.ts";
 import {
   beginAsyncWait,
   beginSyncWait,
   type SyncWaitOptions,
+  type WaitLimits,
   type WaitOptions,
 } from "../core/wait_options.ts";
 import { Channel } from "./channel.ts";
 import type { Queue as PublicQueue } from "./queue.ts";
 import { PartialPushError } from "./errors.ts";
 import { allocateQueue, type QueueOptions, type QueueState } from "./options.ts";
+import { handOver, handOverSync, receive, receiveSync, tryHandOver } from "./unbuffered.ts";
 
 const channels = new WeakMap<object, Channel<unknown>>();
 
@@ -62,11 +66,12 @@ export class Queue<T = unknown> implements PublicQueue<T> {
     const used = options instanceof AdoptedState
       ? codecOfState(state, codec)
       : options.codec ?? "clone";
-    this.handle = { kind: "Queue", state };
+    const subject = subjectOf("Queue", options);
+    this.handle = newHandle("Queue", state, subject);
     this.capacity = state.capacity;
     this.#backoffForItems = new StreamingBackoff(() => this.length, this.capacity);
     this.#backoffForRoom = new StreamingBackoff(() => this.capacity - this.length, this.capacity);
-    this.#channel = new Channel(state, used as CodecName);
+    this.#channel = new Channel(state, used as CodecName, subject);
     channels.set(this, this.#channel as Channel<unknown>);
     Object.defineProperty(this, FROM_ARGUMENTS, { value: () => portableCodec(used) });
     // So that the queues of a user's own Worker share a hub with those that it was sent.
@@ -104,6 +109,7 @@ export class Queue<T = unknown> implements PublicQueue<T> {
     const limits = beginAsyncWait(options);
     const channel = this.#channel;
     const stored = channel.store(item);
+    if (channel.handOver) return await handOver(channel, [stored], limits, "Queue.push()") > 0;
     const result = channel.room.hasAsyncWaiters ? Blocked.untilWoken : channel.put(stored);
     if (typeof result === "boolean") return result;
     const kept = channel.detach(stored);
@@ -121,6 +127,7 @@ export class Queue<T = unknown> implements PublicQueue<T> {
     const channel = this.#channel;
     const stored = channel.store(item);
     checkCancelled();
+    if (channel.handOver) return tryHandOver(channel, [stored]) > 0;
     return channel.withoutWaiting(channel.room, () => channel.put(stored)) ?? false;
   }
 
@@ -128,6 +135,7 @@ export class Queue<T = unknown> implements PublicQueue<T> {
     const limits = beginAsyncWait(options);
     const channel = this.#channel;
     const stored = channel.storeAll(items);
+    if (channel.handOver) return await handOver(channel, stored, limits, "Queue.pushMany()");
     const progress = { done: 0, dropped: 0 };
     try {
       const result = channel.room.hasAsyncWaiters
@@ -149,6 +157,7 @@ export class Queue<T = unknown> implements PublicQueue<T> {
     const channel = this.#channel;
     const stored = channel.storeAll(items);
     const timeoutMs = beginSyncWait(options);
+    if (channel.handOver) return handOverSync(channel, stored, timeoutMs, "Queue.pushManySync()");
     const progress = { done: 0, dropped: 0 };
     const attempt = (): number | Blocked => channel.putAll(stored, progress);
     try {
@@ -163,6 +172,7 @@ export class Queue<T = unknown> implements PublicQueue<T> {
     const stored = channel.storeAll(items);
     const progress = { done: 0, dropped: 0 };
     checkCancelled();
+    if (channel.handOver) return tryHandOver(channel, stored);
     const attempt = channel.isLossy || stored.length === 0
       ? () => channel.putAll(stored, progress)
       : () => channel.putSome(stored, 0, 1);
@@ -171,7 +181,7 @@ export class Queue<T = unknown> implements PublicQueue<T> {
 
   pop(options?: WaitOptions): Promise<T | undefined> {
     try {
-      return this.#channel.items.wait(this.#take, beginAsyncWait(options), "Queue.pop()");
+      return this.#receive(this.#take, beginAsyncWait(options), "Queue.pop()");
     } catch (error) {
       // As an async function would, but for the two further promises that one costs.
       return Promise.reject(error);
@@ -193,14 +203,14 @@ export class Queue<T = unknown> implements PublicQueue<T> {
     const limits = beginAsyncWait(options);
     const channel = this.#channel;
     checkBound("max", max, 1);
-    return await channel.items.wait(() => channel.takeMany(max), limits, "Queue.popMany()");
+    return await this.#receive(() => channel.takeMany(max), limits, "Queue.popMany()");
   }
 
   popManySync(max: number, options?: SyncWaitOptions): T[] {
     const timeoutMs = beginSyncWait(options);
     const channel = this.#channel;
     checkBound("max", max, 1);
-    return channel.items.waitSync(() => channel.takeMany(max), timeoutMs, "Queue.popManySync()");
+    return this.#receiveSync(() => channel.takeMany(max), timeoutMs, "Queue.popManySync()");
   }
 
   tryPopMany(max: number): T[] {
@@ -245,12 +255,27 @@ export class Queue<T = unknown> implements PublicQueue<T> {
 
   #pushWhenRoom(stored: Stored, timeoutMs: number): boolean {
     const channel = this.#channel;
+    if (channel.handOver) return handOverSync(channel, [stored], timeoutMs, "Queue.pushSync()") > 0;
     this.#backoffForRoom.pause();
     return channel.room.waitSync(() => channel.put(stored), timeoutMs, "Queue.pushSync()");
   }
 
   #popWhenThere(timeoutMs: number): T | undefined {
     this.#backoffForItems.pause();
-    return this.#channel.items.waitSync(this.#take, timeoutMs, "Queue.popSync()");
+    return this.#receiveSync(this.#take, timeoutMs, "Queue.popSync()");
+  }
+
+  #receive<R>(take: Attempt<R>, limits: WaitLimits, what: string): Promise<R> {
+    const channel = this.#channel;
+    return channel.handOver
+      ? receive(channel, take, limits, what)
+      : channel.items.wait(take, limits, what);
+  }
+
+  #receiveSync<R>(take: Attempt<R>, timeoutMs: number, what: string): R {
+    const channel = this.#channel;
+    return channel.handOver
+      ? receiveSync(channel, take, timeoutMs, what)
+      : channel.items.waitSync(take, timeoutMs, what);
   }
 }

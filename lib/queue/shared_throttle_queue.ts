@@ -10,9 +10,18 @@ import {
   checkOptions,
   checkPositive,
   MAX_INT32,
+  throwRangeError,
 } from "../core/check.ts";
-import { checkCancelled } from "../core/context.ts";
-import { AdoptedState, adoptOrCreate, attachHandle, brand, type Handle } from "../core/handle.ts";
+import { checkCancelled, context } from "../core/context.ts";
+import {
+  AdoptedState,
+  adoptOrCreate,
+  attachHandle,
+  brand,
+  type Handle,
+  newHandle,
+  subjectOf,
+} from "../core/handle.ts";
 import { Blocked } from "../core/wait.ts";
 import { type TimedMemory, TimedState } from "../sync/timed_state.ts";
 import { allocateQueue, QUEUE_OPTIONS, type QueueState } from "./options.ts";
@@ -36,6 +45,7 @@ function allocateThrottle<T>(options: ThrottleQueueOptions<T>): ThrottleState {
   const { limit: _limit, periodMs = 4000, onError = console.error, ...queueOptions } = options;
   checkFunction("onError", onError);
   checkPositive("periodMs", periodMs);
+  if (options.capacity === 0) throwRangeError("the capacity of a ThrottleQueue", "at least 1", 0);
   return {
     ...allocateQueue(queueOptions),
     periodMs,
@@ -54,7 +64,7 @@ export class ThrottleQueue<T = unknown> extends Queue<T> {
   readonly #timed: TimedState;
   readonly #periodMs: number;
   readonly #onError: (error: unknown) => void;
-  readonly #token = 1 + Math.random();
+  readonly #token = context.id * 2 ** 23 + ++context.idCount % 2 ** 23;
   #ask: (() => number) | undefined;
   /** The limit function may itself pop. */
   #isAsking = false;
@@ -64,8 +74,9 @@ export class ThrottleQueue<T = unknown> extends Queue<T> {
   constructor(options: ThrottleQueueOptions<T>, codec?: Codec<T>) {
     const state = adoptOrCreate(options, () => allocateThrottle(options));
     const own = typeof options.codec === "object" ? options.codec : codec;
-    super(...[new AdoptedState(state), own] as unknown as []);
-    this.handle = { kind: "ThrottleQueue", state };
+    const subject = subjectOf("ThrottleQueue", options);
+    super(...[new AdoptedState(state, subject), own] as unknown as []);
+    this.handle = newHandle("ThrottleQueue", state, subject);
     this.#timed = new TimedState(state.timed);
     this.#periodMs = state.periodMs;
     this.#onError = options.onError ?? console.error;

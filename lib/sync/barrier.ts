@@ -1,6 +1,14 @@
 import { checkInteger, checkOptions } from "../core/check.ts";
 import { checkCancelled } from "../core/context.ts";
-import { adoptOrCreate, attachHandle, brand, type Handle } from "../core/handle.ts";
+import {
+  adoptOrCreate,
+  attachHandle,
+  brand,
+  type Handle,
+  newHandle,
+  subjectOf,
+} from "../core/handle.ts";
+import type { NameOption } from "../core/subject.ts";
 import {
   beginAsyncWait,
   beginSyncWait,
@@ -10,7 +18,7 @@ import {
 import { Rounds, type RoundState } from "./rounds.ts";
 
 /** Options of a {@linkcode Barrier}. */
-export interface BarrierOptions {
+export interface BarrierOptions extends NameOption {
   /** How many callers must arrive before any goes on. */
   parties: number;
 }
@@ -44,11 +52,12 @@ export class Barrier {
    */
   constructor(options: BarrierOptions) {
     const state = adoptOrCreate(options, () => {
-      checkOptions(options, ["parties"]);
+      checkOptions(options, ["parties", "name"]);
       return { parties: checkInteger("parties", options.parties, 1), words: Rounds.allocate() };
     });
-    this.handle = { kind: "Barrier", state };
-    this.#rounds = new Rounds(state.words);
+    const subject = subjectOf("Barrier", options);
+    this.handle = newHandle("Barrier", state, subject);
+    this.#rounds = new Rounds(state.words, subject);
     this.#parties = state.parties;
   }
 

@@ -6,7 +6,18 @@
  * that holds, for each notification modulo its size, the last one claimed. Counts wrap.
  */
 import { throwTypeError } from "../core/check.ts";
-import { adoptOrCreate, attachHandle, brand, type Handle, sharedWords } from "../core/handle.ts";
+import {
+  adoptOrCreate,
+  attachHandle,
+  brand,
+  contentsOf,
+  type Handle,
+  newHandle,
+  plainHandle,
+  sharedWords,
+  subjectOf,
+} from "../core/handle.ts";
+import { checkNameOption, type NameOption } from "../core/subject.ts";
 import { Permits } from "../core/permits.ts";
 import { Blocked, EventCount } from "../core/wait.ts";
 import {
@@ -68,16 +79,22 @@ export class Condition {
    *
    * @throws {TypeError} If `mutex` is no `Mutex`.
    */
-  constructor(mutex: Mutex) {
+  constructor(mutex: Mutex, options?: NameOption) {
     const state = adoptOrCreate(mutex, () => {
       if (!(mutex instanceof Mutex)) throwTypeError("mutex", "a Mutex", mutex);
-      return { mutex: mutex.handle, words: sharedWords(CONDITION_CLAIMS + CLAIM_RING_SIZE) };
+      checkNameOption(options);
+      return {
+        mutex: plainHandle(mutex.handle),
+        words: sharedWords(CONDITION_CLAIMS + CLAIM_RING_SIZE),
+      };
     });
-    this.handle = { kind: "Condition", state };
+    const subject = subjectOf("Condition", mutex, options);
+    this.handle = newHandle("Condition", state, subject);
     this.mutex = mutex instanceof Mutex ? mutex : Mutex.from(state.mutex);
-    this.#permits = new Permits(state.mutex.state as Int32Array);
+    const lock = contentsOf(this.mutex.handle);
+    this.#permits = new Permits(lock.state as Int32Array, lock.subject);
     this.#words = state.words;
-    this.#event = new EventCount(state.words, CONDITION_WAKE);
+    this.#event = new EventCount(state.words, CONDITION_WAKE, [subject]);
   }
 
   /**
@@ -103,7 +120,7 @@ export class Condition {
     try {
       await this.#event.wait(attempt, limits, "Condition.wait()");
     } finally {
-      await this.#permits.take(1, UNLIMITED, "Condition.wait()");
+      await this.#permits.takeLock(1, UNLIMITED, "Condition.wait()", true);
     }
   }
 
@@ -120,7 +137,8 @@ export class Condition {
     try {
       this.#event.waitSync(attempt, timeoutMs, "Condition.waitSync()");
     } finally {
-      this.#permits.lock();
+      this.#permits.lock("Condition.waitSync()");
+      this.#permits.noteHolder();
     }
   }
 

@@ -1,4 +1,12 @@
-import { adoptOrCreate, attachHandle, brand, type Handle } from "../core/handle.ts";
+import {
+  adoptOrCreate,
+  attachHandle,
+  brand,
+  type Handle,
+  newHandle,
+  subjectOf,
+} from "../core/handle.ts";
+import { checkNameOption, type NameOption } from "../core/subject.ts";
 import { type Guard, PermitGuard, Permits } from "../core/permits.ts";
 import {
   beginAsyncWait,
@@ -34,11 +42,15 @@ export class Mutex {
   readonly #release = (): void => this.unlock();
 
   /** Makes an unlocked mutex. */
-  constructor();
-  constructor(adopted?: unknown) {
-    const state = adoptOrCreate(adopted, () => Permits.allocate(1));
-    this.handle = { kind: "Mutex", state };
-    this.#permits = new Permits(state);
+  constructor(options?: NameOption) {
+    const state = adoptOrCreate(options, () => {
+      checkNameOption(options);
+      return Permits.allocate(1);
+    });
+    const subject = subjectOf("Mutex", options);
+    this.handle = newHandle("Mutex", state, subject);
+    this.#permits = new Permits(state, subject);
+    subject.lock = { holder: () => this.#permits.holder, readers: () => 0 };
   }
 
   /**
@@ -68,7 +80,7 @@ export class Mutex {
    * ```
    */
   async lock(options?: WaitOptions): Promise<Guard> {
-    await this.#permits.take(1, beginAsyncWait(options), "Mutex.lock()");
+    await this.#permits.takeLock(1, beginAsyncWait(options), "Mutex.lock()", true);
     return new PermitGuard(this.#release, 1);
   }
 
@@ -86,7 +98,7 @@ export class Mutex {
    */
   lockSync(options?: SyncWaitOptions): Guard {
     this.#permits.takeSync(1, beginSyncWait(options), "Mutex.lockSync()");
-    return new PermitGuard(this.#release, 1);
+    return this.#guard();
   }
 
   /**
@@ -96,7 +108,7 @@ export class Mutex {
    * to wait.
    */
   tryLock(): Guard | undefined {
-    return this.#permits.tryTake(1) ? new PermitGuard(this.#release, 1) : undefined;
+    return this.#permits.tryTake(1) ? this.#guard() : undefined;
   }
 
   /**
@@ -106,5 +118,10 @@ export class Mutex {
    */
   unlock(): void {
     if (!this.#permits.unlock()) throw new Error("Mutex.unlock(): the mutex is not locked");
+  }
+
+  #guard(): Guard {
+    this.#permits.noteHolder();
+    return new PermitGuard(this.#release, 1);
   }
 }

@@ -5,7 +5,16 @@
 import { checkFunction } from "../core/check.ts";
 import { checkCancelled, context } from "../core/context.ts";
 import { describeError } from "../core/errors.ts";
-import { adoptOrCreate, attachHandle, brand, type Handle, sharedWords } from "../core/handle.ts";
+import {
+  adoptOrCreate,
+  attachHandle,
+  brand,
+  type Handle,
+  newHandle,
+  sharedWords,
+  subjectOf,
+} from "../core/handle.ts";
+import { checkNameOption, type NameOption } from "../core/subject.ts";
 import { Blocked, EventCount } from "../core/wait.ts";
 import {
   beginAsyncWait,
@@ -52,13 +61,17 @@ export class Once {
   #thrownHere: ErrorOptions | undefined;
 
   /** Makes a `Once` that has not run. */
-  constructor();
-  constructor(adopted?: unknown) {
-    const state = adoptOrCreate(adopted, () => sharedWords(ONCE_TEXT + ONCE_TEXT_UNITS / 2));
-    this.handle = { kind: "Once", state };
+  constructor(options?: NameOption) {
+    const state = adoptOrCreate(options, () => {
+      checkNameOption(options);
+      return sharedWords(ONCE_TEXT + ONCE_TEXT_UNITS / 2);
+    });
+    const subject = subjectOf("Once", options);
+    this.handle = newHandle("Once", state, subject);
     this.#words = state;
     this.#text = new Uint16Array(state.buffer, 4 * ONCE_TEXT);
-    this.#event = new EventCount(state, ONCE_WAKE);
+    this.#event = new EventCount(state, ONCE_WAKE, [subject]);
+    subject.lock = { holder: () => Math.max(0, state[ONCE_STATE]), readers: () => 0 };
   }
 
   /**

@@ -6,6 +6,7 @@
  * then the event count.
  */
 import { sharedWords } from "../core/handle.ts";
+import type { Subject } from "../core/subject.ts";
 import { type Attempt, Blocked, EventCount } from "../core/wait.ts";
 
 const ROUNDS_WAKE = 2;
@@ -23,8 +24,8 @@ export class Rounds {
     return sharedWords(4);
   }
 
-  constructor(words: Int32Array) {
-    this.event = new EventCount(words, ROUNDS_WAKE);
+  constructor(words: Int32Array, subject: Subject) {
+    this.event = new EventCount(words, ROUNDS_WAKE, [subject]);
     this.#pair = new BigInt64Array(words.buffer, 0, 1);
   }
 

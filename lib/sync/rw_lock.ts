@@ -1,4 +1,13 @@
-import { adoptOrCreate, attachHandle, brand, type Handle } from "../core/handle.ts";
+import {
+  adoptOrCreate,
+  attachHandle,
+  brand,
+  type Handle,
+  newHandle,
+  subjectOf,
+} from "../core/handle.ts";
+import { checkNameOption, type NameOption, type Subject } from "../core/subject.ts";
+import { listTakenLock } from "../core/pending.ts";
 import { type Guard, PermitGuard, Permits } from "../core/permits.ts";
 import {
   beginAsyncWait,
@@ -34,14 +43,23 @@ export class RwLock {
   /** Send this to another thread, and call {@linkcode RwLock.from} there. */
   readonly handle: Handle<"RwLock">;
   readonly #permits: Permits;
+  readonly #subject: Subject;
   readonly #release = (count: number): void => count === 1 ? this.readUnlock() : this.writeUnlock();
 
   /** Makes a lock that nobody holds. */
-  constructor();
-  constructor(adopted?: unknown) {
-    const state = adoptOrCreate(adopted, () => Permits.allocate(RW_PERMITS));
-    this.handle = { kind: "RwLock", state };
-    this.#permits = new Permits(state);
+  constructor(options?: NameOption) {
+    const state = adoptOrCreate(options, () => {
+      checkNameOption(options);
+      return Permits.allocate(RW_PERMITS);
+    });
+    const subject = subjectOf("RwLock", options);
+    this.handle = newHandle("RwLock", state, subject);
+    const permits = this.#permits = new Permits(state, subject);
+    this.#subject = subject;
+    subject.lock = {
+      holder: () => permits.holder,
+      readers: () => (RW_PERMITS - permits.free) % RW_PERMITS,
+    };
   }
 
   /**
@@ -66,7 +84,7 @@ export class RwLock {
    * ```
    */
   async readLock(options?: WaitOptions): Promise<Guard> {
-    await this.#permits.take(1, beginAsyncWait(options), "RwLock.readLock()");
+    await this.#permits.takeLock(1, beginAsyncWait(options), "RwLock.readLock()", false);
     return new PermitGuard(this.#release, 1);
   }
 
@@ -78,7 +96,7 @@ export class RwLock {
    */
   readLockSync(options?: SyncWaitOptions): Guard {
     this.#permits.takeSync(1, beginSyncWait(options), "RwLock.readLockSync()");
-    return new PermitGuard(this.#release, 1);
+    return this.#readGuard();
   }
 
   /**
@@ -88,7 +106,7 @@ export class RwLock {
    * to wait.
    */
   tryReadLock(): Guard | undefined {
-    return this.#permits.tryTake(1) ? new PermitGuard(this.#release, 1) : undefined;
+    return this.#permits.tryTake(1) ? this.#readGuard() : undefined;
   }
 
   /**
@@ -100,6 +118,7 @@ export class RwLock {
     if (!this.#permits.release(1, HAS_READER)) {
       throw new Error("RwLock.readUnlock(): the lock has no reader");
     }
+    this.#subject.reads--;
   }
 
   /**
@@ -115,7 +134,7 @@ export class RwLock {
    * ```
    */
   async writeLock(options?: WaitOptions): Promise<Guard> {
-    await this.#permits.take(RW_PERMITS, beginAsyncWait(options), "RwLock.writeLock()");
+    await this.#permits.takeLock(RW_PERMITS, beginAsyncWait(options), "RwLock.writeLock()", true);
     return new PermitGuard(this.#release, RW_PERMITS);
   }
 
@@ -127,7 +146,7 @@ export class RwLock {
    */
   writeLockSync(options?: SyncWaitOptions): Guard {
     this.#permits.takeSync(RW_PERMITS, beginSyncWait(options), "RwLock.writeLockSync()");
-    return new PermitGuard(this.#release, RW_PERMITS);
+    return this.#writeGuard();
   }
 
   /**
@@ -137,8 +156,7 @@ export class RwLock {
    * to wait.
    */
   tryWriteLock(): Guard | undefined {
-    const taken = this.#permits.tryTake(RW_PERMITS);
-    return taken ? new PermitGuard(this.#release, RW_PERMITS) : undefined;
+    return this.#permits.tryTake(RW_PERMITS) ? this.#writeGuard() : undefined;
   }
 
   /**
@@ -150,5 +168,16 @@ export class RwLock {
     if (!this.#permits.release(RW_PERMITS, HAS_WRITER)) {
       throw new Error("RwLock.writeUnlock(): the lock has no writer");
     }
+  }
+
+  #readGuard(): Guard {
+    this.#subject.reads++;
+    if (!this.#subject.isListed) listTakenLock(this.#subject);
+    return new PermitGuard(this.#release, 1);
+  }
+
+  #writeGuard(): Guard {
+    this.#permits.noteHolder();
+    return new PermitGuard(this.#release, RW_PERMITS);
   }
 }

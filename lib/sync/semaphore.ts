@@ -1,5 +1,13 @@
 import { checkInteger, checkOptions } from "../core/check.ts";
-import { adoptOrCreate, attachHandle, brand, type Handle } from "../core/handle.ts";
+import {
+  adoptOrCreate,
+  attachHandle,
+  brand,
+  type Handle,
+  newHandle,
+  subjectOf,
+} from "../core/handle.ts";
+import type { NameOption } from "../core/subject.ts";
 import { type Guard, PermitGuard, Permits } from "../core/permits.ts";
 import {
   beginAsyncWait,
@@ -9,7 +17,7 @@ import {
 } from "../core/wait_options.ts";
 
 /** Options of a {@linkcode Semaphore}. */
-export interface SemaphoreOptions {
+export interface SemaphoreOptions extends NameOption {
   /** How many permits there are. All are free at first. */
   permits: number;
 }
@@ -45,12 +53,13 @@ export class Semaphore {
    */
   constructor(options: SemaphoreOptions) {
     const state = adoptOrCreate(options, () => {
-      checkOptions(options, ["permits"]);
+      checkOptions(options, ["permits", "name"]);
       const total = checkInteger("permits", options.permits, 1);
       return { total, words: Permits.allocate(total) };
     });
-    this.handle = { kind: "Semaphore", state };
-    this.#permits = new Permits(state.words);
+    const subject = subjectOf("Semaphore", options);
+    this.handle = newHandle("Semaphore", state, subject);
+    this.#permits = new Permits(state.words, subject);
     this.#total = state.total;
   }
 

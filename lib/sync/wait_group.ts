@@ -1,6 +1,14 @@
 import { checkInteger, MAX_INT32 } from "../core/check.ts";
 import { checkCancelled } from "../core/context.ts";
-import { adoptOrCreate, attachHandle, brand, type Handle } from "../core/handle.ts";
+import {
+  adoptOrCreate,
+  attachHandle,
+  brand,
+  type Handle,
+  newHandle,
+  subjectOf,
+} from "../core/handle.ts";
+import { checkNameOption, type NameOption } from "../core/subject.ts";
 import {
   beginAsyncWait,
   beginSyncWait,
@@ -30,11 +38,14 @@ export class WaitGroup {
   readonly #rounds: Rounds;
 
   /** Makes a group whose count is 0. */
-  constructor();
-  constructor(adopted?: unknown) {
-    const state = adoptOrCreate(adopted, Rounds.allocate);
-    this.handle = { kind: "WaitGroup", state };
-    this.#rounds = new Rounds(state);
+  constructor(options?: NameOption) {
+    const state = adoptOrCreate(options, () => {
+      checkNameOption(options);
+      return Rounds.allocate();
+    });
+    const subject = subjectOf("WaitGroup", options);
+    this.handle = newHandle("WaitGroup", state, subject);
+    this.#rounds = new Rounds(state, subject);
   }
 
   /**

@@ -35,7 +35,7 @@ export async function runProgram(
   return await finish(
     startDeno([...command, "--quiet", "--no-check", "main.ts"], {
       cwd: folder.path,
-      signal: AbortSignal.timeout(50_000),
+      signal: AbortSignal.timeout(30_000),
     }),
   );
 }

@@ -1,4 +1,6 @@
 /** A thread that runs a built script for as long as it is wanted, and the messages to and from it. */
+import { context } from "../core/context.ts";
+import { realNow } from "../core/site.ts";
 import { LOAD_SCRIPT, newWorker } from "./start.ts";
 
 /** The thread's end of a link, which its script's `main` gets after its input. */
@@ -37,10 +39,12 @@ const WEB_BOOTSTRAP = `self.onmessage = ({ data: { script, input } }) => {
   });
 };`;
 
+/** Such a worker ends when it has no timer, even with a listener for messages. */
 const NODE_BOOTSTRAP = `const { parentPort } = require("node:worker_threads");
 parentPort.once("message", ({ script, input }) => {
   const post = parentPort.postMessage.bind(parentPort);
   globalThis.self ??= globalThis;
+  setInterval(() => {}, 2 ** 31 - 1);
   Object.defineProperty(globalThis, "postMessage", { value: () => {}, writable: true });
   ${LOAD_SCRIPT}(script).main(input, {
     post: (message, transfer = []) => post({ skein: message }, transfer),
@@ -96,6 +100,15 @@ function limitedLink(events: WorkerEvents, maxHeapBytes: number): WorkerLink {
   };
 }
 
+/** `postMessage` copies its value before it returns, which a trace shows. */
+export function timedAsCopying(post: Port["post"]): Port["post"] {
+  return (message, transfer) => {
+    const began = realNow();
+    post(message, transfer);
+    context.tracer?.activity("copying", began);
+  };
+}
+
 /**
  * Starts a thread, which never keeps the process alive. `terminate` ends it when it next returns to
  * its event loop: Deno interrupts no running code.
@@ -108,5 +121,6 @@ export function startWorker(
 ): WorkerLink {
   const link = maxHeapBytes === undefined ? webLink(events) : limitedLink(events, maxHeapBytes);
   link.post({ script, input });
-  return link;
+  if (context.tracer === undefined) return link;
+  return { ...link, post: timedAsCopying(link.post) };
 }

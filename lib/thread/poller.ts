@@ -12,6 +12,7 @@ export interface Polled {
   collect(): void;
 }
 
+const OTHER_THREADS = "results of other threads";
 const RESOLVED = Promise.resolve();
 
 /**
@@ -77,7 +78,7 @@ export class Poller {
       if (hasSlept) this.#slice.restart();
       return this.#polled.hasReports() || !this.#polled.isBusy() || Blocked.untilWoken;
     };
-    this.#event.wait(attempt, UNLIMITED, "").then(() => {
+    this.#event.wait(attempt, UNLIMITED, OTHER_THREADS).then(() => {
       this.#isAsleep = false;
       this.schedule();
     });

@@ -58,10 +58,11 @@ export const STOPPED = 18;
 /** Messages that carry no value: to poll the ring, and to end the waits of a cancelled task. */
 export const POLL = "look";
 export const CANCEL = "cancel";
+/** Asks a pool's idle thread to fire its `unload` event, and to stop. */
+export const CLOSE = "close";
 
-/** From a thread that has had nothing to do for `IDLE_MS`, and may be ended. */
+/** From a thread that has had nothing to do for a long while, and may be ended. */
 export const IDLE = "idle";
-export const IDLE_MS = 10_000;
 
 /** A message that a thread passes up to the scheduler of parallel loops, outside the order of its reports. */
 export interface SchedulerMessage {

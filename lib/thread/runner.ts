@@ -10,6 +10,7 @@
  * Invariant: each claimed task gets one final report, or else the thread reports that it has stopped.
  * After that it starts nothing, and holds no lock of Skein's own.
  */
+import { IDLE_WAIT } from "../core/async_call.ts";
 import { cancellation, context, isCancelled } from "../core/context.ts";
 import { Deque } from "../core/deque.ts";
 import { describeError } from "../core/errors.ts";
@@ -24,10 +25,12 @@ import type { Serialised } from "./values/placeholders.ts";
 import { serialiseThrown } from "./values/serialise.ts";
 import { WriteGuard } from "./values/write_guard.ts";
 import { HeapGuard } from "./heap_guard.ts";
+import { whenLongIdle } from "./idle.ts";
 import type { Port } from "./link.ts";
 import * as protocol from "./protocol.ts";
 import { RingReader } from "./record_ring.ts";
 import { Reporter } from "./reporter.ts";
+import { catchStrays, enterTask, leaveTask } from "./strays.ts";
 
 import { FORCED, GRACE_MS, loadWatchdog, runWatched } from "./watchdog.ts";
 
@@ -59,6 +62,8 @@ export class TaskRunner {
   #guard: WriteGuard | undefined;
   #onMessage = (): void => {};
   #isStopped = false;
+  #isLoaded = false;
+  #isClosing = false;
 
   constructor(
     role: protocol.Role,
@@ -75,6 +80,10 @@ export class TaskRunner {
     this.#task = { words: memory.claims, index: 0, running: 0, deadline: Infinity };
     port.listen((message) => {
       if (message === protocol.CANCEL) return this.#endWaits();
+      if (message === protocol.CLOSE) {
+        this.#isClosing = true;
+        return this.#isLoaded ? this.#stop() : undefined;
+      }
       this.#messages.push(message as Serialised);
       this.#onMessage();
     }, () => this.#stop("got a value that is nested too deeply to receive"));
@@ -92,7 +101,8 @@ export class TaskRunner {
     } catch (error) {
       return this.#stop("failed", { error });
     }
-    if (this.#isStopped) return;
+    this.#isLoaded = true;
+    if (this.#isStopped || this.#isClosing) return this.#stop();
     this.#reporter.announce(protocol.READY);
     const requests = this.#requests;
     const spinner = new PollingSpinner();
@@ -101,10 +111,7 @@ export class TaskRunner {
     while (!this.#isStopped) {
       if (!requests.peek() && !spinner.spin(hasRequest)) {
         heapGuard?.stop();
-        // The timer is here and not in the parent, where a test's sanitizer would take it for a leak.
-        const idleTimer = setTimeout(() => this.#port.post(protocol.IDLE), protocol.IDLE_MS);
-        await this.#event.wait(() => requests.peek() || Blocked.untilWoken, UNLIMITED, "");
-        clearTimeout(idleTimer);
+        await this.#sleep();
         heapGuard?.start();
         slice.restart();
       } else if (slice.isOver()) await slice.yieldToEventLoop();
@@ -117,14 +124,24 @@ export class TaskRunner {
     }
   }
 
+  async #sleep(): Promise<void> {
+    // The timer is here and not in the parent, where a test's sanitizer would take it for a leak.
+    const isReusable = this.#role.module === undefined;
+    const cancel = isReusable ? whenLongIdle(() => this.#port.post(protocol.IDLE)) : undefined;
+    context.tracer?.idle(true);
+    await this.#event.wait(() => this.#requests.peek() || Blocked.untilWoken, UNLIMITED, IDLE_WAIT);
+    cancel?.();
+    context.tracer?.idle(false);
+  }
+
   /** Deno tells the parent nothing when a worker closes itself. */
   #catchEndings(): void {
-    const crash = (event: Event & { error?: unknown; reason?: unknown }): void => {
-      event.preventDefault();
-      this.#stop("crashed", { error: event.error ?? event.reason });
-    };
-    globalThis.addEventListener("error", crash);
-    globalThis.addEventListener("unhandledrejection", crash);
+    catchStrays((error, task) => {
+      const isLeftOver = task !== undefined && context.task !== undefined &&
+        task !== -context.task.running;
+      if (!isLeftOver) return this.#stop("crashed", { error });
+      console.error(`An error that an earlier task left behind: ${Deno.inspect(error)}`);
+    });
     const close = (): void => this.#stop("closed itself");
     Object.assign(globalThis, { close });
     Object.assign(Deno, {
@@ -165,6 +182,7 @@ export class TaskRunner {
     inline: unknown,
     message?: Serialised,
   ): Promise<void> | undefined {
+    const outer = enterTask(id);
     try {
       const value = message
         ? deserialise(message, { guard: this.#guard = new WriteGuard() })
@@ -178,6 +196,8 @@ export class TaskRunner {
       if (this.#end(id)) this.#report(id, result);
     } catch (error) {
       this.#fail(id, error);
+    } finally {
+      leaveTask(outer);
     }
   }
 
@@ -188,6 +208,7 @@ export class TaskRunner {
     task.deadline = Infinity;
     this.#refusesFunctions = kind === protocol.RUN;
     context.task = task;
+    context.lastFailure = undefined;
     if (timeoutMs === 0) return;
     loadWatchdog();
     task.deadline = performance.now() + timeoutMs;
@@ -242,7 +263,11 @@ export class TaskRunner {
     this.#reporter.note(protocol.STREAMING, id);
     try {
       for (; !this.#isStopped; sent = (sent + 1) | 0) {
-        await this.#event.wait(() => hasCredit() || isLeft() || Blocked.untilWoken, UNLIMITED, "");
+        await this.#event.wait(
+          () => hasCredit() || isLeft() || Blocked.untilWoken,
+          UNLIMITED,
+          "the reader of its stream",
+        );
         if (isLeft()) return;
         const { done, value } = await this.#watched(() => items.next()) as IteratorResult<unknown>;
         if (done) return;
@@ -279,7 +304,9 @@ export class TaskRunner {
 
   #fail(id: number, error: unknown): void {
     this.#guard = undefined;
-    if (this.#end(id)) this.#reporter.thrown(id, error);
+    if (!this.#end(id)) return;
+    this.#reporter.thrown(id, error);
+    context.lastFailure = error;
   }
 
   /** The message may be late, and meant for a task that has ended. */
@@ -293,10 +320,17 @@ export class TaskRunner {
   #stop(reason?: string, thrown?: { error: unknown }): void {
     if (this.#isStopped) return;
     this.#isStopped = true;
+    if (this.#isLoaded && this.#role.module !== undefined) {
+      // With no task, so that a listener may use Skein's objects.
+      context.task = undefined;
+      globalThis.dispatchEvent(new Event("unload"));
+    }
     // From here on every call of Skein's throws, so the thread can be ended at any moment.
     this.#task.deadline = -Infinity;
     context.task = this.#task;
-    for (const giveUp of [...context.onCancel]) giveUp(cancellation());
+    context.tracer?.flush();
+    // A wait that an idle thread has left behind could take a lock back as it ends, and nobody would release it.
+    for (const giveUp of this.#isClosing ? [] : [...context.onCancel]) giveUp(cancellation());
     for (const release of [...context.onAbandon]) {
       release();
       context.onAbandon.delete(release);

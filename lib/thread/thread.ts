@@ -8,14 +8,15 @@
 import { context } from "../core/context.ts";
 import { Deque } from "../core/deque.ts";
 import { describeError, ThreadError } from "../core/errors.ts";
+import type { Site } from "../core/site.ts";
+import type { Subject } from "../core/subject.ts";
 import { EventCount } from "../core/wait.ts";
-import { threadHub } from "../queue/options.ts";
+
 import type { AnyFunction } from "./functions/call_site.ts";
 import { deserialise, loadModules } from "./values/deserialise.ts";
 import type { Serialised } from "./values/placeholders.ts";
 import { type Message, serialise } from "./values/serialise.ts";
-import { SCRIPT } from "./library_thread.gen.ts";
-import { startWorker, type WorkerLink } from "./link.ts";
+import { type LibraryWorker, startLibraryWorker } from "./library_worker.ts";
 import type { Poller } from "./poller.ts";
 import * as protocol from "./protocol.ts";
 import { type Payload, RingReader, RingWriter } from "./record_ring.ts";
@@ -29,6 +30,10 @@ export interface ThreadRequest {
   message?: Message;
   /** In whole milliseconds, or 0 for none. */
   readonly timeoutMs: number;
+  /** If it has this, sending it notes here the Skein objects in its value. */
+  subjects?: readonly Subject[];
+  /** Where the user made it. */
+  readonly site: Site | undefined;
   /** Its id on the thread that has it. */
   id: number;
 }
@@ -80,8 +85,9 @@ export class Thread<Task extends ThreadRequest> {
   readonly #event: EventCount;
   readonly #messages = new Deque<{ serialised: Serialised; isReady: boolean }>();
   readonly #events: ThreadEvents<Task>;
-  readonly #link: WorkerLink;
+  readonly #link: LibraryWorker;
   #lastId = 0;
+  #isClosing = false;
 
   constructor(
     role: protocol.Role,
@@ -100,12 +106,7 @@ export class Thread<Task extends ThreadRequest> {
       this.collect();
       poller.schedule();
     };
-    this.#link = startWorker(SCRIPT, {
-      role,
-      memory,
-      hub: threadHub(),
-      mainModule: context.mainModule,
-    }, {
+    this.#link = startLibraryWorker({ role, memory }, {
       onMessage: (message) => {
         if (message === protocol.IDLE) return events.onLongIdle?.(this);
         const { forScheduler, transfer } = message as protocol.SchedulerMessage;
@@ -118,7 +119,7 @@ export class Thread<Task extends ThreadRequest> {
         this.#end({ reason });
         poller.schedule();
       },
-    }, role.maxHeapBytes);
+    }, () => this.load > 0 ? this.tasks[0] : undefined);
   }
 
   /** Its tasks, in the order of sending. */
@@ -148,7 +149,8 @@ export class Thread<Task extends ThreadRequest> {
     const payload = task.transfer || task.message ? undefined : protocol.payloadOf(task.value);
     const isInline = payload !== undefined && this.#requests.hasRoom(payload, protocol.SPARE_BYTES);
     if (!isInline) {
-      const { serialised, transfer } = task.message ?? serialiseRequest(task);
+      const { serialised, transfer, subjects } = task.message ?? serialiseRequest(task);
+      if (task.subjects) task.subjects = subjects;
       this.#link.post(serialised, transfer);
       if (transfer.length > 0) task.transfer = transfer;
     }
@@ -193,10 +195,17 @@ export class Thread<Task extends ThreadRequest> {
     }
   }
 
+  /** Asks an idle thread to stop, which it reports as any end. */
+  close(): void {
+    this.state = "retired";
+    this.#isClosing = true;
+    this.#link.post(protocol.CLOSE);
+  }
+
   /** Ends a thread that has nothing to finish. */
-  terminate(): void {
+  terminate(hasDied = false): void {
     this.state = "ended";
-    this.#link.terminate();
+    this.#link.terminate(hasDied);
   }
 
   #offer(task: Task, payload: Payload): void {
@@ -247,6 +256,6 @@ export class Thread<Task extends ThreadRequest> {
   #end(exit: ThreadExit | undefined): void {
     if (this.state === "ended") return;
     this.#events.onEnd(this, exit);
-    this.terminate();
+    this.terminate(!this.#isClosing);
   }
 }

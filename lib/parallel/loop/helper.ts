@@ -8,7 +8,7 @@ import { context } from "../../core/context.ts";
 import { Deque } from "../../core/deque.ts";
 import { describeError } from "../../core/errors.ts";
 import type { Port } from "../../thread/link.ts";
-import { IDLE_MS } from "../../thread/protocol.ts";
+import { whenLongIdle } from "../../thread/idle.ts";
 import { reportMemoryPressure } from "../shared_array.ts";
 import { HelpedLoop } from "./helped_loop.ts";
 import type { Piece, ToHelper } from "./protocol.ts";
@@ -19,7 +19,7 @@ export class Helper {
   readonly #pieces = new Deque<Piece>();
   #received = 0;
   #running = 0;
-  #idleTimer: ReturnType<typeof setTimeout> | undefined;
+  #endIdle: (() => void) | undefined;
 
   constructor(port: Port) {
     const stop = (reason: string): void => sendToScheduler({ type: "stopped", reason }, []);
@@ -64,13 +64,14 @@ export class Helper {
   }
 
   #runPieces(): void {
-    clearTimeout(this.#idleTimer);
+    this.#endIdle?.();
     while (this.#running <= context.loops.waiting) {
       const piece = this.#pieces.shift();
       if (piece === undefined) return this.#reportIdle();
       const loop = this.#loops.get(piece.loopId);
       if (loop === undefined) continue;
       this.#running++;
+      context.tracer?.idle(false);
       loop.run(piece).then(() => {
         this.#running--;
         this.#runPieces();
@@ -82,6 +83,8 @@ export class Helper {
     const report = (isLong: boolean): void =>
       sendToScheduler({ type: "idle", received: this.#received, isLong }, []);
     report(false);
-    if (this.#running === 0) this.#idleTimer = setTimeout(report, IDLE_MS, true);
+    if (this.#running > 0) return;
+    this.#endIdle = whenLongIdle(() => report(true));
+    context.tracer?.idle(true);
   }
 }

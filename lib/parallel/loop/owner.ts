@@ -2,6 +2,8 @@
 import { checkCancelled, context } from "../../core/context.ts";
 import { nextTurn } from "../../core/event_loop.ts";
 import { isSharedMemory } from "../../core/handle.ts";
+import { realNow } from "../../core/site.ts";
+import { labelOf, textOf } from "../../thread/functions/source.ts";
 import { mapStack } from "../../thread/functions/stack.ts";
 import { applyState, canApplyState, WriteGuard } from "../../thread/values/write_guard.ts";
 import { isTypedArray } from "../shared_array.ts";
@@ -74,6 +76,7 @@ export class LoopOwner {
   async run(): Promise<void> {
     checkCancelled();
     context.loops.computing++;
+    const began = context.tracer && realNow();
     try {
       this.#runner = new RangeRunner(this.shape, this.inputs.functions, this.inputs.args);
       this.#planner.begin(this.options.isHeavy ?? false);
@@ -100,6 +103,11 @@ export class LoopOwner {
     } finally {
       if (this.#planner.sharing !== undefined) await this.#planner.sharing.close();
       context.loops.computing--;
+      context.tracer?.loop(
+        labelOf(textOf(this.inputs.functions[0])),
+        began!,
+        this.#planner.staysBecause,
+      );
     }
   }
 

@@ -55,6 +55,11 @@ export class Planner {
     this.#history = LoopHistory.of(textOf(inputs.functions[0]));
   }
 
+  /** Why no helper has had a part in it, if none has. */
+  get staysBecause(): string | undefined {
+    return this.sharing?.computeMs ? undefined : this.reason;
+  }
+
   /** Keeps the rest of the loop on its owner. */
   decline(reason: string): void {
     this.#isDecided = true;

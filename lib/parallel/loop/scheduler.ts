@@ -6,16 +6,14 @@
  * several helpers, and none has to be taken back.
  */
 import { context } from "../../core/context.ts";
-import { threadHub } from "../../queue/options.ts";
-import { SCRIPT } from "../../thread/library_thread.gen.ts";
-import { startWorker, type WorkerLink } from "../../thread/link.ts";
+import { type LibraryWorker, startLibraryWorker } from "../../thread/library_worker.ts";
 import type { SchedulerMessage } from "../../thread/protocol.ts";
 import { Claims } from "./claims.ts";
 import { helperCount } from "./policy.ts";
 import type { Deliver, FromHelper, Piece, Setup, ToHelper, ToScheduler } from "./protocol.ts";
 
 interface HelperThread {
-  readonly link: WorkerLink;
+  readonly link: LibraryWorker;
   /** How many pieces it has been posted: in all, and since it was last idle. */
   posted: number;
   load: number;
@@ -119,7 +117,7 @@ class LoopScheduler {
     const helper: HelperThread = {
       posted: 0,
       load: 0,
-      link: startWorker(SCRIPT, { hub: threadHub(), mainModule: context.mainModule }, {
+      link: startLibraryWorker({}, {
         onMessage: (message) => {
           if (this.#starting.delete(helper)) this.#feedIdleHelpers();
           this.receive((message as SchedulerMessage).forScheduler as FromHelper, helper);
@@ -174,7 +172,7 @@ class LoopScheduler {
   #remove(helper: HelperThread, reason: string | undefined): void {
     this.#helpers = this.#helpers.filter((each) => each !== helper);
     this.#starting.delete(helper);
-    helper.link.terminate();
+    helper.link.terminate(reason !== undefined);
     for (const [loopId, offer] of this.#offers) {
       if (offer.owner === helper) this.#end(loopId);
       else if (offer.helpers.delete(helper) && reason !== undefined) {

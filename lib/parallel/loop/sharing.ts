@@ -1,5 +1,6 @@
 /** The owner's side of `protocol.ts`: offering pieces of one loop, and taking the helpers' replies. */
-import { MAX_INT32 } from "../../core/check.ts";
+import { AsyncCall } from "../../core/async_call.ts";
+import { UNLIMITED } from "../../core/wait_options.ts";
 import { context } from "../../core/context.ts";
 import { ThreadError } from "../../core/errors.ts";
 import { isSharedMemory, sharedWords } from "../../core/handle.ts";
@@ -198,10 +199,10 @@ export class Sharing {
   /** Waits for the next reply, or for the owner's task to be cancelled. */
   async waitForReply(): Promise<void> {
     if (this.#failure !== undefined) throw this.#failure;
-    const { promise, resolve } = Promise.withResolvers<void>();
-    const wake = this.#wake = (): void => resolve();
-    // Helpers do not keep the process alive, so this timer does.
-    const timer = setTimeout(wake, MAX_INT32);
+    const { promise, resolve, reject } = Promise.withResolvers<unknown>();
+    // Helpers do not keep the process alive, so this record does.
+    const call = new AsyncCall("the other threads of a loop", [], UNLIMITED, { resolve, reject });
+    const wake = this.#wake = (): void => call.resolve(undefined);
     context.onCancel.add(wake);
     context.loops.computing--;
     context.loops.waiting++;
@@ -210,7 +211,6 @@ export class Sharing {
     context.loops.waiting--;
     context.loops.computing++;
     context.onCancel.delete(wake);
-    clearTimeout(timer);
   }
 
   /** Stops the helpers, and waits for those that are running a range, so that none outlives the loop. */

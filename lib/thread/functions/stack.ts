@@ -51,3 +51,31 @@ export function mapStack(stack: string): string {
     })
   );
 }
+
+const SENT_PLACE = /^(.+)#(.+)-passed-on-line-(\d+)(?:, <anonymous>)?:(\d+):(\d+)$/;
+const MAX_LINES_SEARCHED = 2 ** 16;
+
+/** A function with no name is written out in the call, so it begins on the line that holds the call. */
+function inlinePosition(file: string, passedOn: number, line: number, column: number): string {
+  const lineOf = (generated: number): number =>
+    Number(/:(\d+):\d+$/.exec(applySourceMap(file, generated, 200))![1]);
+  // The module's JavaScript has other lines than its source, but in the same order.
+  let first = 1;
+  while (first < MAX_LINES_SEARCHED && lineOf(first) < passedOn) first++;
+  return line === 1 ? `${file}:${passedOn}` : applySourceMap(file, first + line - 1, column);
+}
+
+/** A place in a stack trace as near to the user's file as can be told, with or without the inspector. */
+export function mapPlace(place: string): string {
+  const mapped = mapStack(place);
+  const match = SENT_PLACE.exec(mapped);
+  if (match === null) return mapped;
+  const [, file, label, ...numbers] = match;
+  const [passedOn, line, column] = numbers.map(Number);
+  const source = textWithUrl(`${file}#${label}-passed-on-line-${passedOn}`);
+  if (source?.name === "") return inlinePosition(file, passedOn, line, column);
+  const text = source?.text.split("\n")[line - 1]?.trim();
+  return `${file}:${passedOn} (line ${line} of the function that is passed there${
+    text ? `: ${text}` : ""
+  })`;
+}

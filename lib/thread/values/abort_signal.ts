@@ -4,6 +4,7 @@
  */
 import { readClone } from "../../codec/clone_reader.ts";
 import { CloneWriter } from "../../codec/clone_writer.ts";
+import { uniqueId } from "../../core/context.ts";
 import { describeError } from "../../core/errors.ts";
 import { sharedWords } from "../../core/handle.ts";
 
@@ -52,7 +53,7 @@ export function shareSignal(signal: AbortSignal): SharedSignal {
   if (signal.aborted) abort();
   else signal.addEventListener("abort", abort, { once: true });
   collected.register(signal, words);
-  sharedSignals.set(signal, { id: crypto.randomUUID(), words });
+  sharedSignals.set(signal, { id: uniqueId(), words });
   return sharedSignals.get(signal)!;
 }
 

@@ -9,6 +9,7 @@
  * which need their codecs, come after step 3, each followed by steps 2 and 3 for what was waiting for it.
  */
 import { context } from "../../core/context.ts";
+import { realNow } from "../../core/site.ts";
 import { noteReceived } from "../functions/describe.ts";
 import { canInspect, withInspector } from "../functions/inspector.ts";
 import { isLoaded } from "../functions/modules.ts";
@@ -232,8 +233,10 @@ class Deserialiser {
 /** Call `loadModules` first. */
 export function deserialise(serialised: Serialised, options: DeserialiseOptions = {}): unknown {
   if (serialised.placeholders.length === 0) return serialised.value;
+  const began = context.tracer && realNow();
   const deserialiser = new Deserialiser(serialised, options);
   const value = deserialiser.run();
   if (options.guard) deserialiser.watch(options.guard);
+  context.tracer?.activity("copying", began!);
   return value;
 }

@@ -1,7 +1,16 @@
 /** Turns a value into a message for another thread. Each part arrives whole, or is refused with its path. */
-import { context } from "../../core/context.ts";
+import { context, uniqueId } from "../../core/context.ts";
 import { describeError } from "../../core/errors.ts";
-import { CLASS_NAME, FROM_ARGUMENTS, isSharedMemory, isSkeinObject } from "../../core/handle.ts";
+import {
+  CLASS_NAME,
+  contentsOf,
+  FROM_ARGUMENTS,
+  isSharedMemory,
+  isSkeinObject,
+  plainHandle,
+} from "../../core/handle.ts";
+import { realNow } from "../../core/site.ts";
+import type { Subject } from "../../core/subject.ts";
 import type { AnyFunction } from "../functions/call_site.ts";
 import {
   ByReference,
@@ -66,6 +75,8 @@ export interface Message {
   readonly objects: unknown[];
   /** The functions that were sent as source. */
   readonly functions: Map<AnyFunction, ByValue>;
+  /** Skein's objects in it. */
+  readonly subjects: Subject[];
 }
 
 /** A receiver needs more stack than a sender, and cannot say which message it failed to read. */
@@ -82,11 +93,10 @@ class KnownClass {
 const sendableClasses = new WeakMap<object, boolean>();
 /** Errors whose properties are being tried, which a cycle may lead back to. */
 const errorsOnTrial = new Set<object>();
-let classCount = 0;
 
 function classIdOf(Class: object): string {
   if (!registry.classIds.has(Class)) {
-    const id = `${context.id}.${classCount++}.${performance.now()}`;
+    const id = uniqueId();
     registry.classIds.set(Class, id);
     registry.classesById.set(id, new WeakRef(Class));
   }
@@ -131,6 +141,7 @@ class Serialiser {
   readonly #modules = new Map<string, Serialised["modules"][number]>();
   readonly #transfer: Set<unknown>;
   readonly #classes: object[] = [];
+  readonly #subjects: Subject[] = [];
   readonly #functions = new Map<AnyFunction, ByValue>();
   /** Functions that go along even where others are refused: a codec's, or an instance's class. */
   readonly #neededFunctions = new Set<unknown>();
@@ -177,6 +188,7 @@ class Serialiser {
       classes: this.#classes,
       objects,
       functions: this.#functions,
+      subjects: this.#subjects,
     };
   }
 
@@ -228,12 +240,13 @@ class Serialiser {
   }
 
   #skeinObject(visit: Visit, object: Record<PropertyKey, never>): void {
+    this.#subjects.push(contentsOf(object.handle).subject);
     const parts = (object[FROM_ARGUMENTS] as AnyFunction | undefined)?.call(object) ?? [];
     for (const codec of parts) this.#neededFunctions.add(codec.encode).add(codec.decode);
     this.#place(visit, {
       kind: "shared",
       className: object[CLASS_NAME],
-      handle: object.handle,
+      handle: plainHandle(object.handle),
       parts,
     });
     this.#graph.enter(parts, visit, false, () => `the codec of ${pathOf(visit)}`);
@@ -431,7 +444,10 @@ class Serialiser {
 
 /** Prepares a value for `postMessage`. Its parts are cloned only then, so post it at once. */
 export function serialise(value: unknown, options: SerialiseOptions): Message {
-  return withInspector(() => new Serialiser(options).run(value));
+  const began = context.tracer && realNow();
+  const message = withInspector(() => new Serialiser(options).run(value));
+  context.tracer?.activity("copying", began!);
+  return message;
 }
 
 /** A message that no later change to the value affects, and that can be posted at any time. */
