@@ -94,6 +94,10 @@ export function sharedWords(count: number): Int32Array<SharedArrayBuffer> {
   return new Int32Array(new SharedArrayBuffer(4 * count));
 }
 
+/** Once it has freed a block of up to 32 MiB, glibc takes the next from its heap, and touches all of it. */
+const ALWAYS_MAPPED_BYTES = 2 ** 25 + 4096;
+const MIN_MAPPED_BYTES = 2 ** 20;
+
 const reserved = new WeakSet<SharedArrayBuffer>();
 
 /**
@@ -101,7 +105,8 @@ const reserved = new WeakSet<SharedArrayBuffer>();
  * `explore` restores only those.
  */
 export function reservedWords(count: number): Int32Array<SharedArrayBuffer> {
-  const words = sharedWords(count);
+  const bytes = 4 * count < MIN_MAPPED_BYTES ? 4 * count : Math.max(4 * count, ALWAYS_MAPPED_BYTES);
+  const words = new Int32Array(new SharedArrayBuffer(bytes), 0, count);
   reserved.add(words.buffer);
   return words;
 }

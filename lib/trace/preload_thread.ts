@@ -4,8 +4,6 @@ import { context } from "../core/context.ts";
 import { startRecording } from "./recorder.ts";
 
 export function main(folder: string): void {
-  // A Worker of the user's runs this too, and is out of Skein's sight.
-  if ("WorkerGlobalScope" in globalThis) return;
   const counter = new Int32Array(new SharedArrayBuffer(4));
   startRecording({ folder, role: "main", began: performance.timeOrigin, number: 0, counter });
   globalThis.addEventListener("unload", () => {

@@ -22,16 +22,18 @@ export interface RecordingStart {
   readonly counter: Int32Array;
 }
 
-const SPANS_A_BATCH = 500;
+const SPANS_A_BATCH = 300;
 const FIRST_THRESHOLD_MS = 0.02;
 const MAX_TOTALS = 200;
 const MAX_OPEN_SPANS = 100;
-/** Writing may take this long, and then this share of the time. */
-const FREE_WRITING_MS = 3;
-const WRITING_SHARE = 0.01;
+/** After its first few writes, a thread writes only this often. That bounds what a killed program loses. */
+const FREE_WRITES = 30;
+const WRITE_EVERY_MS = 10;
 const LATE_WRITE_MS = 10;
+/** Formatting a stack takes a tenth of a millisecond. */
+const MIN_LOCATED_MS = 10;
 /** Reading a thread's CPU time costs a system call, so only a wait this long after the last has it. */
-const MIN_CPU_READ_GAP_MS = 0.2;
+const MIN_CPU_READ_GAP_MS = 2;
 
 const { setTimeout, clearTimeout } = globalThis;
 
@@ -66,7 +68,8 @@ class Recorder implements Tracer {
   #spanCount = 0;
   #thresholdMs = 0;
   #idleSince: number | undefined;
-  #writingMs = 0;
+  #writes = 0;
+  #wroteAt = 0;
   #stateBytes = 0;
   /** Whether the file says that the thread is waiting, which must not outlast the wait. */
   #isWaitOnFile = false;
@@ -89,9 +92,8 @@ class Recorder implements Tracer {
   }
 
   beginWait(call: PendingCall): void {
-    if (call.subjects.length > 0) call.site ??= sampleSite();
+    if (call.subjects.length > 0 && call.settlers === undefined) call.site = sampleSite();
     this.#open.set(call, call.settlers ? this.#cpuAt(call.began) : 0);
-    this.#writeIfCheap(call.began);
   }
 
   endWait(call: PendingCall): void {
@@ -107,7 +109,7 @@ class Recorder implements Tracer {
       this.#waits.set(key, total = { name, call: call.what, place: undefined, count: 0, ms: 0 });
     }
     // The line of a long wait says more than that of a short one.
-    if (call.site !== undefined && (total.place === undefined || ms > 2 * total.ms / total.count)) {
+    if (call.site !== undefined && (total.place === undefined || ms > MIN_LOCATED_MS)) {
       total.place = userFrames(call.site)[0]?.place;
       total.call = call.what;
     }
@@ -118,11 +120,11 @@ class Recorder implements Tracer {
       kind: "wait",
       name: nameOf(call),
       call: call.what,
-      place: userFrames(call.site)[0]?.place,
+      place: ms > MIN_LOCATED_MS || total.count <= 20 ? userFrames(call.site)[0]?.place : undefined,
       isAsync,
       isBusy: isAsync && ms > 10 && this.#cpuAt(now) - cpuBefore! > ms / 2,
     }));
-    this.#afterWaiting(now, ms);
+    this.#afterWaiting(now);
   }
 
   idle(isIdle: boolean): void {
@@ -133,7 +135,7 @@ class Recorder implements Tracer {
     clearTimeout(this.#lateWrite);
     if (since !== undefined) {
       this.#add("idle", now - since, now, () => ({ kind: "idle", name: "idle" }));
-      this.#afterWaiting(now, now - since);
+      this.#afterWaiting(now);
     } else if (!this.#writeIfCheap(now)) {
       this.#lateWrite = setTimeout(() => this.flush(), LATE_WRITE_MS);
     }
@@ -175,7 +177,7 @@ class Recorder implements Tracer {
     const state: SpoolState = {
       role: this.#start.role,
       began: this.#start.began,
-      cpuMs: cpuMs(),
+
       open,
       waits: Object.fromEntries(this.#waits),
       loops: [...this.#loops.values()],
@@ -190,7 +192,8 @@ class Recorder implements Tracer {
     }
     this.#lines = "";
     this.#isWaitOnFile = open.length > 0;
-    this.#writingMs += realNow() - began;
+    this.#writes++;
+    this.#wroteAt = began;
   }
 
   #cpuAt(now: number): number {
@@ -198,13 +201,13 @@ class Recorder implements Tracer {
     return this.#cpu.ms;
   }
 
-  #afterWaiting(now: number, ms: number): void {
-    if (this.#isWaitOnFile || ms > LATE_WRITE_MS) this.flush();
+  #afterWaiting(now: number): void {
+    if (this.#isWaitOnFile && now - this.#wroteAt > 1) this.flush();
     else this.#writeIfCheap(now);
   }
 
   #writeIfCheap(now: number): boolean {
-    const isCheap = this.#writingMs < FREE_WRITING_MS + WRITING_SHARE * now;
+    const isCheap = this.#writes < FREE_WRITES || now - this.#wroteAt > WRITE_EVERY_MS;
     if (isCheap) this.flush();
     return isCheap;
   }

@@ -9,7 +9,7 @@
  * its text holds for that round. A blocked one cannot be asked, so it writes its text regularly, and that
  * holds until it clears its flag. A thread with no valid text counts as running.
  */
-import { sharedWords } from "../core/handle.ts";
+import { reservedWords } from "../core/handle.ts";
 
 export const ROUND = 0;
 /** The time of the last question, in milliseconds that wrap. */
@@ -60,7 +60,7 @@ export class Registry {
 
   /** With the calling thread in slot 0. */
   static create(threadId: number): Registry {
-    const registry = new Registry(sharedWords(HEADER_WORDS + MAX_SLOTS * SLOT_WORDS));
+    const registry = new Registry(reservedWords(HEADER_WORDS + MAX_SLOTS * SLOT_WORDS));
     registry.setThreadId(registry.add("main", -1), threadId);
     return registry;
   }

@@ -40,7 +40,7 @@ export interface LoopTotal {
 export interface SpoolState {
   readonly role: string;
   readonly began: number;
-  readonly cpuMs: number;
+
   readonly open: (Span & { readonly key?: string })[];
   readonly waits: Record<string, WaitTotal>;
   readonly loops: LoopTotal[];

@@ -175,7 +175,8 @@ export class RangeSizer {
 
   /** However cheap the units so far, there are at least `minRanges`, since slow ones may lie together. */
   constructor(units: number, minRanges: number, readonly targetMs: number) {
-    this.#maxSize = Math.ceil(units / minRanges);
+    // Reading the clock after each of a hundred cheap items would be most of their time.
+    this.#maxSize = Math.max(Math.ceil(units / minRanges), units >= 64 ? 2 : 1);
   }
 
   note(tookMs: number): void {

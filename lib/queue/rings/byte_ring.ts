@@ -54,7 +54,7 @@ export class ByteRing implements OverwritingRing {
     this.#lock = new Permits(lock);
     this.#header = header;
     this.#lengths = data;
-    this.#bytes = new Uint8Array(data.buffer);
+    this.#bytes = new Uint8Array(data.buffer, 0, data.byteLength);
     this.#capacity = capacity;
   }
 

@@ -8,7 +8,7 @@ export interface Lane {
   readonly number: number;
   readonly label: string;
   readonly began: number;
-  readonly cpuMs: number;
+
   readonly spans: readonly ClosedSpan[];
 }
 
@@ -72,7 +72,7 @@ export function readSpool(
       number,
       label: number === 0 ? "main thread" : `thread ${number} (${state.role})`,
       began: state.began - origin,
-      cpuMs: state.cpuMs,
+
       spans: [...closed, ...open].map((span) => ({
         ...span,
         began: span.began - origin,

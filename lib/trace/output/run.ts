@@ -45,9 +45,12 @@ export async function recordProgram(
   const folder = Deno.makeTempDirSync({ prefix: "skein-trace-" });
   try {
     const preload = `${folder}/preload.js`;
+    // Deno may run it in every Worker too. Skein's own threads begin their records themselves.
     Deno.writeTextFileSync(
       preload,
-      `${LOAD_SCRIPT}(${JSON.stringify(SCRIPT)}).main(${JSON.stringify(folder)});`,
+      `if (!("WorkerGlobalScope" in globalThis)) ${LOAD_SCRIPT}(${JSON.stringify(SCRIPT)}).main(${
+        JSON.stringify(folder)
+      });`,
     );
     const hasAll = denoFlags.some((flag) => flag === "-A" || flag === "--allow-all");
     const extra = (name: string, letter: string): string[] =>

@@ -34,17 +34,15 @@ export function summarise({ lanes, waits, loops, ms: endMs }: Trace): string {
     return [
       lane.label,
       ...["running", "copying", "wait", "idle", "starting"].map(share),
-      percent(lane.cpuMs),
     ];
   });
   const parts = [
-    table([["Thread", "busy", "copying", "waiting", "idle", "starting", "CPU"], ...threads], [
+    table([["Thread", "busy", "copying", "waiting", "idle", "starting"], ...threads], [
       1,
       2,
       3,
       4,
       5,
-      6,
     ]),
   ];
   const objects = waits.filter(({ name, call }) => name !== call).slice(0, MAX_ROWS);

@@ -9,13 +9,13 @@ const WIDTH = 720;
 /** Time is cut into this many columns. Each shows its states stacked, by their shares of it. */
 const COLUMNS = 360;
 const FIXED_COLOURS: Record<string, string> = {
-  "running": "#2e8b57",
+  "running": "#009e73",
   "copying values": "#3b7dd8",
   "starting": "#9ecae1",
   "idle": "#e8e8e8",
   "waiting for other threads": "#b5b5b5",
 };
-const WAIT_COLOURS = ["#d62728", "#ff9f1c", "#8e44ad", "#f78fb3", "#8c564b"];
+const WAIT_COLOURS = ["#b2182b", "#f5b041", "#7b3294", "#f4a6c9", "#5c4033"];
 const OTHER_WAITS = "waiting for other objects";
 const OTHER_COLOUR = "#d4c13b";
 
@@ -121,7 +121,7 @@ export async function timelineSvg(trace: Trace, title: string): Promise<string> 
         type: "nominal",
         title: null,
         scale: { domain: shown, range: shown.map((state) => colours.get(state)) },
-        legend: { orient: "bottom", columns: 3, labelLimit: 230 },
+        legend: { orient: "bottom", columns: 2, labelLimit: 440 },
       },
     },
     config: { view: { stroke: null }, axis: { labelFontSize: 11 }, legend: { labelFontSize: 11 } },
