@@ -3,6 +3,7 @@
  * and the one that a task imports, so this lives on the global object, where both find it.
  */
 
+import type { Explorer } from "./explorer.ts";
 import type { PendingCall, Tracer } from "./pending.ts";
 import type { Site } from "./site.ts";
 import { requireStackRoom } from "./stack_room.ts";
@@ -43,11 +44,9 @@ export interface ThreadContext {
   clockOffsetMs: number;
   /** Where blocking selects sleep: see `EventCount`. Threads hand it on to those that they start. */
   hub: Int32Array | undefined;
-  /** See `loadWord`. Off in an explored thread, where every load is a point of choice. */
+  /** See `loadWord`. Off in an explored thread, unless that makes a step of every plain access. */
   usesPlainLoads: boolean;
-  isExplored: boolean;
-  /** Makes the choices of `choose` in an explored thread. */
-  chooser: ((count: number) => number) | undefined;
+  explorer: Explorer | undefined;
   /** How many ids `uniqueId` has given out. */
   idCount: number;
   /** The async calls that wait, and how many calls of any kind have had to. See `pending.ts`. */
@@ -125,8 +124,7 @@ export const context: ThreadContext = (globalThis as { [KEY]?: ThreadContext })[
   clockOffsetMs: 0,
   hub: undefined,
   usesPlainLoads: Deno.build.arch === "x86_64",
-  isExplored: false,
-  chooser: undefined,
+  explorer: undefined,
   idCount: 0,
   pending: new Set(),
   waitCount: 0,
@@ -179,7 +177,8 @@ export function checkCancelled(): void {
 
 /** How long a thread that has slept `sleptMs` may sleep on, before it checks whether it is cancelled. */
 export function maxSleepMs(sleptMs: number): number {
-  if (context.task === undefined) return Infinity;
+  // `explore` wakes a cancelled thread itself.
+  if (context.task === undefined || context.explorer) return Infinity;
   const untilDeadline = context.task.deadline - performance.now();
   return Math.min(Math.max(5, sleptMs), MAX_CANCEL_POLL_MS, untilDeadline);
 }

@@ -90,29 +90,39 @@ export function adoptOrCreate<State>(argument: unknown, create: () => State): St
 /** Words in a cache line. Words that different threads write are kept this far apart. */
 export const CACHE_LINE_WORDS = 16;
 
+/** Memory for Skein's own use. */
+export function sharedBuffer(bytes: number): SharedArrayBuffer {
+  const buffer = new SharedArrayBuffer(bytes);
+  context.explorer?.noteOwn(buffer);
+  return buffer;
+}
+
 export function sharedWords(count: number): Int32Array<SharedArrayBuffer> {
-  return new Int32Array(new SharedArrayBuffer(4 * count));
+  return new Int32Array(sharedBuffer(4 * count));
 }
 
 /** Once it has freed a block of up to 32 MiB, glibc takes the next from its heap, and touches all of it. */
 const ALWAYS_MAPPED_BYTES = 2 ** 25 + 4096;
 const MIN_MAPPED_BYTES = 2 ** 20;
 
-const reserved = new WeakSet<SharedArrayBuffer>();
+const usage = new WeakMap<SharedArrayBuffer, () => number>();
 
 /**
- * Address space that is used from its start on. The system backs only the pages that are touched, and
- * `explore` restores only those.
+ * Address space that is used from its start on. The system backs only the pages that are touched.
+ * `usedBytes` bounds the part whose content matters now, which is what `explore` saves and restores.
  */
-export function reservedWords(count: number): Int32Array<SharedArrayBuffer> {
+export function reservedWords(
+  count: number,
+  usedBytes?: () => number,
+): Int32Array<SharedArrayBuffer> {
   const bytes = 4 * count < MIN_MAPPED_BYTES ? 4 * count : Math.max(4 * count, ALWAYS_MAPPED_BYTES);
-  const words = new Int32Array(new SharedArrayBuffer(bytes), 0, count);
-  reserved.add(words.buffer);
+  const words = new Int32Array(sharedBuffer(bytes), 0, count);
+  if (usedBytes) usage.set(words.buffer, usedBytes);
   return words;
 }
 
-export function isReserved(buffer: SharedArrayBuffer): boolean {
-  return reserved.has(buffer);
+export function usedBytesOf(buffer: SharedArrayBuffer): number {
+  return Math.min(usage.get(buffer)?.() ?? Infinity, buffer.byteLength);
 }
 
 /** On an object of a branded class: the name under which the class is known in every thread. */

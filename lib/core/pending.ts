@@ -57,7 +57,7 @@ const { setTimeout, clearTimeout } = globalThis;
 
 /** The timer also keeps the process alive, which a pending `waitAsync` does not. */
 function tickLater(): void {
-  if (context.isExplored) return;
+  if (context.explorer) return;
   const timer = context.tickTimer = setTimeout(() => {
     context.tracer?.flush();
     context.watcher?.tick();
@@ -99,12 +99,13 @@ export class BlockedCall implements PendingCall {
     readonly subjects: readonly Subject[],
     readonly limits: WaitLimits,
   ) {
+    if (context.explorer) context.explorer.blocked = this;
     context.tracer?.beginWait(this);
   }
 
   /** Call this before each sleep. Returns how long that may be. */
   tick(): number {
-    if (context.isExplored || context.watcher === undefined) return Infinity;
+    if (context.explorer || context.watcher === undefined) return Infinity;
     const now = realNow();
     if (now < this.#nextTick) return this.#nextTick - now;
     this.#nextTick = now + TICK_MS;
@@ -115,6 +116,7 @@ export class BlockedCall implements PendingCall {
   }
 
   end(): void {
+    if (context.explorer) context.explorer.blocked = undefined;
     if (this.#isLong) context.watcher!.unblock();
     context.tracer?.endWait(this);
   }

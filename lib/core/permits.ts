@@ -24,6 +24,7 @@
  */
 import { checkCancelled, context } from "./context.ts";
 import { sharedWords } from "./handle.ts";
+import { loadWord } from "./load.ts";
 import { listTakenLock } from "./pending.ts";
 import { sampleSite } from "./site.ts";
 import { requireStackRoom } from "./stack_room.ts";
@@ -190,7 +191,7 @@ export class Permits {
 
   #tryTake(count: number): boolean {
     // A plain read saves a quarter of an uncontended lock. A stale one costs only fairness.
-    if (this.#words[CLAIM_TICKET] !== NO_TICKET && this.#behindClaim(NO_TICKET, count)) {
+    if (loadWord(this.#words, CLAIM_TICKET) !== NO_TICKET && this.#behindClaim(NO_TICKET, count)) {
       return false;
     }
     return this.#subtract(count);

@@ -1,5 +1,7 @@
 /** The stack of a call that may turn out to wait long. It is only formatted if it does. */
 
+import { context } from "./context.ts";
+
 export interface Site {
   readonly stack?: string;
 }
@@ -10,8 +12,8 @@ const MAX_BURST = 256;
 const REFILL_MS = 2;
 const CALLS_PER_CLOCK_READ = 256;
 
-/** Taken before a test or an exploration can replace it. */
-export const realNow: () => number = performance.now.bind(performance);
+/** The clock, even where a test or an exploration has replaced `performance.now`. */
+export const realNow: () => number = Performance.prototype.now.bind(performance);
 
 let allowance = MAX_BURST;
 let refilledAt = 0;
@@ -27,6 +29,7 @@ export function captureSite(): Site {
 
 /** Captures the stack, unless this thread has done so too often of late. */
 export function sampleSite(): Site | undefined {
+  if (context.explorer) return context.explorer.isTraced ? captureSite() : undefined;
   if (--allowance >= 0) return captureSite();
   if (allowance > -CALLS_PER_CLOCK_READ) return undefined;
   refillSites();

@@ -15,23 +15,22 @@ import { newSubject, Subject } from "./subject.ts";
 import { UNLIMITED } from "./wait_options.ts";
 
 const SLEEPERS = 1;
-const MINE = context.id << 1;
 
 /** The object to which the locks in a buffer belong, for reports. */
 export const lockOwners: WeakMap<ArrayBufferLike, Subject> = new WeakMap();
 
 export function tryLock(words: Int32Array, index: number): boolean {
-  return Atomics.compareExchange(words, index, 0, MINE) === 0;
+  return Atomics.compareExchange(words, index, 0, context.id << 1) === 0;
 }
 
 export function isHeldHere(words: Int32Array, index: number): boolean {
-  return (Atomics.load(words, index) & ~SLEEPERS) === MINE;
+  return (Atomics.load(words, index) & ~SLEEPERS) === (context.id << 1);
 }
 
 /** Waits a while for a lock that was held, and returns whether it got it. */
 function wait(words: Int32Array, index: number, sleepMs: number): boolean {
   if (spinWithBackoff(() => words[index] === 0 && tryLock(words, index))) return true;
-  const seen = Atomics.compareExchange(words, index, 0, MINE);
+  const seen = Atomics.compareExchange(words, index, 0, context.id << 1);
   if (seen === 0) return true;
   // If the word changes before the flag is set, or before the sleep, the wait returns at once.
   Atomics.compareExchange(words, index, seen, seen | SLEEPERS);

@@ -5,7 +5,7 @@
  * next record goes, the cursors of the subscribers that hold publishers back (0 is a free place), and
  * where each event in the history starts. Positions only grow, and are taken modulo the ring's size.
  */
-import { reservedWords, sharedWords } from "../core/handle.ts";
+import { reservedWords, sharedBuffer, sharedWords } from "../core/handle.ts";
 import { Permits } from "../core/permits.ts";
 
 export const LOG_FIRST = 0;
@@ -32,12 +32,16 @@ export class EventLog {
   readonly #lock: Permits;
 
   static allocate(history: number, maxBytes: number, cursors: number): EventLogState {
-    const cells = new Float64Array(new SharedArrayBuffer(8 * (LOG_CURSORS + cursors + history)));
+    const cells = new Float64Array(sharedBuffer(8 * (LOG_CURSORS + cursors + history)));
     cells[LOG_FIRST] = cells[LOG_NEXT] = 1;
     return {
       lock: Permits.allocate(1),
       cells,
-      bytes: new Uint8Array(reservedWords(Math.ceil(maxBytes / 4)).buffer, 0, maxBytes),
+      bytes: new Uint8Array(
+        reservedWords(Math.ceil(maxBytes / 4), () => cells[LOG_END]).buffer,
+        0,
+        maxBytes,
+      ),
       wake: sharedWords(2),
       history,
       cursors,

@@ -21,7 +21,11 @@ const RACE = {
 };
 
 test("a lost update needs one preemption, and is found with one", async () => {
-  assert.deepEqual(await explore({ ...RACE, preemptions: 0 }), { schedules: 2, complete: true });
+  assert.deepEqual(await explore({ ...RACE, preemptions: 0 }), {
+    schedules: 2,
+    complete: true,
+    preemptions: 0,
+  });
   assert.equal((await failureOf({ ...RACE, preemptions: 1 })).kind, "check");
 });
 
@@ -30,7 +34,7 @@ test("a failure lists its steps by their source lines, and replays exactly", asy
   const again = await failureOf({ ...RACE, replay: schedule });
   assert.match(
     message,
-    /thread 1, explore_test\.ts.*const seen = Atomics\.load\(count, 0\);\n +Atomics\.load\(\[0\]\) finds 0/,
+    /thread 1, explore_test\.ts.*const seen = Atomics\.load\(count, 0\); +-> Atomics\.load\(\[0\]\) finds 0/,
   );
   assert.equal(again.message.replace("the replay", ""), message.replace(/schedule \d+/, ""));
 });
@@ -59,6 +63,7 @@ test("a search that is cut short says so", async () => {
   assert.deepEqual(await explore({ setup, threads, maxSchedules: 3 }), {
     schedules: 3,
     complete: false,
+    preemptions: 0,
   });
 });
 
@@ -87,7 +92,11 @@ test("locks taken in two orders are a deadlock", async () => {
   };
   const error = await failureOf({ setup: () => [new Mutex(), new Mutex()], threads: [both, both] });
   assert.equal(error.kind, "deadlock");
-  assert.match(error.message, /sleeps, in lockSync/);
+  assert.match(
+    error.message,
+    /is blocked in Mutex.lockSync\(\) for Mutex, held by thread 1[^]*same order/,
+  );
+  assert.equal(error.message.match(/ -> /g)!.length, 4, error.message);
 });
 
 test("a throw comes with its cause", async () => {

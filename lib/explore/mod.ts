@@ -4,4 +4,5 @@
  * @module
  */
 export { ExploreError } from "./error.ts";
-export { type Exploration, explore, type ExploreOptions } from "./explore.ts";
+export { explore } from "./explore.ts";
+export type { Exploration, ExploreOptions } from "./options.ts";

@@ -1,57 +1,91 @@
 /**
- * A depth-first search of the tree of scheduling choices, within a bound on preemptions.
+ * Searches the schedules by their number of preemptions: all with none, then all with one, and so on. So the
+ * first failure is one of the simplest.
  *
- * A schedule is a path through that tree. For each choice on it, the scheduler records a bit set of the
- * options, the one that it took, and which would have preempted a thread. After each run:
+ * A branch is a path of choices that no run has taken yet. After each run:
  *
- * 1. Mark the choices that the run took as tried.
- * 2. Backtrack to the deepest choice that has an untried option within the bound.
- * 3. Fix the path up to there. The scheduler takes its default for every later choice.
+ * 1. Walk its choices, from the end of its branch on.
+ * 2. At each, keep every other option as a branch: a free one for this level, a costly one for the next.
+ * 3. Stop at a choice that has been made before in the same state, since what follows has been seen.
  *
- * Invariant: every schedule to the left of the current path, within the bound, has been run once.
+ * Invariant: a choice is first made, in any state, by a schedule with the fewest preemptions that can make it,
+ * because levels only rise. So skipping it later loses nothing within the bound.
  */
+import { fingerprints, mix } from "./fingerprints.ts";
 import { CHOICES, type ScheduleMemory } from "./scheduler.ts";
 
-const hasBit = (bits: number, index: number): boolean => (bits >> index & 1) === 1;
-const lowestBit = (bits: number): number => 31 - Math.clz32(bits & -bits);
+interface Branch {
+  /** The choices of the run that it leaves, of which it shares the first `length`. */
+  readonly path: Uint8Array;
+  readonly length: number;
+  readonly choice: number;
+  readonly state: number;
+}
+
+/** Beyond this many remembered choices, the search goes on without remembering more. */
+const MAX_REMEMBERED = 2 ** 23;
 
 export class Search {
+  /** The number of preemptions in the schedules that are being run. */
+  level = 0;
   readonly #bound: number;
-  /** For each choice on the path: as bits, what there was to choose, and what has been tried. */
-  readonly #options: number[] = [];
-  readonly #tried: number[] = [];
+  readonly #isReduced: boolean;
+  readonly #made = new Set<number>();
+  #branches: Branch[] = [];
+  #nextLevel: Branch[] = [];
+  #current: Branch | undefined;
 
-  constructor(bound: number) {
+  constructor(bound: number, isReduced: boolean) {
     this.#bound = bound;
+    this.#isReduced = isReduced;
   }
 
-  /** Whether the last schedule met the same choices on its way as the one before it did. */
-  wasRepeatable({ counters, options }: ScheduleMemory): boolean {
-    return counters[CHOICES] >= this.#options.length &&
-      this.#options.every((each, i) => each === options[i]);
-  }
-
-  /** Changes the last schedule into the start of the next, and returns its length, or 0 if there is none. */
-  next({ counters, chosen, options, preempting }: ScheduleMemory): number {
-    let spent = 0;
-    for (let i = 0; i < counters[CHOICES]; i++) {
-      this.#options[i] = options[i];
-      this.#tried[i] |= 1 << chosen[i];
-      if (hasBit(preempting[i], chosen[i])) spent++;
+  /** Takes note of a run. Returns false if it did not come to the state that its branch began in. */
+  learn(memory: ScheduleMemory): boolean {
+    const { counters, chosen, options, costly } = memory;
+    const states = fingerprints(memory);
+    const current = this.#current;
+    if (current && states[current.length] !== current.state) return false;
+    const path = Uint8Array.from(chosen.subarray(0, counters[CHOICES]));
+    for (let length = current ? current.length + 1 : 0; length < path.length; length++) {
+      const state = states[length];
+      for (let choice = 0; options[length] >> choice !== 0; choice++) {
+        const isCostly = (costly[length] >> choice & 1) === 1;
+        if (
+          !(options[length] >> choice & 1) || choice === path[length] ||
+          (isCostly && this.level === this.#bound)
+        ) {
+          continue;
+        }
+        if (this.#made.has(mix(state, choice))) continue;
+        (isCostly ? this.#nextLevel : this.#branches).push({ path, length, choice, state });
+      }
+      if (!this.#isNew(state, path[length])) break;
     }
-    for (let i = counters[CHOICES] - 1; i >= 0; i--) {
-      // Backtrack: undo choice `i`, so that `spent` counts only the preemptions before it.
-      if (hasBit(preempting[i], chosen[i])) spent--;
-      let untried = options[i] & ~this.#tried[i];
-      // At the bound, only a choice that preempts no thread is allowed.
-      if (spent >= this.#bound) untried &= ~preempting[i];
-      if (untried === 0) continue;
-      chosen[i] = lowestBit(untried);
-      this.#options.length = i + 1;
-      this.#tried.length = i + 1;
-      return i + 1;
+    return true;
+  }
+
+  /** Puts the start of the next schedule into `chosen`, and returns its length, or 0 if there is none. */
+  next(chosen: Int32Array): number {
+    while (this.#branches.length + this.#nextLevel.length > 0) {
+      if (this.#branches.length === 0) {
+        [this.#branches, this.#nextLevel] = [this.#nextLevel.reverse(), []];
+        this.level++;
+      }
+      const branch = this.#current = this.#branches.pop()!;
+      if (!this.#isNew(branch.state, branch.choice)) continue;
+      chosen.set(branch.path.subarray(0, branch.length));
+      chosen[branch.length] = branch.choice;
+      return branch.length + 1;
     }
     return 0;
+  }
+
+  #isNew(state: number, choice: number): boolean {
+    const key = mix(state, choice);
+    if (this.#made.has(key)) return false;
+    if (this.#isReduced && this.#made.size < MAX_REMEMBERED) this.#made.add(key);
+    return true;
   }
 }
 
@@ -65,12 +99,12 @@ export function formatSchedule({ counters, chosen }: ScheduleMemory): string {
 }
 
 export function parseSchedule(text: string): number[] {
-  if (typeof text !== "string" || !/^(-|([a-q]\d{0,7})+)$/.test(text)) {
+  if (typeof text !== "string" || !/^(-|([a-z]\d{0,7})+)$/.test(text)) {
     throw new TypeError(
       `replay must be the schedule of an ExploreError, but is ${JSON.stringify(text)}`,
     );
   }
-  return [...text.matchAll(/([a-q])(\d*)/g)].flatMap(([, letter, count]) =>
+  return [...text.matchAll(/([a-z])(\d*)/g)].flatMap(([, letter, count]) =>
     Array(Number(count || 1)).fill(parseInt(letter, 36) - 10)
   );
 }

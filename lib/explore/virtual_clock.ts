@@ -17,7 +17,8 @@ export function replace(undo: DisposableStack, owner: object, name: string, valu
 /** Gives this thread a virtual clock and seeded chance, until what it returns is disposed. */
 export function installVirtualClock(
   now: () => number,
-  random: () => number = seededRandom(0),
+  seeded: () => number = seededRandom(0),
+  random: () => number = seeded,
 ): DisposableStack {
   const undo = new DisposableStack();
   replace(undo, performance, "now", now);
@@ -26,7 +27,7 @@ export function installVirtualClock(
   replace(undo, Math, "random", random);
   replace(undo, crypto, "getRandomValues", (array: Uint8Array) => {
     const bytes = new Uint8Array(array.buffer, array.byteOffset, array.byteLength);
-    for (const i of bytes.keys()) bytes[i] = 256 * random();
+    for (const i of bytes.keys()) bytes[i] = 256 * seeded();
     return array;
   });
   replace(undo, context, "clockOffsetMs", 0);

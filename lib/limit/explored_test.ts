@@ -77,3 +77,26 @@ exploration("no two threads decide on one limiter at once", {
   threads: [decideWatched, decideWatched],
   check: (_, seen) => assert.deepEqual(seen, [{ looks: 1, company: 0 }, { looks: 1, company: 0 }]),
 });
+
+exploration("a waiter sees a rate that is configured at any moment", {
+  setup() {
+    const bucket = new TokenBucket({ capacity: 1, perSecond: 1e-9 });
+    bucket.tryAcquire();
+    return bucket;
+  },
+  threads: [
+    (bucket) => bucket.acquireSync(),
+    (bucket) => {
+      bucket.configure({ perSecond: 1000 });
+      return performance.now();
+    },
+  ],
+  check: (bucket, [, changedAt]) => {
+    assert.equal(bucket.allowed, 2);
+    assert.ok(
+      changedAt > 1e6 || performance.now() < 1e6,
+      "it slept until the time of the old rate",
+    );
+  },
+  preemptions: 1,
+});

@@ -31,7 +31,10 @@ export class Cells {
   readonly #bytes: Uint8Array;
 
   static allocate(cells: number): Int32Array {
-    const words = reservedWords(FIRST_CELL + cells * CELL_WORDS);
+    const words: Int32Array = reservedWords(
+      FIRST_CELL + cells * CELL_WORDS,
+      () => 4 * words[FRESH],
+    );
     words[FRESH] = FIRST_CELL;
     return words;
   }

@@ -80,7 +80,9 @@ export class EntryStore {
   /** Whether the entry has a value that has not expired. */
   isLive(entry: number): boolean {
     if (this.#words[entry + entries.ENTRY_VALUE_LENGTH] === entries.NO_VALUE) return false;
-    return !this.#expires || this.#floats[(entry + entries.ENTRY_EXPIRES) >> 1] > now();
+    if (!this.#expires) return true;
+    const leftMs = this.#floats[(entry + entries.ENTRY_EXPIRES) >> 1] - now();
+    return leftMs > 0 && !context.explorer?.mayPass(leftMs);
   }
 
   /** A copy of the value of a live entry. */

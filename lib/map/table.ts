@@ -68,9 +68,13 @@ export class Table {
   readonly #buckets: Int32Array;
 
   static allocate(entries: number, cells: number): TableMemory {
+    const shards = sharedWords(MASKS + SHARDS);
     return {
-      shards: sharedWords(MASKS + SHARDS),
-      buckets: reservedWords(SHARDS * 2 ** Math.ceil(Math.log2(1 + 2 * entries / SHARDS))),
+      shards,
+      buckets: reservedWords(
+        SHARDS * 2 ** Math.ceil(Math.log2(1 + 2 * entries / SHARDS)),
+        () => 4 * SHARDS * (1 + Math.max(...shards.subarray(MASKS))),
+      ),
       entries: Cells.allocate(entries + UNCOUNTED_CELLS),
       // The keys of entries with no value are not counted either, and none is larger than the limit.
       chains: Cells.allocate(Math.min(2 * cells, cells + 2 ** 22) + UNCOUNTED_CELLS),

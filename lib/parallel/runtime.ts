@@ -58,7 +58,7 @@ export class SpawnJob implements ThreadRequest {
   }
 
   /** A job that has not started rejects with `reason`. One that has goes on until it notices. */
-  readonly cancel = (reason: unknown): void => runtime?.cancel(this, reason);
+  cancel = (reason: unknown): void => runtime?.cancel(this, reason);
 }
 
 class Runtime implements Polled, ThreadEvents<SpawnJob> {
@@ -181,6 +181,7 @@ export function startJob(job: SpawnJob): Promise<unknown> {
     checkCancelled();
     job.resolve = resolve;
     job.reject = reject;
-    (runtime ??= new Runtime()).start(job);
+    if (context.explorer) resolve(context.explorer.startJob(job as never));
+    else (runtime ??= new Runtime()).start(job);
   });
 }

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { Queue, type QueueOptions, select, selectSync, ThrottleQueue } from "../../mod.ts";
-import { exploration, modelExploration, type Step } from "../testing/explorations.ts";
+import { EVERY_ACCESS, exploration, modelExploration, type Step } from "../testing/explorations.ts";
 import { startNear } from "../testing/queue_edge.ts";
 
 const WOULD_WAIT = "would wait";
@@ -223,3 +223,38 @@ exploration<Pair>("capacity 0: two selects that cross agree on one case", {
   preemptions: 1,
   check: (_, [first, second]) => assert.deepEqual(first, second),
 });
+
+exploration("with plain accesses as steps, a slot is read before it is filled again", {
+  setup() {
+    const queue = new Queue({ capacity: 2, codec: "int32" });
+    queue.pushManySync([1, 2]);
+    return queue;
+  },
+  threads: [(queue) => queue.popSync(), (queue) => queue.pushSync(3)],
+  check: (queue, [popped]) => assert.deepEqual([popped, ...queue.peekAll()], [1, 2, 3]),
+  ...EVERY_ACCESS,
+});
+
+exploration("with plain accesses as steps, a batch arrives whole and in order", {
+  setup: () => new Queue({ capacity: 2, codec: "int32" }),
+  threads: [(queue) => queue.pushManySync([1, 2]), (queue) => [queue.popSync(), queue.popSync()]],
+  check: (_, [, popped]) => assert.deepEqual(popped, [1, 2]),
+  ...EVERY_ACCESS,
+});
+
+for (const capacity of [0, 1]) {
+  exploration(`capacity ${capacity}: an aborted pop loses no item, and holds up no later one`, {
+    setup: () => new Queue<number>({ capacity }),
+    threads: [
+      async (queue) => {
+        const first = queue.pop({ signal: AbortSignal.timeout(5) }).catch(() => undefined);
+        return (await Promise.all([first, queue.pop()])).filter((item) => item !== undefined);
+      },
+      (queue) => {
+        queue.pushSync(1);
+        queue.close();
+      },
+    ],
+    check: (_, [popped]) => assert.deepEqual(popped, [1]),
+  });
+}

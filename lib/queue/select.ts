@@ -1,6 +1,7 @@
 /** Go's `select`: one push or pop, on whichever of several queues is ready. */
 import { AsyncCall } from "../core/async_call.ts";
 import { checkCancelled } from "../core/context.ts";
+import { sharedWords } from "../core/handle.ts";
 import { Blocked, EventCount } from "../core/wait.ts";
 import {
   beginAsyncWait,
@@ -98,7 +99,7 @@ export function selectSync<Cases extends SelectCases>(
   const first = attemptAny(all);
   if (!(first instanceof Blocked)) return first as Selected<Cases>;
   const hubs = all.map(({ channel }) => channel.state.hub);
-  const [hub = new Int32Array(new SharedArrayBuffer(8))] = hubs;
+  const [hub = sharedWords(2)] = hubs;
   const mustPoll = hubs.some((each) => each[HUB_ID] !== hub[HUB_ID]);
   const began = performance.now();
   const attempt = (): Outcome | Blocked => {

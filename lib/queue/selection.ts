@@ -2,7 +2,7 @@
 import { throwTypeError } from "../core/check.ts";
 import type { Subject } from "../core/subject.ts";
 import { Blocked, type EventCount } from "../core/wait.ts";
-import { choose } from "../core/choice.ts";
+import { choose, shuffle } from "../core/choice.ts";
 import type { Channel } from "./channel.ts";
 import { Queue } from "./queue.ts";
 import { channelOf } from "./shared_queue.ts";
@@ -44,15 +44,21 @@ function caseOf(name: string, given: unknown): Case {
   return { name, channel, event: channel.room, attempt, offer, item };
 }
 
+function mayBeReady({ channel, event }: Case): boolean {
+  const { ring, state, room, isLossy } = channel;
+  if (channel.handOver || state.lock || ring.closed) return true;
+  if (event !== room) return ring.length > 0;
+  return isLossy || state.whenFull === "grow" || ring.length < state.capacity;
+}
+
 /** Tries the cases in random order, up to the first that happens. Each is a single atomic step. */
 export function attemptAny(
   cases: Case[],
   attempt = (each: Case): unknown => each.attempt(),
 ): Outcome | Blocked {
   let retryMs = Infinity;
+  if (cases.length > 1) shuffle(cases, mayBeReady);
   for (let i = 0; i < cases.length; i++) {
-    const pick = i + choose(cases.length - i);
-    [cases[i], cases[pick]] = [cases[pick], cases[i]];
     const item = attempt(cases[i]);
     if (!(item instanceof Blocked)) return { name: cases[i].name, item };
     retryMs = Math.min(retryMs, item.retryMs);

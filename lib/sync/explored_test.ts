@@ -9,7 +9,7 @@ import {
   sharedArray,
   WaitGroup,
 } from "../../mod.ts";
-import { exploration } from "../testing/explorations.ts";
+import { EVERY_ACCESS, exploration } from "../testing/explorations.ts";
 import { stateOf } from "../testing/threads.ts";
 import { CONDITION_NOTIFICATIONS } from "./condition.ts";
 
@@ -219,3 +219,24 @@ for (const fails of [false, true]) {
     check: (_, seen) => assert.deepEqual(seen, Array(3).fill(fails ? "1 no luck" : "1")),
   });
 }
+
+exploration("Mutex, an aborted waiter leaves no claim behind", {
+  setup: () => new Mutex(),
+  threads: [
+    (mutex) =>
+      mutex.lock({ signal: AbortSignal.timeout(5) }).then((guard) => guard.release(), () => {}),
+    (mutex) => mutex.lockSync().release(),
+  ],
+  check: (mutex) => assert.ok(mutex.tryLock()),
+  preemptions: 3,
+});
+
+exploration("Mutex, with plain accesses as steps", {
+  setup: () => ({ mutex: new Mutex(), count: sharedArray(Int32Array, 1) }),
+  threads: [0, 1].map(() => ({ mutex, count }: { mutex: Mutex; count: Int32Array }) => {
+    using _guard = mutex.lockSync();
+    count[0]++;
+  }),
+  check: ({ count }) => assert.equal(count[0], 2),
+  ...EVERY_ACCESS,
+});

@@ -6,6 +6,7 @@
  * and a thread that finds itself behind it moves its own clock forward for good.
  */
 import { context } from "../core/context.ts";
+import { sharedBuffer } from "../core/handle.ts";
 import { Permits } from "../core/permits.ts";
 
 export interface TimedMemory {
@@ -23,7 +24,7 @@ export class TimedState {
   readonly #originMs: number;
 
   static allocate(cells: number): TimedMemory {
-    const buffer = new SharedArrayBuffer(8 * (1 + cells));
+    const buffer = sharedBuffer(8 * (1 + cells));
     return {
       lock: Permits.allocate(1),
       latest: new Float64Array(buffer, 0, 1),

@@ -1,5 +1,7 @@
 /** What the explorations of Skein's primitives share. */
 import assert from "node:assert/strict";
+import type { INSIDES } from "../explore/explore_thread.ts";
+import { INTERNAL } from "../explore/explorer.ts";
 import { explore, type ExploreOptions } from "../explore/mod.ts";
 import { test } from "./harness.ts";
 
@@ -10,6 +12,15 @@ export function exploration<Shared>(name: string, options: ExploreOptions<Shared
     assert.ok(complete && schedules > 1, `${schedules} schedules`);
   });
 }
+
+/** What an explored thread has beside the library, under `Symbol.for("skein.transport")`. */
+export type Insides = typeof INSIDES;
+
+/**
+ * Options that make a step of every plain access to shared memory, Skein's own too. The threads then use the
+ * plain loads of x86-64, which is the code that users run there.
+ */
+export const EVERY_ACCESS: object = { [INTERNAL]: { watching: "everything" } };
 
 /** A call that a thread made, by the readings of a shared counter before and after it. */
 export interface RecordedCall<Model> {
@@ -66,6 +77,7 @@ export function modelExploration<Model>(name: string, options: {
   scripts: Step[][];
   last: Step;
   preemptions?: number;
+  more?: object;
 }): void {
   const { scripts, last, apply, preemptions } = options;
   exploration<Scripted>(name, {
@@ -75,6 +87,8 @@ export function modelExploration<Model>(name: string, options: {
       clock: new Int32Array(new SharedArrayBuffer(4)),
     }),
     threads: scripts.map(() => follow),
+    races: false,
+    ...options.more,
     preemptions,
     check({ object }, results: RecordedCall<Model>[][]): void {
       const final = {

@@ -3,7 +3,11 @@
  * the library, and the explorations of its folder must find it.
  */
 import { cpSync } from "node:fs";
+import { bundleScript } from "../../cmd/build/script.ts";
 import { finish, ROOT, scratchFolder, startDeno } from "./harness.ts";
+
+const EXPLORED_ENTRY = "lib/explore/explore_thread.ts";
+const EXPLORED_SCRIPT = "lib/explore/explore_thread.gen.ts";
 
 interface Bug {
   name: string;
@@ -52,7 +56,7 @@ export const BUGS: readonly Bug[] = [{
   file: "lib/queue/rings/slot_ring.ts",
   right:
     /(const item = this\.#read\(this\.#slotOf\(this\.#claimed\)\);)(\s+\/\/.*\s+)(this\.#free.*;)/,
-  wrong: "$3 Atomics.load(this.#words, RING_HEAD);$2$1",
+  wrong: "$3$2$1",
   folder: "lib/queue",
 }, {
   name: "a limiter's state is read with no lock",
@@ -70,6 +74,33 @@ export const BUGS: readonly Bug[] = [{
   file: "lib/map/table.ts",
   right: /const isNew = this\.#search\(key\) === 0;/,
   wrong: "const isNew = true;",
+}, {
+  name: "a push that gives up does not ask whether its offer was taken",
+  file: "lib/queue/unbuffered.ts",
+  right: /if \(this\.#offer\?\.withdraw\(\) === false\) this\.done\+\+;/,
+  wrong: "this.#offer?.withdraw();",
+}, {
+  name: "a select tries its other cases while its offer is out",
+  file: "lib/queue/rings/hand_over.ts",
+  right: /this\.#change\(ticket, SUSPENDED\)/,
+  wrong: "this.#change(ticket, OFFERED)",
+  folder: "lib/queue",
+}, {
+  name: "configure wakes no waiter",
+  file: "lib/limit/limiter.ts",
+  right: /own\.event\.wake\(\);/,
+  wrong: "",
+}, {
+  name: "a loop's claim does not check that it has won",
+  file: "lib/parallel/loop/claims.ts",
+  right: /if \(found === seen\) (return end)/,
+  wrong: "$1",
+  folder: "lib/parallel",
+}, {
+  name: "a stop does not mark the word that a sleeper checks",
+  file: "lib/feed/server/ordered/turns.ts",
+  right: /Atomics\.or\(this\.#words, index, STOPPING\);/,
+  wrong: "",
 }];
 
 async function isFound({ file, right, wrong, folder }: Bug): Promise<boolean> {
@@ -80,8 +111,11 @@ async function isFound({ file, right, wrong, folder }: Bug): Promise<boolean> {
   const source = Deno.readTextFileSync(`${ROOT}/${file}`);
   if (!right.test(source)) throw new Error(`${file} no longer holds ${right}`);
   Deno.writeTextFileSync(`${copy.path}/${file}`, source.replace(right, wrong));
-  const built = await finish(startDeno(["task", "build"], { cwd: copy.path }));
-  if (built.code !== 0) throw new Error(built.stderr);
+  const script = await bundleScript(EXPLORED_ENTRY, EXPLORED_SCRIPT, copy.path);
+  Deno.writeTextFileSync(
+    `${copy.path}/${EXPLORED_SCRIPT}`,
+    `export const SCRIPT = ${JSON.stringify(script)};`,
+  );
   const tests = `${folder ?? file.slice(0, file.lastIndexOf("/"))}/explored_test.ts`;
   const { stdout } = await finish(
     startDeno(["test", "--no-check", "--fail-fast", tests], { cwd: copy.path }),

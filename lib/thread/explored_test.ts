@@ -1,18 +1,7 @@
 import assert from "node:assert/strict";
 import { sharedWords } from "../core/handle.ts";
-import type { Blocked, EventCount } from "../core/wait.ts";
-import { exploration } from "../testing/explorations.ts";
-import type { Claims } from "./protocol.ts";
-import { allocateRing, READ, type RingReader, type RingWriter, WRITTEN } from "./record_ring.ts";
-
-/** What an explored thread has beside the library. */
-interface Transport {
-  Blocked: typeof Blocked;
-  Claims: typeof Claims;
-  RingReader: typeof RingReader;
-  RingWriter: typeof RingWriter;
-  EventCount: typeof EventCount;
-}
+import { EVERY_ACCESS, exploration, type Insides as Transport } from "../testing/explorations.ts";
+import { allocateRing, READ, WRITTEN } from "./record_ring.ts";
 
 exploration("records pass a full ring in order, round its end and that of the positions", {
   setup() {
@@ -55,6 +44,8 @@ exploration("records pass a full ring in order, round its end and that of the po
     },
   ],
   check: (_, [, seen]) => assert.deepEqual(seen, [[1, 0.5], [2, 1], [3, 1.5]]),
+  preemptions: 1,
+  ...EVERY_ACCESS,
 });
 
 exploration("a task is taken back, cancelled or finished, and never two of them", {
@@ -69,6 +60,39 @@ exploration("a task is taken back, cancelled or finished, and never two of them"
       const claims = new (Reflect.get(globalThis, Symbol.for("skein.transport")) as Transport)
         .Claims(words);
       return !claims.start(3) ? "revoked" : !claims.finish(3) ? "cancelled" : "too late";
+    },
+  ],
+  check: (_, [parent, thread]) => assert.equal(parent, thread),
+  preemptions: Infinity,
+});
+
+exploration("a pool's task that is cancelled while it waits is woken, or has finished", {
+  setup: () => ({ words: sharedWords(8).fill(3), wake: sharedWords(1) }),
+  threads: [
+    ({ words, wake }) => {
+      const { Claims, EventCount }: Transport = Reflect.get(
+        globalThis,
+        Symbol.for("skein.transport"),
+      );
+      const claims = new Claims(words);
+      const outcome = claims.revoke(3) ? "revoked" : claims.cancel(3) ? "cancelled" : "finished";
+      new EventCount(wake, 0).wake();
+
+      return outcome;
+    },
+    ({ words, wake }) => {
+      const { Blocked, Claims, EventCount }: Transport = Reflect.get(
+        globalThis,
+        Symbol.for("skein.transport"),
+      );
+      const claims = new Claims(words);
+      if (!claims.start(3)) return "revoked";
+      // As a generator does whose reader takes no more items.
+      new EventCount(wake, 0).waitUncancellable(
+        () => Atomics.load(words, 3) !== -3 || Blocked.untilWoken,
+        Infinity,
+      );
+      return claims.finish(3) ? "finished" : "cancelled";
     },
   ],
   check: (_, [parent, thread]) => assert.equal(parent, thread),

@@ -30,6 +30,7 @@ export function startLibraryWorker(
   events: WorkerEvents,
   oldestTask?: Child["oldestTask"],
 ): LibraryWorker {
+  context.explorer?.refuse("a WorkerPool");
   const { role } = work;
   const label = role === undefined ? "loops" : role.module ? "pool" : "spawn";
   const slot = context.watcher?.addThread(label) ?? -1;

@@ -6,6 +6,8 @@ export interface Frame {
   readonly name: string;
   /** Its file, line and column. */
   readonly place: string;
+  /** The name of the function that it was calling. */
+  readonly callee?: string;
 }
 
 const FRAME = /^\s+at (?:async )?(?:(.+?) \()?(?:eval at .*?\()?(.+:\d+:\d+)\)?$/;
@@ -23,9 +25,12 @@ export function userFrames(site: Site | undefined): Frame[] {
     return place ? { name: name === "eval" ? "" : name, place } : [];
   });
   const library = all[0]?.place.replace(/(core\/site\.\w+)?:\d+:\d+$/, "");
-  const frames = all.filter(({ place }) =>
-    !NOT_USERS.test(place) && (!place.startsWith(library) || /_test\.ts\b/.test(place))
-  ).slice(0, MAX_FRAMES);
+  const frames = all.map((frame, i) => ({ ...frame, callee: all[i - 1]?.name })).filter((
+    { place },
+  ) => !NOT_USERS.test(place) && (!place.startsWith(library) || /_test\.ts\b/.test(place))).slice(
+    0,
+    MAX_FRAMES,
+  );
   known.set(site, frames);
   return frames;
 }

@@ -69,6 +69,9 @@ function describeThread(thread: ThreadPicture, picture: Picture, now: number | u
   if (state.failure !== undefined) {
     return `${label} is idle, after its function threw ${state.failure}`;
   }
+  if (state.spinsAt !== undefined) {
+    return `${label}\n  spins until another thread writes${at(state.spinsAt)}`;
+  }
   const isAtWork = state.hasTask || thread.slot === 0;
   return `${label} ${isAtWork ? "awaits something other than Skein's objects" : "is idle"}`;
 }
@@ -81,6 +84,8 @@ function remedyFor({ what }: WaitState, { kind, name }: Identity): string {
       : `Close ${object} when its last item has been pushed, in a finally block: a pop waits until close() is called.`;
   }
   return {
+    "shared array":
+      "Call Atomics.notify on that index after each change, and wait for the value that you last read.",
     WaitGroup: `Call done() on ${object} once for each add(), in a finally block.`,
     Barrier: `Fewer threads come to ${object} than its parties.`,
     Condition:
@@ -106,7 +111,11 @@ function remedies({ kind, waits, threads }: Deadlock, picture: Picture): string[
       : wait.objects.map((object) => remedyFor(wait, object))
   );
   if (hasFailure) found.unshift("A function has failed, so look at that error first.");
-  if (waits.length === 0) found.push("A function awaits a promise that nothing will settle.");
+  if (threads.some(({ state }) => state?.spinsAt)) {
+    found.push("Nothing writes what the loop reads, so it may spin for ever.");
+  } else if (waits.length === 0) {
+    found.push("A function awaits a promise that nothing will settle.");
+  }
   return [...new Set(found)].slice(0, 4);
 }
 

@@ -42,11 +42,13 @@ export interface ThreadState {
   readonly hasHandleEscaped: boolean;
   readonly hasTask: boolean;
   readonly failure: string | undefined;
+  /** Only `explore` can tell that a thread spins. */
+  readonly spinsAt?: readonly Frame[];
   /** Changes whenever a call begins to wait. */
   readonly waitCount: number;
 }
 
-function waitState(call: PendingCall): WaitState {
+export function waitState(call: PendingCall): WaitState {
   const { serial, what, subjects, limits, began, site } = call;
   const lock = subjects.length === 1 ? subjects[0].lock : undefined;
   const deadline = limits.cancellable ? context.task?.deadline ?? Infinity : Infinity;
@@ -101,6 +103,14 @@ function locate(call: PendingCall): void {
   call.site = {};
 }
 
+export function holdings(): Holding[] {
+  return [...context.takenLocks].filter(isHeldHere).map((subject) => ({
+    id: subject.identity.id,
+    reads: subject.reads,
+    frame: userFrames(subject.takenAt)[0],
+  }));
+}
+
 /** `isSuspected` adds the costlier steps, which only a report needs. */
 export function stateOfThisThread(
   blocked: PendingCall | undefined,
@@ -121,11 +131,7 @@ export function stateOfThisThread(
       const task = oldestTask?.();
       return task ? { slot, frames: userFrames(task.site).slice(0, 1) } : [];
     }).slice(0, 2 * maxWaits),
-    holdings: [...context.takenLocks].filter(isHeldHere).slice(0, 2 * maxWaits).map((subject) => ({
-      id: subject.identity.id,
-      reads: subject.reads,
-      frame: userFrames(subject.takenAt)[0],
-    })),
+    holdings: holdings().slice(0, 2 * maxWaits),
     activity: isActive ? "some" : isSuspected ? "none" : "none but perhaps timers",
     hasPendingOps: hasOps,
     hasHandleEscaped: context.hasHandleEscaped,

@@ -75,6 +75,8 @@ export class LoopOwner {
 
   async run(): Promise<void> {
     checkCancelled();
+    const explored = context.explorer?.runLoop(this as never);
+    if (explored !== undefined) return explored;
     context.loops.computing++;
     const began = context.tracer && realNow();
     try {

@@ -45,7 +45,7 @@ export class ByteRing implements OverwritingRing {
 
   static allocate(capacity: number, maxBytes: number): ByteRingState {
     const header = sharedWords(5);
-    const data = reservedWords(Math.floor(maxBytes / 4));
+    const data = reservedWords(Math.floor(maxBytes / 4), () => header[RECORDS_SIZE]);
     header[RECORDS_SIZE] = Math.min(4096, data.byteLength);
     return { lock: Permits.allocate(1), header, data, capacity };
   }

@@ -46,10 +46,11 @@ export class HandOver implements Ring {
   readonly #bytes: Uint8Array;
 
   static allocate(maxBytes: number): HandOverState {
+    const slot = sharedWords(RECEIVERS + 1);
     return {
-      slot: sharedWords(RECEIVERS + 1),
+      slot,
       lock: Permits.allocate(1),
-      data: reservedWords(Math.ceil(maxBytes / 4)),
+      data: reservedWords(Math.ceil(maxBytes / 4), () => slot[LENGTH]),
     };
   }
 

@@ -200,6 +200,8 @@ class Serialiser {
   #visit(visit: Visit): void {
     const { part, isExact } = visit;
     if (typeof part === "symbol") return this.#symbol(visit, part);
+    const real = context.explorer?.unwrap(part) ?? part;
+    if (real !== part) return this.#graph.replace(part, real as object);
     const index = this.#options.indexOfKnown?.(part);
     if (index !== undefined) return this.#place(visit, { kind: "known object", index });
     if (isExact && isProxy(part)) refuse(visit, "a Proxy");

@@ -1,5 +1,5 @@
 /** Who waits on which word, in the order of their coming, as `Atomics.notify` wakes them. */
-import { type ScheduleMemory, WAITERS } from "./scheduler.ts";
+import { type ScheduleMemory, WAITERS } from "../scheduler.ts";
 
 const PLACE = 0;
 const THREAD = 1;

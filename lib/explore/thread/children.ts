@@ -1,0 +1,241 @@
+/**
+ * `spawn`, scopes and loops inside an explored thread. Each function runs on a further explored thread.
+ *
+ * Its value and its outcome go as mail, which the caller passes on while it holds the baton. Whether it is
+ * cancelled is a shared word, which it reads as a task of a real thread does.
+ */
+import { cancellation, context } from "../../core/context.ts";
+import { sharedWords } from "../../core/handle.ts";
+import type { LoopOwner } from "../../parallel/loop/owner.ts";
+import { type LoopShape, newState, RangeRunner } from "../../parallel/loop/ranges.ts";
+import { sliceOf } from "../../parallel/loop/sharing.ts";
+import type { SpawnJob } from "../../parallel/runtime.ts";
+import { threadHub } from "../../queue/options.ts";
+import type { AnyFunction } from "../../thread/functions/call_site.ts";
+import { compile } from "../../thread/functions/source.ts";
+import { serialiseRequest } from "../../thread/thread.ts";
+import { deserialise, loadModules } from "../../thread/values/deserialise.ts";
+import type { Serialised } from "../../thread/values/placeholders.ts";
+import { serialise, serialiseThrown } from "../../thread/values/serialise.ts";
+import { WriteGuard } from "../../thread/values/write_guard.ts";
+import { CHANGES_WORD, RELEASES } from "../events.ts";
+import type { Mail } from "../messages.ts";
+import { parcelOf } from "../parcel.ts";
+import { placeOf } from "../races.ts";
+import * as schedule from "../scheduler.ts";
+import type { VirtualEventLoop } from "./event_loop.ts";
+import type { VirtualAtomics } from "./virtual_atomics.ts";
+import type { VirtualThread } from "./virtual_thread.ts";
+
+/** Words that stand for the count of threads, and by a thread's number for its start, end and cancelling. */
+const [COUNT, START, END, CANCEL] = [-1, -2, -3, -4];
+/** A loop is cut into at most this many parts, one for each thread. */
+const MAX_LOOP_PARTS = 3;
+
+interface Order {
+  readonly job: Serialised;
+  /** Set for a part of a loop. */
+  readonly range?: { shape: LoopShape; from: number; to: number };
+  readonly cancelled: Int32Array;
+  readonly hub: Int32Array;
+}
+
+export class Children {
+  /** The threads whose outcomes have not come yet. */
+  readonly running: Set<number> = new Set();
+  readonly #inbox = new Map<number, PromiseWithResolvers<Mail>>();
+
+  constructor(
+    readonly thread: VirtualThread,
+    readonly loop: VirtualEventLoop,
+    readonly atomics: VirtualAtomics,
+    readonly refuse: (what: string) => never,
+  ) {}
+
+  /** Mail is expected from each thread at most once in a schedule, and is always read within it. */
+  deliver(mail: Mail): void {
+    this.#slot(mail.to === this.thread.number && mail.from < mail.to ? -1 : mail.from).resolve(
+      mail,
+    );
+  }
+
+  startJob(job: SpawnJob): Promise<unknown> {
+    const message = job.message ?? serialiseRequest(job);
+    job.subjects = message.subjects;
+    const { outcome, cancel } = this.#start(message.serialised);
+    job.cancel = cancel;
+    return outcome;
+  }
+
+  runLoop({ shape, inputs, state, options }: LoopOwner): Promise<void> | undefined {
+    const parts = Math.min(shape.units, MAX_LOOP_PARTS);
+    // Skein's own jobs, such as a sort's, have no races of the user's to show.
+    if (parts < 2 || options.staysBecause || options.isHeavy || options.isUninterruptible) {
+      return undefined;
+    }
+    const cut = (part: number): number => Math.ceil(shape.units * part / parts);
+    const others = Array.from({ length: parts - 1 }, (_, i) => {
+      const [from, to] = [cut(i + 1), cut(i + 2)];
+      const { length = 0 } = state.input ?? {};
+      const items = state.input &&
+        sliceOf(state.input, from * shape.blockSize, Math.min(length, to * shape.blockSize));
+      const { serialised } = serialise([inputs.functions, inputs.args, items], {
+        name: "the loop",
+      });
+      const { outcome } = this.#start(serialised, { shape, from, to });
+      outcome.catch(() => {});
+      return { from, outcome };
+    });
+    return (async () => {
+      await new RangeRunner(shape, inputs.functions, inputs.args).run(0, cut(1), state);
+      for (const { from, outcome } of others) {
+        const result = await outcome as unknown[];
+        if (shape.kind === "fold") {
+          state.total = await inputs.functions[2](state.total, result, ...inputs.args);
+        } else if (state.output) result.forEach((value, i) => state.output![from + i] = value);
+      }
+      inputs.checkCaptures();
+    })();
+  }
+
+  /** The whole life of a thread that another has started. */
+  async serve(): Promise<void> {
+    const { thread, atomics } = this;
+    const { from: parent, parcel } = await this.#take(-1);
+    const { job, range, cancelled, hub } = parcel.serialised.value as Order;
+    await loadModules(job);
+    thread.touch(START, thread.number, 0);
+    atomics.shared.receive(parcel);
+    context.hub = hub;
+    this.#watchForCancelling(cancelled);
+    let serialised: Serialised;
+    let isError = false;
+    try {
+      const guard = new WriteGuard();
+      const body = (): unknown => {
+        const value = deserialise(job, { guard }) as never[];
+        if (range !== undefined) return runRange(range, value);
+        const [fn, ...args] = value as unknown as [string | AnyFunction, ...unknown[]];
+        return (typeof fn === "string" ? compile(fn) : fn)(...args);
+      };
+      const result = await this.loop.run(body, () => this.running.size > 0);
+      guard.check();
+      ({ serialised } = serialise(result, { name: "result", isResult: true }));
+    } catch (error) {
+      if (thread.memory.counters[schedule.ENDING] !== schedule.UNDER_WAY) throw error;
+      [serialised, isError] = [serialiseThrown(error), true];
+    }
+    context.task = undefined;
+    thread.step(placeOf(END, thread.number));
+    thread.touch(END, thread.number, CHANGES_WORD | RELEASES);
+    this.#send(parent, serialised, isError);
+    thread.waiters.notify(placeOf(END, thread.number), 1);
+  }
+
+  #start(job: Serialised, range?: Order["range"]): { outcome: Promise<unknown>; cancel(): void } {
+    const { thread } = this;
+    const { counters, status, notified } = thread.memory;
+    thread.step(placeOf(COUNT, 0));
+    if (counters[schedule.THREADS] === schedule.MAX_THREADS) {
+      this.refuse(`more than ${schedule.MAX_THREADS} threads`);
+    }
+    const child = counters[schedule.THREADS]++;
+    status[child] = schedule.RUNNABLE;
+    thread.touch(COUNT, 0, CHANGES_WORD);
+    thread.touch(START, child, CHANGES_WORD | RELEASES);
+    if (thread.isTraced) thread.trace(`starts thread ${child}`);
+    const order: Order = { job, range, cancelled: sharedWords(1), hub: threadHub() };
+    this.#send(child, { value: order, placeholders: [], objects: [], modules: [] });
+    const cancelled = this.atomics.shared.unwrap(order.cancelled);
+    const cancel = (): void => {
+      if (!this.running.has(child)) return;
+      thread.step(placeOf(CANCEL, child));
+      cancelled[0] = 1;
+      counters[schedule.CHANGES]++;
+      thread.touch(CANCEL, child, CHANGES_WORD | RELEASES);
+      thread.waiters.notify(placeOf(CANCEL, child), 1);
+      notified[2 * child] = 1;
+      if (thread.isTraced) thread.trace(`cancels thread ${child}`);
+    };
+    const { promise, resolve, reject } = Promise.withResolvers<unknown>();
+    this.running.add(child);
+    if (context.task !== undefined) context.onCancel.add(cancel);
+    this.#whenNotified(placeOf(END, child), async () => {
+      const { parcel, isError } = await this.#take(child);
+      await loadModules(parcel.serialised);
+      thread.touch(END, child, 0);
+      this.running.delete(child);
+      context.onCancel.delete(cancel);
+      this.atomics.shared.receive(parcel);
+      (isError ? reject : resolve)(deserialise(parcel.serialised));
+    });
+    return { outcome: promise, cancel };
+  }
+
+  #watchForCancelling(word: Int32Array): void {
+    const { thread, atomics } = this;
+    const cancelled: Int32Array = atomics.shared.unwrap(word);
+    const read = (): number => {
+      thread.touch(CANCEL, thread.number, 0);
+      return cancelled[0];
+    };
+    const words = {
+      get 0(): number {
+        if (cancelled[0] === 0) thread.step(placeOf(CANCEL, thread.number));
+        return read();
+      },
+    };
+    context.task = { words: words as never, index: 0, running: 0, deadline: Infinity };
+    atomics.isInterrupted = () =>
+      context.explorer!.blocked?.limits.cancellable === true && read() === 1;
+    const endWaits = (): void => {
+      read();
+      for (const giveUp of [...context.onCancel]) giveUp(cancellation());
+    };
+    // If it is cancelled already, it begins no wait.
+    if (read() === 0) this.#whenNotified(placeOf(CANCEL, thread.number), endWaits, true);
+  }
+
+  #whenNotified(place: number, fire: () => unknown, isBackground = false): void {
+    const waiter = this.thread.waiters.add(place, this.thread.number, "async");
+    this.loop.add({ deadline: Infinity, delayMs: Infinity, waiter, fire, isBackground });
+  }
+
+  #send(to: number, serialised: Serialised, isError = false): void {
+    const { thread } = this;
+    const parcel = parcelOf(serialised, this.atomics.shared.infoOf);
+    thread.post({ mail: { to, from: thread.number, parcel, isError } });
+    thread.memory.counters[schedule.MAILS]++;
+    thread.memory.counters[schedule.MAIL_SENDER] = thread.number;
+    thread.switchTo(schedule.CALLER);
+  }
+
+  #slot(from: number): PromiseWithResolvers<Mail> {
+    if (!this.#inbox.has(from)) this.#inbox.set(from, Promise.withResolvers());
+    return this.#inbox.get(from)!;
+  }
+
+  async #take(from: number): Promise<Mail> {
+    const mail = await this.#slot(from).promise;
+    this.#inbox.delete(from);
+    return mail;
+  }
+}
+
+async function runRange(
+  { shape, from, to }: NonNullable<Order["range"]>,
+  [functions, args, items]: [AnyFunction[], unknown[], ArrayLike<unknown> | undefined] | never[],
+): Promise<unknown> {
+  const state = newState(items, new Array(to - from));
+  Object.assign(state, { inputStart: from * shape.blockSize, outputStart: from });
+  const guard = new WriteGuard();
+  guard.watch(items);
+  const runner = new RangeRunner(shape, functions, args);
+  await (shape.kind === "fold"
+    ? runner.runFold(from, to, state, () => false)
+    : runner.run(from, to, state));
+  if (guard.changes().length > 0) {
+    context.explorer!.refuse("a parallel loop that changes its items");
+  }
+  return shape.kind === "fold" ? state.total : state.output;
+}

@@ -1,0 +1,239 @@
+/** A real thread's part in one exploration: it runs its function once in each schedule. */
+import { seededRandom } from "../../cli/random.ts";
+import { CloneWriter } from "../../codec/clone_writer.ts";
+import { context } from "../../core/context.ts";
+import type { Explorer } from "../../core/explorer.ts";
+import type { PendingCall } from "../../core/pending.ts";
+import { captureSite } from "../../core/site.ts";
+import type { AnyFunction } from "../../thread/functions/call_site.ts";
+import { deserialise, loadModules } from "../../thread/values/deserialise.ts";
+import { serialiseThrown } from "../../thread/values/serialise.ts";
+import { WriteGuard } from "../../thread/values/write_guard.ts";
+import { userFrames } from "../../trace/frames.ts";
+import { holdings, type ThreadState, waitState } from "../../trace/state.ts";
+import type { StartMessage, WorkerMessage } from "../messages.ts";
+import * as schedule from "../scheduler.ts";
+import { installVirtualClock, replace } from "../virtual_clock.ts";
+import { Children } from "./children.ts";
+import { VirtualEventLoop } from "./event_loop.ts";
+import { VirtualAtomics } from "./virtual_atomics.ts";
+import { DISMISSED, VirtualThread } from "./virtual_thread.ts";
+
+const RESULT_LIMITS = { maxBytes: schedule.RESULT_BYTES, maxDepth: 100, exact: false };
+
+export class Participant implements Explorer {
+  blocked: PendingCall | undefined;
+  readonly children: Children;
+  readonly #order: StartMessage;
+  readonly #thread: VirtualThread;
+  readonly #loop: VirtualEventLoop;
+  readonly #atomics: VirtualAtomics;
+  #seeded = seededRandom(0);
+  #strays: unknown[] = [];
+
+  constructor(order: StartMessage, post: (message: WorkerMessage) => void) {
+    const refuse = (what: string): never => this.refuse(what);
+    this.#order = order;
+    this.#thread = new VirtualThread(order.thread, new schedule.Scheduler(order.memory), post);
+    this.#loop = new VirtualEventLoop(this.#thread, refuse);
+    this.#atomics = new VirtualAtomics(this.#thread, this.#loop, order.watching);
+    this.children = new Children(this.#thread, this.#loop, this.#atomics, refuse);
+    this.#thread.describe = () =>
+      post({ state: this.peek(() => this.#state()), thread: order.thread });
+  }
+
+  get isTraced(): boolean {
+    return this.#thread.isTraced;
+  }
+
+  choose(count: number): number {
+    return this.#thread.choose(count, -1);
+  }
+
+  peek<T>(look: () => T): T {
+    this.#atomics.isPeeking = true;
+    try {
+      return look();
+    } finally {
+      this.#atomics.isPeeking = false;
+    }
+  }
+
+  mayPass(ms: number): boolean {
+    const thread = this.#thread;
+    if (thread.choose(2, 0) === 0) return false;
+    thread.scheduler.advance(thread.deadlineIn(ms) + 1);
+    if (thread.isTraced) thread.trace("an entry expires", { isStatus: true });
+    return true;
+  }
+
+  noteOwn(buffer: SharedArrayBuffer): void {
+    this.#atomics.shared.noteOwn(buffer);
+  }
+
+  unwrap(value: unknown): unknown {
+    return this.#atomics.shared.unwrap(value);
+  }
+
+  startJob(job: never): Promise<unknown> {
+    return this.children.startJob(job);
+  }
+
+  runLoop(loop: never): Promise<void> | undefined {
+    return this.children.runLoop(loop);
+  }
+
+  refuse(what: string): never {
+    this.#thread.post({ refusal: what });
+    return this.#thread.end(schedule.REFUSED);
+  }
+
+  /** Returns when the exploration is over. */
+  async takePart(): Promise<void> {
+    const thread = this.#thread;
+    const { scheduler, memory: { counters } } = thread;
+    context.mainModule = this.#order.mainModule;
+    await loadModules(this.#order.start.serialised);
+    using world = installVirtualClock(thread.now, () => this.#seeded(), this.#random);
+    this.#install(world);
+    thread.post({ isReady: true });
+    for (let handed; (handed = scheduler.awaitBaton(thread.number)) !== schedule.QUIT;) {
+      if (handed !== schedule.GO) continue;
+      this.#reset();
+      try {
+        await (thread.number < thread.memory.threads ? this.#runFunction() : this.children.serve());
+        if (this.#strays.length > 0) throw this.#strays[0];
+        thread.finish();
+      } catch (error) {
+        if (error === DISMISSED || counters[schedule.ENDING] !== schedule.UNDER_WAY) return;
+        thread.post({ thrown: this.peek(() => serialiseThrown(error)), thread: thread.number });
+        scheduler.pass(scheduler.end(schedule.THREW));
+      }
+    }
+  }
+
+  #install(world: DisposableStack): void {
+    this.#atomics.install(world);
+    this.#loop.install(world);
+    replace(world, context, "explorer", this);
+    replace(world, context, "usesPlainLoads", this.#order.watching === "everything");
+    // One thread runs at a time, so code that spins only where that pays does not.
+    replace(world, navigator, "hardwareConcurrency", 1);
+    replace(
+      world,
+      globalThis,
+      "Worker",
+      new Proxy(Worker, { construct: () => this.refuse("a Worker") }),
+    );
+    const onStray = (event: PromiseRejectionEvent): void => {
+      event.preventDefault();
+      this.#strays.push(event.reason);
+    };
+    globalThis.addEventListener("unhandledrejection", onStray);
+    world.defer(() => globalThis.removeEventListener("unhandledrejection", onStray));
+  }
+
+  /** Each schedule starts from nothing that an earlier one left in this thread. */
+  #reset(): void {
+    const { number } = this.#thread;
+    Object.assign(context, {
+      id: number + 1,
+      idCount: 0,
+      waitCount: 0,
+      clockOffsetMs: 0,
+      hub: undefined,
+      task: undefined,
+    });
+    for (
+      const set of [
+        context.onAbandon,
+        context.onCancel,
+        context.onPending,
+        context.pending,
+        context.takenLocks,
+      ]
+    ) {
+      set.clear();
+    }
+    this.#seeded = seededRandom(number + 1);
+    this.#strays = [];
+    this.#atomics.isInterrupted = () => false;
+    for (const part of [this.#thread, this.#loop, this.#atomics.shared]) part.reset();
+  }
+
+  /** A seeded number, or at the cost of a preemption, one near 0, 1/2 or 1. No two calls give the same. */
+  readonly #random = (): number => {
+    const usual = this.#seeded();
+    const choice = this.#thread.choose(4, 0);
+    const value = [usual, usual * 1e-6, 1 - (1 + usual) * 1e-6, 0.5 + usual * 1e-6][choice];
+    if (this.isTraced) this.#thread.trace(`Math.random() gives ${value.toFixed(3)}`);
+    return value;
+  };
+
+  async #runFunction(): Promise<void> {
+    const { memory, thread, start } = this.#order;
+    const parcel = structuredClone(start);
+    const guard = new WriteGuard();
+    this.#atomics.shared.receive(parcel);
+    const body = (): unknown => {
+      const [value, ...functions] = this.peek(() => deserialise(parcel.serialised, { guard })) as [
+        unknown,
+        ...AnyFunction[],
+      ];
+      return functions[thread](value, thread);
+    };
+    const result = await this.#loop.run(body, () => this.children.running.size > 0);
+    const writer = this.peek(() => {
+      guard.check();
+      return CloneWriter.write(this.unwrap(result), RESULT_LIMITS);
+    });
+    if (writer === undefined) {
+      throw new TypeError("an explored thread must return plain data of at most 64 KiB");
+    }
+    memory.results.set(writer.bytes.subarray(0, writer.length), thread * schedule.RESULT_BYTES);
+    writer.release();
+  }
+
+  /** As a real thread would give it for a deadlock report. */
+  #state(): ThreadState {
+    const { blocked } = this;
+    const { waitsAt } = this.#atomics;
+    const status = this.#thread.memory.status[this.#thread.number];
+    const isBlocked = status !== schedule.IDLE;
+    const frames = userFrames(captureSite());
+    const calls = isBlocked ? blocked ? [blocked] : [] : [...context.pending];
+    const waits = calls.map((call) => ({
+      ...waitState(call),
+      isTimed: false,
+      ...isBlocked && { frames },
+    }));
+    if (waits.length === 0 && waitsAt !== undefined) {
+      const objects = [{ kind: "shared array", id: "", name: undefined }];
+      const what = `Atomics.wait() on index ${waitsAt}`;
+      waits.push({
+        serial: 0,
+        what,
+        objects,
+        since: 0,
+        frames,
+        isTimed: false,
+        hasSignal: false,
+        isPrivate: false,
+      });
+    }
+    return {
+      isBlocked,
+      waits,
+      waitsLeftOut: 0,
+      tasks: isBlocked ? [] : [...this.children.running].map((slot) => ({ slot, frames: [] })),
+      holdings: holdings(),
+      activity: "none",
+      hasPendingOps: false,
+      hasHandleEscaped: false,
+      hasTask: true,
+      failure: undefined,
+      spinsAt: waits.length === 0 && isBlocked ? frames : undefined,
+      waitCount: 0,
+    };
+  }
+}

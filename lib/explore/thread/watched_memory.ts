@@ -1,0 +1,179 @@
+/** The shared buffers that an explored thread has, and the proxies through which its plain accesses are seen. */
+import { forEachObject, isContainer, replaceMembers } from "../../thread/values/containers.ts";
+import type { Watching } from "../messages.ts";
+import type { BufferInfo, Parcel } from "../parcel.ts";
+import { replace } from "../virtual_clock.ts";
+
+// deno-lint-ignore no-explicit-any
+type View = any;
+
+/** Called before a plain access to `count` elements of a real view, from `index` on. */
+export type OnAccess = (view: View, index: number, count: number, writes: boolean) => void;
+
+const VIEW_CLASSES =
+  `Int8Array Uint8Array Uint8ClampedArray Int16Array Uint16Array Int32Array Uint32Array
+Float16Array Float32Array Float64Array BigInt64Array BigUint64Array DataView`.split(/\s/);
+/** These work on any array-like, so they can run on the proxy, and are seen to touch just what they touch. */
+const GENERIC_METHODS = new Set<PropertyKey>([
+  Symbol.iterator,
+  ...`at entries every find findIndex findLast findLastIndex forEach includes indexOf join lastIndexOf reduce
+reduceRight some values`.split(/\s/),
+]);
+const OWN_BUFFER = "a Skein object";
+const IDS_A_THREAD = 2 ** 17;
+
+const { isView } = ArrayBuffer;
+
+/** The range that `slice(start, end)` covers. */
+function rangeOf(length: number, start: unknown = 0, end: unknown = length): [number, number] {
+  const [from, to] = [start, end].map((each) => {
+    const index = Math.trunc(Number(each)) || 0;
+    return index < 0 ? Math.max(0, length + index) : Math.min(index, length);
+  });
+  return [from, Math.max(0, to - from)];
+}
+
+export class WatchedMemory {
+  readonly #thread: number;
+  readonly #watching: Watching;
+  readonly #onAccess: OnAccess;
+  readonly #buffers = new WeakMap<ArrayBufferLike, BufferInfo>();
+  readonly #targets = new WeakMap<object, View>();
+  #made = 0;
+
+  constructor(thread: number, watching: Watching, onAccess: OnAccess) {
+    this.#thread = thread;
+    this.#watching = watching;
+    this.#onAccess = onAccess;
+  }
+
+  reset(): void {
+    this.#made = 0;
+  }
+
+  /** A buffer that this thread has made gets a number that no other thread gives out. */
+  readonly infoOf = (buffer: ArrayBufferLike, owner?: string): BufferInfo => {
+    let info = this.#buffers.get(buffer);
+    if (info === undefined || (owner !== undefined && info.owner === OWN_BUFFER)) {
+      info = { id: info?.id ?? (this.#thread + 1) * IDS_A_THREAD + this.#made++, owner };
+      this.#buffers.set(buffer, info);
+    }
+    return info;
+  };
+
+  noteOwn(buffer: SharedArrayBuffer): void {
+    this.infoOf(buffer, OWN_BUFFER);
+  }
+
+  readonly unwrap = (value: unknown): View => this.#targets.get(value as object) ?? value;
+
+  /** Puts proxies in the place of a parcel's views, before it is deserialised. */
+  receive({ serialised, buffers }: Parcel): void {
+    let isAnyWatched = false;
+    for (const [buffer, info] of buffers) {
+      this.#buffers.set(buffer, info);
+      isAnyWatched ||= this.#isWatched(buffer);
+    }
+    if (!isAnyWatched) return;
+    const proxies = new Map<unknown, unknown>();
+    const containers: object[] = [];
+    forEachObject(serialised, (object) => {
+      if (isView(object)) proxies.set(object, this.#watch(object));
+      else if (isContainer(object)) containers.push(object);
+    });
+    for (const each of containers) {
+      replaceMembers(each, each, (member) => proxies.get(member) ?? member);
+    }
+  }
+
+  install(undo: DisposableStack): void {
+    if (this.#watching === "nothing") return;
+    for (const name of VIEW_CLASSES.filter((name) => name in globalThis)) {
+      const Class = Reflect.get(globalThis, name);
+      const watched: unknown = new Proxy(Class, {
+        // A method such as `subarray` must get a real array.
+        get: (_, key) => key === Symbol.species ? Class : Class[key],
+        construct: (_, args, Made) => {
+          const view = Reflect.construct(Class, args, Made === watched ? Class : Made);
+          return args[0] instanceof SharedArrayBuffer ? this.#watch(view) : view;
+        },
+      });
+      replace(undo, globalThis, name, watched);
+      replace(undo, Class.prototype, "constructor", watched);
+    }
+    replace(undo, ArrayBuffer, "isView", (value: unknown) => isView(this.unwrap(value)));
+    for (
+      const [owner, name] of [[TextDecoder.prototype, "decode"], [
+        globalThis,
+        "structuredClone",
+      ]] as const
+    ) {
+      const native = Reflect.get(owner, name);
+      const read = (value: unknown): unknown => this.#readWhole(value);
+      replace(
+        undo,
+        owner,
+        name,
+        function (this: unknown, first: unknown, ...rest: unknown[]): unknown {
+          return native.call(this, read(first), ...rest);
+        },
+      );
+    }
+  }
+
+  #isWatched(buffer: ArrayBufferLike): boolean {
+    if (this.#watching === "nothing" || !(buffer instanceof SharedArrayBuffer)) return false;
+    return this.#watching === "everything" || this.infoOf(buffer).owner === undefined;
+  }
+
+  #readWhole(value: unknown): View {
+    const view = this.unwrap(value);
+    if (view !== value) this.#onAccess(view, 0, view.length ?? view.byteLength, false);
+    return view;
+  }
+
+  #watch(view: View): View {
+    if (this.#targets.has(view) || !this.#isWatched(view.buffer)) return view;
+    const isIndex = (key: PropertyKey): boolean =>
+      typeof key === "string" && Number(key) < view.length && key[0] !== "-";
+    const proxy: View = new Proxy(view, {
+      get: (_, key) => {
+        if (isIndex(key)) this.#onAccess(view, Number(key), 1, false);
+        const member = view[key];
+        if (typeof member !== "function" || key === "constructor") return member;
+        if (GENERIC_METHODS.has(key)) return Reflect.get(Array.prototype, key).bind(proxy);
+        return (...args: unknown[]) => {
+          const result = this.#call(view, key, args);
+          return result === view ? proxy : isView(result) ? this.#watch(result) : result;
+        };
+      },
+      set: (_, key, value) => {
+        if (isIndex(key)) this.#onAccess(view, Number(key), 1, true);
+        return Reflect.set(view, key, value);
+      },
+    });
+    this.#targets.set(proxy, view);
+    return proxy;
+  }
+
+  #call(view: View, method: PropertyKey, args: View[]): unknown {
+    const { length } = view;
+    const [, access, bits] = /^([gs]et)\D+(\d+)$/.exec(String(method)) ?? [];
+    if (access && length === undefined) {
+      this.#onAccess(view, args[0], Number(bits) / 8, access === "set");
+    } else if (method === "fill") this.#onAccess(view, ...rangeOf(length, args[1], args[2]), true);
+    else if (method === "slice") this.#onAccess(view, ...rangeOf(length, args[0], args[1]), false);
+    else if (method === "set") {
+      args[0] = this.#readWhole(args[0]);
+      this.#onAccess(view, args[1] ?? 0, args[0].length, true);
+    } else if (method === "copyWithin") {
+      const [from, count] = rangeOf(length, args[1], args[2]);
+      const [to, room] = rangeOf(length, args[0]);
+      this.#onAccess(view, from, Math.min(count, room), false);
+      this.#onAccess(view, to, Math.min(count, room), true);
+    } else if (method !== "subarray" && method !== "keys" && length !== undefined) {
+      this.#onAccess(view, 0, length, /^(sort|reverse|setFrom.*)$/.test(String(method)));
+    }
+    return view[method](...args);
+  }
+}
