@@ -4,7 +4,7 @@ import { runCommand, UsageError } from "../lib/cli/command.ts";
 import { unlessMissing } from "../lib/cli/files.ts";
 import type { ReadOptions, Timings } from "../lib/study/read/curves.ts";
 import { readTimings } from "../lib/study/read/read.ts";
-import { compareStudies, renderComparison } from "../lib/study/report/compare.ts";
+import { compareStudies, renderComparison, surelySlower } from "../lib/study/report/compare.ts";
 import { renderPlot } from "../lib/study/report/plot.ts";
 import { hasSamples, lockFolder, OutputFolder } from "../lib/study/run/folder.ts";
 import { readRecord, readSamples } from "../lib/study/run/record.ts";
@@ -13,7 +13,7 @@ import { refuseWhileQueued } from "../lib/study/slurm/measure.ts";
 import type { Row, StudyData } from "../lib/study/table.ts";
 
 const HELP = `Usage: plot FILE... --out DIR
-       plot --compare OLD NEW [--out DIR]
+       plot --compare OLD NEW [--out DIR] [--fail-if-slower PERCENT]
 
 Draws graphs and a report from timings. A FILE is a timings.csv or its folder, or the output of
 hyperfine (JSON or CSV), deno bench --json, go test -bench or Google Benchmark (JSON).
@@ -21,6 +21,7 @@ With - or none, stdin is read.
 
   --out DIR             where to write; what is replaced moves to DIR/previous
   --compare             print which settings changed beyond noise
+  --fail-if-slower 10%  with --compare: exit with 1 if a setting surely takes that much longer
   --cores N             the cores of the timed machine (default: from machine.json beside the file)
   --threads-param NAME  which of another tool's parameters counts the threads
   --zero baseline|all   whether 0 threads in hyperfine's scan is sequential, or means all cores
@@ -96,12 +97,20 @@ function printTable(table: string[][]): void {
   }
 }
 
+function toleranceOf(text: string | undefined, isComparing = false): number | undefined {
+  if (text === undefined) return undefined;
+  if (!isComparing) throw new UsageError("--fail-if-slower needs --compare");
+  if (/^\d+(\.\d+)?%$/.test(text)) return parseFloat(text) / 100;
+  throw new UsageError(`--fail-if-slower must be a percentage such as 10%, but is "${text}"`);
+}
+
 /** Draws timings, and returns the exit status. */
 export function main(args: string[]): Promise<number> {
   return runCommand("plot", HELP, args, async () => {
     const { flags, positionals } = parseArguments(args, {
       out: "value",
       compare: "switch",
+      "fail-if-slower": "value",
       cores: "value",
       "threads-param": "value",
       zero: "value",
@@ -114,6 +123,7 @@ export function main(args: string[]): Promise<number> {
       throw new UsageError("--compare needs two files, OLD and NEW");
     }
     if (!flags.compare && out === undefined) throw new UsageError("give --out DIR");
+    const tolerance = toleranceOf(flags["fail-if-slower"], flags.compare);
     if (positionals.length === 0 && Deno.stdin.isTerminal()) throw new UsageError("give a FILE");
     const given = flags.cores === undefined
       ? undefined
@@ -124,11 +134,17 @@ export function main(args: string[]): Promise<number> {
     const options = { threadsParameter: flags["threads-param"], zero };
     const sources = await Promise.all(paths.map((path) => read(path, options)));
     let files: Record<string, string>;
+    let status = 0;
     if (flags.compare) {
       const comparison = compareStudies(sources[0].rows, sources[1].rows);
       printTable(comparison.table);
       console.log(comparison.summary);
-      if (out === undefined) return 0;
+      const slower = tolerance === undefined
+        ? []
+        : surelySlower(comparison, tolerance, sources[1].study?.failures);
+      for (const line of slower) console.error(`plot: ${line}`);
+      status = Number(slower.length > 0);
+      if (out === undefined) return status;
       files = await renderComparison(comparison);
     } else {
       const shared = <T>(of: (study: StudyData) => T): T | undefined => {
@@ -144,7 +160,7 @@ export function main(args: string[]): Promise<number> {
     }
     await write(out!, files, paths);
     console.log(`${out}/report.html`);
-    return 0;
+    return status;
   });
 }
 

@@ -20,10 +20,14 @@ const KERNEL = "lib/feed/kernel";
 const SCRIPTS = {
   "lib/feed/server/ordered/ordered_thread.gen.ts": "lib/feed/server/ordered/ordered_thread.ts",
   "lib/feed/server/rwlock/rwlock_thread.gen.ts": "lib/feed/server/rwlock/rwlock_thread.ts",
+
   "lib/trace/preload_thread.gen.ts": "lib/trace/preload_thread.ts",
   "lib/thread/library_thread.gen.ts": "lib/parallel/library_thread.ts",
   "lib/explore/explore_thread.gen.ts": "lib/explore/explore_thread.ts",
 };
+
+const SERVER = "cmd/support/twitter_main.gen.ts";
+const SERVER_ENTRY = "cmd/support/twitter_main.ts";
 
 function madeFrom(source: string): string {
   return `// Made by \`deno task build\` from ${source}. Do not edit.\n`;
@@ -40,6 +44,15 @@ async function* generate(): AsyncGenerator<[string, string]> {
   for (const [path, entry] of Object.entries(SCRIPTS)) {
     yield [path, moduleText(entry, "SCRIPT", await bundleScript(entry, path, ROOT))];
   }
+  // As code and not as a string, so that Deno keeps its compiled form from run to run.
+  const server = await bundleScript(SERVER_ENTRY, SERVER, ROOT);
+  yield [
+    SERVER,
+    `${
+      madeFrom(SERVER_ENTRY)
+    }// deno-lint-ignore-file\n// @ts-nocheck: it is checked as its source.\n` +
+    `export function load(module: object): void {\n${server}}\n`,
+  ];
   yield [
     "cmd/support/modules.gen.ts",
     madeFrom("the names of the source files") + moduleIndex(ROOT),

@@ -53,7 +53,10 @@ export function thisHost(): Host {
     launch: (command) => [...run(command), `${root}/cmd/${command}${extension}`],
     checkout: unlessMissing(() => Deno.statSync(`${root}/bench`)) && root,
     programFiles: () =>
-      TIMED_FOLDERS.flatMap((folder) => filesUnder(`${root}/lib/${folder}`)).filter((path) =>
+      [
+        `${root}/cmd/support/twitter_main.gen.ts`,
+        ...TIMED_FOLDERS.flatMap((folder) => filesUnder(`${root}/lib/${folder}`)),
+      ].filter((path) => unlessMissing(() => Deno.statSync(path))).filter((path) =>
         !path.endsWith("_test.ts")
       ).sort(),
   };

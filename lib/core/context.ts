@@ -52,7 +52,7 @@ export interface ThreadContext {
   /** The async calls that wait, and how many calls of any kind have had to. See `pending.ts`. */
   readonly pending: Set<PendingCall>;
   waitCount: number;
-  tickTimer: ReturnType<typeof setTimeout> | undefined;
+  stopTicking: (() => void) | undefined;
   idleTimer: ReturnType<typeof setTimeout> | undefined;
   /** What this thread's last task threw. A parent that is blocked never hears of it. */
   lastFailure: unknown;
@@ -128,7 +128,7 @@ export const context: ThreadContext = (globalThis as { [KEY]?: ThreadContext })[
   idCount: 0,
   pending: new Set(),
   waitCount: 0,
-  tickTimer: undefined,
+  stopTicking: undefined,
   idleTimer: undefined,
   lastFailure: undefined,
   children: new Set(),

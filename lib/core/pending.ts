@@ -53,16 +53,17 @@ export const TICK_MS = 397;
 /** A blocked thread cannot be asked what it waits for, so it says so after this long. */
 export const LONG_WAIT_MS = 20;
 
-const { setTimeout, clearTimeout } = globalThis;
-
 /** The timer also keeps the process alive, which a pending `waitAsync` does not. */
 function tickLater(): void {
   if (context.explorer) return;
-  const timer = context.tickTimer = setTimeout(() => {
+  // Whichever `clearTimeout` goes with this `setTimeout`, which a test may have replaced for a while.
+  const clear = clearTimeout;
+  const stop = context.stopTicking = (): void => clear(timer);
+  const timer = setTimeout(() => {
     context.tracer?.flush();
     context.watcher?.tick();
     // A report's handler may have ended the waits, and begun others.
-    if (context.tickTimer === timer && context.pending.size > 0) tickLater();
+    if (context.stopTicking === stop && context.pending.size > 0) tickLater();
   }, TICK_MS);
 }
 
@@ -81,7 +82,7 @@ export function addPending(call: PendingCall): void {
 export function removePending(call: PendingCall): void {
   if (!context.pending.delete(call)) return;
   for (const subject of call.subjects) subject.waiting--;
-  if (context.pending.size === 0) clearTimeout(context.tickTimer);
+  if (context.pending.size === 0) context.stopTicking?.();
   context.tracer?.endWait(call);
 }
 

@@ -12,7 +12,9 @@ const ARGUMENTS = 6000;
  *
  * @throws {RangeError} If the stack is nearly full.
  */
-export const requireStackRoom: () => void = new Function(
-  "never",
-  `if (never) never(${"0,".repeat(ARGUMENTS)});`,
-) as () => void;
+export let requireStackRoom = (): void => {
+  // Only now, since compiling it takes a millisecond.
+  requireStackRoom = new Function("never", `if (never) never(${"0,".repeat(ARGUMENTS)});`) as () =>
+    void;
+  requireStackRoom();
+};

@@ -8,16 +8,10 @@
  * for where there are millions of locks, or where waiters only block. It takes 4 bytes and no object,
  * where `Permits` takes 24 bytes and four objects in every thread: more than a map's whole 64-byte entry.
  */
-import { checkCancelled, context, maxSleepMs } from "./context.ts";
-import { BlockedCall } from "./pending.ts";
+import { context } from "./context.ts";
 import { spinWithBackoff } from "./spin.ts";
-import { newSubject, Subject } from "./subject.ts";
-import { UNLIMITED } from "./wait_options.ts";
 
 const SLEEPERS = 1;
-
-/** The object to which the locks in a buffer belong, for reports. */
-export const lockOwners: WeakMap<ArrayBufferLike, Subject> = new WeakMap();
 
 export function tryLock(words: Int32Array, index: number): boolean {
   return Atomics.compareExchange(words, index, 0, context.id << 1) === 0;
@@ -28,7 +22,7 @@ export function isHeldHere(words: Int32Array, index: number): boolean {
 }
 
 /** Waits a while for a lock that was held, and returns whether it got it. */
-function wait(words: Int32Array, index: number, sleepMs: number): boolean {
+export function waitForLock(words: Int32Array, index: number, sleepMs: number): boolean {
   if (spinWithBackoff(() => words[index] === 0 && tryLock(words, index))) return true;
   const seen = Atomics.compareExchange(words, index, 0, context.id << 1);
   if (seen === 0) return true;
@@ -43,25 +37,7 @@ function wait(words: Int32Array, index: number, sleepMs: number): boolean {
 /** For a lock that is held only for a few steps of Skein's own. */
 export function lock(words: Int32Array, index: number): void {
   if (tryLock(words, index)) return;
-  while (!wait(words, index, Infinity));
-}
-
-/** For a lock under which users' code may run, so that the wait may be long. */
-export function lockUnlessCancelled(words: Int32Array, index: number): void {
-  if (wait(words, index, 0)) return;
-  const { identity } = lockOwners.get(words.buffer) ?? newSubject("SharedMap");
-  const key = new Subject({ ...identity, id: `${identity.id}:${index}` });
-  key.isShared = true;
-  key.lock = { holder: () => words[index] >>> 1, readers: () => 0 };
-  const call = new BlockedCall("a call for a key that is being updated", [key], UNLIMITED);
-  const began = performance.now();
-  try {
-    while (!wait(words, index, Math.min(maxSleepMs(performance.now() - began), call.tick()))) {
-      checkCancelled();
-    }
-  } finally {
-    call.end();
-  }
+  while (!waitForLock(words, index, Infinity));
 }
 
 export function unlock(words: Int32Array, index: number): void {

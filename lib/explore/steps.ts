@@ -71,7 +71,7 @@ function effectOf(
       ? undefined
       : text;
   }
-  const method = frame?.callee?.replace(/^.*[. ]/, "");
+  const method = frame?.callee?.replace(/.*dispose\]$/, "release").replace(/^.*[. ]/, "");
   if (owner === undefined) return text;
   return frame && `${method ? `${method}() ` : ""}on ${owner}`;
 }

@@ -30,7 +30,8 @@ import {
 } from "../core/handle.ts";
 import type { NameOption } from "../core/subject.ts";
 import { requireStackRoom } from "../core/stack_room.ts";
-import { isHeldHere, lockOwners, lockUnlessCancelled, tryLock } from "../core/word_lock.ts";
+import { isHeldHere, tryLock } from "../core/word_lock.ts";
+import { lockOwners, lockUnlessCancelled } from "./key_lock.ts";
 import { CELL_WORDS, FIRST_CELL } from "./cells.ts";
 import {
   allocateEntryStore,

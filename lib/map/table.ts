@@ -17,7 +17,8 @@
  * 3. If either step fails, search again under the shard's lock.
  */
 import { CACHE_LINE_WORDS, reservedWords, sharedWords } from "../core/handle.ts";
-import { isHeldHere, lock, lockUnlessCancelled, tryLock, unlock } from "../core/word_lock.ts";
+import { isHeldHere, lock, tryLock, unlock } from "../core/word_lock.ts";
+import { lockUnlessCancelled } from "./key_lock.ts";
 import { CELL_NEXT, Cells, chainCells } from "./cells.ts";
 import { type Key, keyFrom, wordCountOf } from "./key.ts";
 

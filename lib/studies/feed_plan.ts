@@ -1,4 +1,4 @@
-/** The feed server's study: the main grid, and a smaller study for each of four questions and for `--start all`. */
+/** The feed server's study: the main grid, the same with `--start all`, and a smaller study for each question. */
 import type { Job, Plan, Setting, Study } from "../study/plan/plan.ts";
 
 /** The grid of the feed study. */
@@ -51,6 +51,10 @@ export function feedPlan({ sizes, threads, runs, quick }: FeedGrid): Plan {
   const ends = quick ? [fewest] : [...new Set([fewest, Math.max(...threads)])];
   const size = quick ? smallest : largest;
   const mixSize = quick ? size : 3 * size;
+  const ALL = { flags: ["--start", "all"] };
+  const evens = quick
+    ? sizes
+    : [0.2, 0.35, 0.5, 0.7, 1, 1.5].map((share) => Math.ceil(share * largest));
   const widest = evenBlock(size, fewest);
   const blocks = [
     ...(quick ? [1] : [1, 10, 100, 1000, 10_000]).filter((block) => block < widest),
@@ -76,13 +80,17 @@ export function feedPlan({ sizes, threads, runs, quick }: FeedGrid): Plan {
     side(
       "block",
       blocks.flatMap((block) =>
-        line({ size: `${size}`, block: `${block}` }, ends, (count) => job(size, count, { block }))
+        line(
+          { size: `${size}`, block: `${block}` },
+          [fewest],
+          (count) => job(size, count, { block, ...ALL }),
+        )
       ),
     ),
     side(
       "mix",
       ["reads", "mixed", "writes"].flatMap((mix) =>
-        line({ size: `${mixSize}`, mix }, ends, (count) => job(mixSize, count, { mix }))
+        line({ size: `${mixSize}`, mix }, [fewest], (count) => job(mixSize, count, { mix, ...ALL }))
       ),
     ),
     side(
@@ -91,7 +99,7 @@ export function feedPlan({ sizes, threads, runs, quick }: FeedGrid): Plan {
         line(
           { size: `${size}`, sync },
           ends,
-          (count) => job(size, count, { flags: ["--sync", sync] }),
+          (count) => job(size, count, { flags: ["--sync", sync, ...ALL.flags] }),
         )
       ),
     ),
@@ -99,14 +107,22 @@ export function feedPlan({ sizes, threads, runs, quick }: FeedGrid): Plan {
       "scale",
       scale.flatMap((size) => line({ size: `${size}` }, ends, (count) => job(size, count))),
     ),
-    side(
-      "start",
-      [...new Set([smallest, size])].flatMap((size) =>
-        line({ size: `${size}` }, quick ? ends : threads, (count) => {
-          return job(size, count, { flags: ["--start", "all"] });
-        })
+    {
+      name: "start",
+      runs,
+      check: "bytes",
+      settings: sizes.flatMap((size) =>
+        line({ size: `${size}` }, threads, (count) => job(size, count, ALL))
       ),
-    ),
+    },
+    {
+      name: "even",
+      runs,
+      check: "bytes",
+      settings: evens.flatMap((size) =>
+        line({ size: `${size}` }, [fewest], (count) => job(size, count, ALL))
+      ),
+    },
   ];
   return { kind: "feed", studies, warmup: 1, timeoutMs: 600_000, inputs, quick };
 }

@@ -1,24 +1,21 @@
 /** The four questions of the feed report. Each answer is made from the samples. */
 import type { Block } from "../study/report/document.ts";
-import {
-  fastestOf,
-  heading,
-  HOLLOW_NOTE,
-  pointOf,
-  threadsThatRan,
-} from "../study/report/sections.ts";
+import { heading, HOLLOW_NOTE, pointOf, threadsThatRan } from "../study/report/sections.ts";
 import { barSpec, lineSpec } from "../study/report/specs.ts";
 import {
+  formatInterval,
   formatLabel,
   formatPercent,
   formatSeconds,
   judge,
+  listOf,
   threadsOf,
 } from "../study/report/wording.ts";
 import { compareRuns, verdictOf } from "../study/stats/interval.ts";
-import { threadsIn } from "../study/stats/model.ts";
+
 import type { Result } from "../study/stats/speedup.ts";
-import type { Costs } from "./feed_model.ts";
+import type { Run } from "../study/table.ts";
+import { breakEvenBlocks } from "./feed_threads.ts";
 
 const requestsOf = (result: Result): string => `${formatLabel(result.labels.size)} requests`;
 const versus = (result: Result, other: Result): string =>
@@ -87,7 +84,23 @@ function blockAnswer(groups: Result[][]): string {
     "Each block is one more call of the scanner. Threads take turns for whole reads of the input, whatever B is, so B changes no waiting.";
 }
 
-export function blockQuestion(results: Result[]): Block[] {
+/** The generator's requests are over 50 bytes long, so one read of 256 KiB has fewer than this. */
+const MAX_READ_REQUESTS = 5300;
+
+function blockInGrid(main: Result[]): string {
+  const blocks = threaded(main).map(({ labels, threads }) =>
+    Math.ceil(Number(labels.size) / threads)
+  );
+  const smallest = Math.min(...blocks);
+  return smallest < MAX_READ_REQUESTS
+    ? ""
+    : `B has no effect in any of the grid's ${blocks.length} settings. A thread takes one read of the input at a time, ` +
+      `which is about 4,000 requests, and the smallest B there is ${
+        formatLabel(`${smallest}`)
+      }. Smaller blocks have a study of their own. `;
+}
+
+export function blockQuestion(results: Result[], main: Result[]): Block[] {
   const groups = byThreads(threaded(results));
   const list = groups.map((group) => {
     const [first, last] = [group[0], group.at(-1)!];
@@ -97,13 +110,14 @@ export function blockQuestion(results: Result[]): Block[] {
   const [title, axis] = ["Speedup by block size", "Block size B (log scale)"];
   return [
     heading("What does the block size do?", 3),
-    { text: blockAnswer(groups) },
+    { text: blockInGrid(main) + blockAnswer(groups) },
     speedupOver("block", title, requestsOf(results[0]), axis, threaded(results)),
     { list },
   ];
 }
 
-function mixAnswer([[reads, , writes], others]: Result[][]): string {
+function mixAnswer([all, others]: Result[][]): string {
+  const [reads, , writes] = all;
   const ratio = compareRuns(reads.runs, writes.runs);
   const verdict = verdictOf(ratio);
   const times = `${formatSeconds(writes.mean)} against ${formatSeconds(reads.mean)}`;
@@ -112,18 +126,28 @@ function mixAnswer([[reads, , writes], others]: Result[][]): string {
     : verdict === "faster"
     ? `Yes. Sequentially, writes took less time than reads, ${times}, which the server's design does not explain.`
     : `Not measurably. Sequentially, writes took ${times} for reads; at this size, start-up and noise hide any difference in the work.`;
-  const best = fastestOf(others);
-  const least = others.reduce((a, b) => b.speedup < a.speedup ? b : a);
-  if (!(best.low! > least.high!)) {
-    return `${sequential} The mixes' speedups are within noise of each other.`;
-  }
-  const cause = best.mean * best.speedup > least.mean * least.speedup
-    ? "since a longer run has more work to set against start-up and the cost of a thread"
-    : "although its run is the shorter, since threads that change the store less share less memory";
-  return `${sequential} On ${threadsOf(best.threads)}, ${best.labels.mix} gained most ` +
-    `(${best.speedup.toFixed(2)}×, against ${
-      least.speedup.toFixed(2)
-    }× for ${least.labels.mix}), ${cause}.`;
+  const bases = new Map(all.map((base) => [base.labels.mix, base]));
+  // Each round's speedup stands for a time, so that the paired test compares two mixes' speedups.
+  const gains = ({ labels, runs }: Result): Run[] =>
+    runs.map(({ round, seconds }, i) => ({
+      round,
+      seconds: bases.get(labels.mix)!.runs[i].seconds / seconds,
+    }));
+  const differences = others.flatMap((a, i) =>
+    others.slice(i + 1).flatMap((b) => {
+      const pair = [a, b].sort((x, y) => y.speedup - x.speedup);
+      const ratio = compareRuns(gains(pair[0]), gains(pair[1]));
+      return verdictOf(ratio) === "faster"
+        ? `${pair[0].labels.mix} gains ${ratio.speedup.toFixed(2)} times as much as ${
+          pair[1].labels.mix
+        } (interval ${formatInterval(ratio)})`
+        : [];
+    })
+  );
+  const threads = threadsOf(others[0].threads);
+  return differences.length === 0
+    ? `${sequential} On ${threads}, a paired test of each two mixes' speedups shows no difference.`
+    : `${sequential} On ${threads}, by a paired test of their speedups, ${listOf(differences)}.`;
 }
 
 export function mixQuestion(results: Result[]): Block[] {
@@ -138,13 +162,13 @@ export function mixQuestion(results: Result[]): Block[] {
   ];
 }
 
-export function syncQuestion(results: Result[]): Block[] {
+export function syncQuestion(results: Result[], waiting: Block[]): Block[] {
   const pairs = byThreads(threaded(results));
   const verdicts = new Set(
     pairs.map(([ordered, rwlock]) => verdictOf(compareRuns(ordered.runs, rwlock.runs))),
   );
   const answer = verdicts.has("slower") && !verdicts.has("faster")
-    ? "One lock for the whole feed is slower. Every request takes the lock, and an ADD or REMOVE shuts all other threads out, where the ordered server takes a turn once for some hundreds of requests. All N consumers also have to start."
+    ? "One lock for the whole feed is slower. Every request takes the lock, and an ADD or REMOVE shuts all other threads out, where the ordered server takes a turn once for some hundreds of requests."
     : verdicts.has("faster")
     ? "One lock for the whole feed was faster in at least one setting. Its threads do not wait for each other's turn to write, at the price of answers out of order."
     : "These samples show no difference between the designs; at this size, start-up and noise hide the cost of the lock.";
@@ -152,7 +176,8 @@ export function syncQuestion(results: Result[]): Block[] {
     `On ${threadsOf(ordered.threads)}, rwlock against ordered: ${versus(rwlock, ordered)}.`
   );
   return [
-    heading("What would other synchronisation change?", 3),
+    heading("Which parts would gain from other synchronisation?", 3),
+    ...waiting,
     { text: answer },
     speedupBars("sync", "Speedup by synchronisation", results),
     { list },
@@ -163,23 +188,11 @@ export function syncQuestion(results: Result[]): Block[] {
   ];
 }
 
-function scaleAnswer(group: Result[], costs: Costs): string {
-  const pays = group[group.findLastIndex((each) => verdictOf(each) !== "faster") + 1];
-  const from = pays
-    ? `pays from ${requestsOf(pays)} on, as far as the sizes and runs of this smaller study show`
-    : "does not pay at the largest size tried";
-  const start = `Running on ${threadsOf(group[0].threads)} ${from}.`;
-  if (costs.sharedWork === 0 || costs.perThread === 0) return start;
-  const even = Number((2 * costs.perThread / costs.sharedWork).toPrecision(2));
-  const alone = group.findLast((each) => threadsIn(each) === 1 && each.threads > 1);
-  return `${start} A second thread costs ${
-    formatSeconds(costs.perThread)
-  } and takes over half of the shared work, ` +
-    `so by the model it breaks even at about ${formatLabel(even.toFixed(0))} requests.` +
-    (alone ? ` At ${requestsOf(alone)}, the server started none.` : "");
-}
+const AUTOMATIC =
+  "Left to itself, the server cannot know how much input is left. It starts a thread only when it has " +
+  "worked for twenty times as long as a start takes, so that it never loses more than a twentieth. It therefore gains later:";
 
-export function scaleQuestion(results: Result[], costs: Costs): Block[] {
+export function scaleQuestion(results: Result[], even: Result[]): Block[] {
   const [empty, ...sized] = [...Map.groupBy(results, ({ labels }) => labels.size).values()];
   const startUp = empty[0].mean;
   const others = threaded(sized.flat());
@@ -201,7 +214,8 @@ export function scaleQuestion(results: Result[], costs: Costs): Block[] {
   const title = "Start-up beside the work";
   return [
     heading("Where do threads start to pay?", 3),
-    { text: scaleAnswer(groups[0], costs) },
+    ...breakEvenBlocks(even),
+    { text: AUTOMATIC },
     speedupOver(
       "size",
       "Speedup by size of the input",

@@ -1,6 +1,6 @@
 /** The report of the feed study. */
 import type { Report } from "../study/kind.ts";
-import { denoRows } from "../study/read/deno_bench.ts";
+import { readTimingsCsv } from "../study/read/timings_csv.ts";
 import { benchmarkBlocks } from "../study/report/benchmarks.ts";
 import type { Block } from "../study/report/document.ts";
 import { amdahlSection } from "../study/report/scaling.ts";
@@ -15,107 +15,121 @@ import {
   threadsThatRan,
 } from "../study/report/sections.ts";
 import { warnings } from "../study/report/warnings.ts";
-import { formatLabel, formatPercent, formatSeconds, judge } from "../study/report/wording.ts";
+import { formatLabel, formatPercent, judge, listOf } from "../study/report/wording.ts";
 import { verdictOf } from "../study/stats/interval.ts";
-import { threadsIn } from "../study/stats/model.ts";
 import { type Result, summarise } from "../study/stats/speedup.ts";
 import { groupsOf, type StudyData } from "../study/table.ts";
-import { type Costs, fitFeedCosts, modelSection, sizeOf } from "./feed_model.ts";
+import { designSection } from "./feed_design.ts";
 import { blockQuestion, mixQuestion, scaleQuestion, syncQuestion } from "./feed_questions.ts";
+import { cpuSection, sizeOf, waitingBlocks } from "./feed_threads.ts";
 
-const PROBLEM: Block[] = [
-  heading("The problem and the program"),
-  {
-    text:
-      "The twitter server keeps one feed of posts. It reads JSON requests to add, remove or look up a post by its " +
-      "timestamp, and answers each. On any number of threads its output must equal the sequential run's byte for byte. " +
-      "The main study's requests are 50% ADD, 25% REMOVE and 25% CONTAINS in random order, with no FEED, and N threads " +
-      "get a block size of B = ceil(P/N) for P requests.",
-  },
-  {
-    text:
-      "Each thread reads a span of the input, scans it, applies it and writes its answers. The posts are sharded by " +
-      "timestamp into lanes, and threads take turns, in the order of the input, only for the read, each lane and the " +
-      "write. N is a ceiling: the server starts a thread only for a large input or a lasting backlog, " +
-      "and no more than there are cores. Here it has no permission, and so cannot see the size of its input. " +
-      "The sequential server runs the same code, and starts no thread.",
-  },
-];
+const threaded = (results: Result[]): Result[] => results.filter(({ baseline }) => !baseline);
 
 function requestsOf({ labels }: Result): string {
   return `${formatLabel(labels.size)} requests`;
 }
 
-function whySlower(main: Result[], costs: Costs): Block[] {
-  const others = main.filter(({ baseline }) => !baseline);
-  const slower = others.filter((each) => verdictOf(each) === "slower");
-  if (slower.length === 0) return [];
-  const alone = slower.filter((each) => threadsIn(each) === 1).length;
-  const sentences = [
-    `${slower.length} of the ${others.length} threaded settings are slower than the sequential run.`,
-  ];
-  if (alone < slower.length) {
-    sentences.push(
-      `In ${slower.length - alone}, a thread started, at a cost of ${
-        formatSeconds(costs.perThread)
-      } by the model ` +
-        "below, and too little input was left to repay that.",
-    );
-  }
-  if (alone > 0) {
-    sentences.push(
-      `In ${alone}, no further thread started, which leaves its larger buffers and chance: one interval in twenty misses.`,
-    );
-  }
-  return [{ text: sentences.join(" ") }];
+/** Such as "Of the 20 settings, 2 are faster than the sequential run, 1 is slower, and ...". */
+function tally(results: Result[]): string {
+  const count = (verdict: string): number =>
+    threaded(results).filter((each) => verdictOf(each) === verdict).length;
+  const [faster, slower, all] = [count("faster"), count("slower"), threaded(results).length];
+  return `Of the ${all} settings, ${faster} ${
+    faster === 1 ? "is" : "are"
+  } faster than the sequential run, ${slower} slower, ` +
+    `and ${all - faster - slower} not measurably different.`;
 }
 
-function servingSection(text: string | undefined, cores: number | undefined): Block[] {
-  if (text === undefined) return [];
-  const results = summarise(denoRows(JSON.parse(text), undefined, []));
-  const title = "Speedup of serving alone, on running threads";
-  const [chart] = speedupCharts(results, { title, legend: "Requests", cores });
+function best(results: Result[]): string {
+  const fastest = fastestOf(threaded(results));
+  return `The best result was ${threadsThatRan(fastest)} on ${requestsOf(fastest)}: ${
+    judge(fastest)
+  }.`;
+}
+
+/** The grid as the server runs it by itself, and on the same scale with every thread started. */
+function gridSection(main: Result[], forced: Result[], cores: number | undefined): Block[] {
+  const ends = [...main, ...forced].flatMap((
+    { speedup, low = speedup, high = speedup },
+  ) => [low, high]);
+  const options = {
+    legend: "Requests",
+    cores,
+    yDomain: [Math.min(...ends), Math.max(...ends)] as [number, number],
+  };
+  const [speedup] = speedupCharts(main, { ...options, title: "Speedup of the feed server" });
+  const fewer = threaded(main).filter(({ threadsRan }) => threadsRan !== undefined).length;
+  const sizes = listOf(groupsOf(main).map(([{ labels }]) => formatLabel(labels.size)));
+  const blocks: Block[] = [
+    {
+      text: `The grid is ${sizes} requests, each on ${
+        listOf([...new Set(threaded(main).map(({ threads }) => threads))])
+      } threads. ${tally(main)} ${best(main)}`,
+    },
+    speedup,
+  ];
+  if (fewer > 0) {
+    blocks.push({
+      text:
+        `In ${fewer} of them, fewer threads ran than the axis says. N is a ceiling: the server starts a thread only ` +
+        "where it cannot lose much by it, and never more than there are cores. Where one thread ran, the true speedup " +
+        "is 1, and chance puts one interval in twenty beside it.",
+    });
+  }
+  if (forced.length === 0) return blocks;
+  const [chart] = speedupCharts(forced, {
+    ...options,
+    title: "The same, with every thread started",
+  });
   return [
-    heading("Serving alone"),
-    { ...chart, chart: "serving" },
-    findings(results, {}, requestsOf),
+    ...blocks,
     {
       text:
-        "The first graph times whole processes, so it has everything that a user waits for, and leaves out only the " +
-        "device that takes the output. This one is from deno bench, with every thread already running. It leaves out " +
-        "starting the process and its threads, compiling, the system's reads and writes, and the first touch of each " +
-        "page of memory. It shows what a server that stays up gains, and has means alone, so no intervals.",
+        `With --start all, every thread starts at once, whether or not there is work or a core for it. ${
+          tally(forced)
+        } ${best(forced)}`,
     },
+    { ...chart, chart: "start" },
+    findings(forced, {}, requestsOf),
   ];
 }
 
-function startSection(forced: Result[], cores: number | undefined): Block[] {
-  if (forced.length === 0) return [];
-  const title = "Speedup with --start all";
-  const [chart] = speedupCharts(forced, { title, legend: "Requests", cores });
-  const list = groupsOf(forced).map((group) => group.at(-1)!).map((last) =>
-    `For ${requestsOf(last)}, ${threadsThatRan(last)}: ${judge(last)}.`
-  );
-  const text =
-    "With --start all, every thread starts, whether or not there is work or a core for it.";
-  return [heading("Starting every thread"), { text }, { ...chart, chart: "start" }, { list }];
+function servingSection(csv: string | undefined, cores: number | undefined): Block[] {
+  if (csv === undefined) return [];
+  const results = summarise(readTimingsCsv(csv, []));
+  const [chart] = speedupCharts(results, {
+    title: "Speedup of serving alone, on running threads",
+    legend: "Requests",
+    cores,
+  });
+  return [
+    heading("Serving alone"),
+    {
+      text:
+        "The graphs above time whole processes. This one times the server inside one process, with every thread " +
+        "already running. It leaves out starting, compiling, the system's reads and writes, and the first touch of each " +
+        "page of memory, so it shows what a server that stays up gains.",
+    },
+    { ...chart, chart: "serving" },
+    findings(results, {}, requestsOf),
+  ];
 }
 
 function moreSpeed(main: Result[], scale: Result[]): Block[] {
   const [base] = groupsOf(main).sort((a, b) => b[0].mean - a[0].mean)[0];
   const startUp = scale[0].mean;
-  const best = fastestOf(groupsOf(scale).at(-1)!.slice(1));
-  const share = formatPercent(Math.min(1, startUp / base.mean));
-  const ceiling = Math.max(1, base.mean / startUp).toFixed(1);
+  const largest = fastestOf(groupsOf(scale).at(-1)!.slice(1));
   const list = [
-    `Start-up is ${share} of the sequential run of ${
+    `Start-up is ${formatPercent(Math.min(1, startUp / base.mean))} of the sequential run of ${
       requestsOf(base)
-    }, so no number of cores can take that ` +
-    `size past a speedup of ${ceiling}. A server that stays up pays it once.`,
-    `At ${requestsOf(best)} on ${threadsThatRan(best)}, the efficiency is ${
-      formatPercent(best.efficiency!)
+    }, so no ` +
+    `number of cores can take that size past a speedup of ${
+      Math.max(1, base.mean / startUp).toFixed(1)
+    }. A server that stays up pays it once.`,
+    `At ${requestsOf(largest)} on ${threadsThatRan(largest)}, the efficiency is ${
+      formatPercent(largest.efficiency!)
     }. ` +
-    "Reading and writing are done by one thread at a time, and each lane's part of the store moves between the cores' caches.",
+    "The server has no permission here, and so cannot see the size of its input. With -A it can, and starts its threads at once for a large file.",
   ];
   return [heading("Where more speed could be had"), { list }];
 }
@@ -131,50 +145,39 @@ function commandOf(main: Result[], { provenance }: StudyData): string {
   return `deno task graph ${words.join(" ")}`;
 }
 
-/** `library` and `serving` are outputs of `deno bench --json`. */
+/** `library` is the output of `deno bench --json`, and `serving` that of `bench/serving.ts`. */
 export function feedReport(
   data: StudyData,
   { library, serving }: { library?: string; serving?: string },
 ): Report {
-  const { cores, provenance } = data;
+  const { cores = Infinity, provenance } = data;
   const table = (name: string): Result[] => summarise(data.tables[name] ?? []);
   const [main, scale, forced] = ["main", "scale", "start"].map(table);
-  const costs = fitFeedCosts(
-    [...main, ...forced, ...scale.filter((each) => sizeOf(each) === 0)],
-    cores,
-  );
-  const best = fastestOf([...main, ...scale].filter((each) => !each.baseline && sizeOf(each) > 0));
-  const [speedup, time] = speedupCharts(main, {
-    title: "Speedup of the feed server",
-    legend: "Requests",
-    cores,
-  });
+  const largestForced = groupsOf(forced).sort((a, b) => sizeOf(b[0]) - sizeOf(a[0]))[0] ?? [];
+  const ran = ({ threadsRan, threads }: Result): number => threadsRan ?? threads;
+  const fitting =
+    [...largestForced, ...scale].filter((each) => ran(each) > 1 && each.threads <= cores)
+      .sort((a, b) => sizeOf(b) - sizeOf(a))[0];
+  const crowded = largestForced.findLast(({ threads }) => threads > cores);
   const noBenchmarks =
     "The deno bench section is left out: it needs Deno and a checkout on the machine that takes the timings.";
   const blocks: Block[] = [
     heading("How the feed server scales", 1),
-    {
-      text: `The best result against the sequential run was ${threadsThatRan(best)} on ${
-        requestsOf(best)
-      }: ${judge(best)}.`,
-    },
-    speedup,
-    findings(main, {}, requestsOf),
-    ...whySlower(main, costs),
-    ...servingSection(serving, cores),
-    ...warnings(main, cores, provenance),
-    ...PROBLEM,
+    ...gridSection(main, forced, data.cores),
+    ...warnings(main, data.cores, provenance),
+    ...designSection(),
     heading("Results"),
-    time,
+    speedupCharts(main, { title: "", legend: "Requests", cores: data.cores })[1],
     resultsTable(main, {}),
-    ...startSection(forced, cores),
-    ...modelSection(costs, main, forced, cores),
-    ...amdahlSection(main, cores),
+    ...forced.length > 0 ? [heading("With every thread started", 3), resultsTable(forced, {})] : [],
+    ...amdahlSection(forced.length > 0 ? forced : main, data.cores),
+    ...cpuSection(largestForced, data.cores),
+    ...servingSection(serving, data.cores),
     heading("Four questions"),
-    ...blockQuestion(table("block")),
+    ...scaleQuestion(scale, table("even")),
+    ...syncQuestion(table("sync"), waitingBlocks(fitting, crowded)),
+    ...blockQuestion(table("block"), main),
     ...mixQuestion(table("mix")),
-    ...syncQuestion(table("sync")),
-    ...scaleQuestion(scale, costs),
     heading("The library against its peers"),
     ...library === undefined ? [{ text: noBenchmarks }] : benchmarkBlocks(JSON.parse(library)),
     ...moreSpeed(main, scale),

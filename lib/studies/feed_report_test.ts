@@ -5,6 +5,8 @@ import type { StudyRecord } from "../study/run/record.ts";
 import { studyData } from "../study/run/samples.ts";
 import { test } from "../testing/harness.ts";
 import { feedPlan } from "./feed_plan.ts";
+import { summarise } from "../study/stats/speedup.ts";
+import { breakEven } from "./feed_threads.ts";
 import { kindOf } from "./kinds.ts";
 
 const plan = feedPlan({ sizes: [1000], threads: [1, 2, 4], runs: 2, quick: true });
@@ -34,7 +36,8 @@ test("the report's figures and verdicts come from the samples", async () => {
   const good = await reportOf((n, { argv }) => (0.2 + 0.8 / n) * (argv.includes("rwlock") ? 2 : 1));
   assert.match(good, /best result .* 4 threads on 1,000 requests: faster \(2\.50×/);
   assert.match(good, /serial fraction of 20%\. Projection, not a measurement: a speedup of 4\.00/);
-  assert.match(good, /rwlock against ordered: slower \(0\.50×.*pays from 1,000 requests/s);
+  assert.match(good, /rwlock against ordered: slower \(0\.50×/s);
+  assert.match(good, /2 are faster than the sequential run, 0 slower.*Why it is safe/s);
   assert.doesNotMatch(good, /More threads than cores|are slower than/);
 });
 
@@ -46,7 +49,23 @@ test("opposite samples give the opposite report", async () => {
   });
   assert.match(
     bad,
-    /2 of the 3 threaded settings are slower.*More threads than cores.*nodes differ/s,
+    /0 are faster than the sequential run, 2 slower.*More threads than cores.*nodes differ/s,
   );
-  assert.match(bad, /No Amdahl fit.*rwlock against ordered: faster \(2\.00×.*does not pay/s);
+  assert.match(bad, /No Amdahl fit.*rwlock against ordered: faster \(2\.00×/s);
+});
+
+test("the break-even point is where the time saved crosses zero, within its interval", () => {
+  const rows = [100, 200, 400, 800].flatMap((size) =>
+    [0, 2].map((threads) => ({
+      labels: { size: `${size}` },
+      threads,
+      runs: [1, 2, 3, 4].map((round) => ({
+        round,
+        seconds: threads ? 150 + size / 2 + 4 * (round - 2.5) : size,
+      })),
+    }))
+  );
+  const { size, low, high } = breakEven(summarise(rows))!;
+  assert.equal(Math.round(size), 300);
+  assert.ok(low < 299 && low > 285 && high > 301 && high < 315, `${low} to ${high}`);
 });

@@ -25,6 +25,8 @@ export interface StudyKind {
   checks?: Record<string, (stdout: string, folder: string) => string | Promise<string>>;
   /** Checks one untimed run of each job, so that the output of timed runs can be discarded. */
   checksOnce?: boolean;
+  /** Further figures of a run, from the end of its stderr. They are kept with its sample. */
+  figuresOf?(stderr: string): Record<string, number> | undefined;
   /** Whether jobs may be checked and warmed up several at once. */
   warmsUpTogether?: boolean;
   /** The CPUs that a job needs on a cluster, if its thread count does not say. */

@@ -4,7 +4,7 @@ import type { Host, StudyKind } from "./kind.ts";
 import { type Plan, roundsOf } from "./plan/plan.ts";
 import type { Environment } from "./run/executor.ts";
 import { hasSamples, lockFolder, OutputFolder } from "./run/folder.ts";
-import { commitOf, describeMachine, fingerprint } from "./run/machine.ts";
+import { commitOf, describeMachine, fingerprint, stampsOf } from "./run/machine.ts";
 import {
   appendSample,
   FORMAT_VERSION,
@@ -173,28 +173,41 @@ class StudyRun {
     const plan = record.settings;
     const rounds = roundsOf(plan);
     using runner = new PlanRunner(plan, { ...this.#environment, keepGoing: record.keepGoing });
+    const before = stampsOf(plan, Object.keys(record.program));
+    // A file that a run writes is an output, and no part of the program, even if its content comes out the same.
+    const dropOutputs = (): void => {
+      const written = [...stampsOf(plan, Object.keys(record.program))].filter(([name, now]) =>
+        now !== before.get(name)
+      );
+      for (const [name] of written) delete record.program[name];
+      if (this.#home && written.length > 0) writeRecord(this.#home, record);
+    };
     await runner.getReady(rounds, this.#samples);
     if (this.#samples.length === 0) {
-      // A file that the warm-up has changed is an output, and no part of the program.
-      const after = fingerprint(plan, this.#environment.host);
-      const unchanged = Object.entries(record.program).filter(([name, was]) => after[name] === was);
-      record.program = Object.fromEntries(unchanged);
+      dropOutputs();
       record.overheadSeconds = await runner.overheadSeconds();
       record.emptyOutputs = runner.emptyOutputs || undefined;
       if (this.#home) writeRecord(this.#home, record);
     }
-    for await (const sample of runner.measure(rounds, [...this.#samples])) {
-      this.#samples.push(sample);
-      if (this.#home) appendSample(this.#home, sample);
-      else if ("seconds" in sample) this.#moveIn();
-      if (this.#home) this.#writeTimings();
+    let isInFirstRound = this.#samples.length === 0;
+    try {
+      for await (const sample of runner.measure(rounds, [...this.#samples])) {
+        isInFirstRound &&= sample.round === 1;
+        if (isInFirstRound) dropOutputs();
+        this.#samples.push(sample);
+        if (this.#home) appendSample(this.#home, sample);
+        else if ("seconds" in sample) this.#moveIn();
+        if (this.#home) this.#writeTimings();
+      }
+    } finally {
+      if (isInFirstRound) dropOutputs();
     }
   }
 
   #writeTimings(): void {
     const files = this.#record.settings.studies.map((study) => [
       study.name === "main" ? "timings.csv" : `${study.name}.csv`,
-      timingsCsv(tableOf(study, this.#samples).rows),
+      timingsCsv(tableOf(study, this.#samples).rows, study.settings.some(({ job }) => job.memory)),
     ]);
     this.#out.write(Object.fromEntries(files), this.#record);
   }

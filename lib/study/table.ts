@@ -9,7 +9,11 @@ export interface Run {
   round?: number;
   /** The compute node, on a cluster. */
   node?: string;
-  /** The peak resident memory, where it was watched. */
+  /** User and system time, with that of its children, where the system tells it. */
+  cpuSeconds?: number;
+  /** What the study's kind has read from its output. */
+  figures?: Record<string, number>;
+  /** The peak resident memory, with that of its children, where the system tells it. */
   peakBytes?: number;
   /** How many threads really ran, where the program says so. */
   threadsRan?: number;
@@ -95,11 +99,11 @@ export interface StudyData {
   provenance: Provenance;
 }
 
-export function timingsCsv(rows: Row[]): string {
+export function timingsCsv(rows: Row[], memory = false): string {
   const { labels = {}, details = {} } = rows[0] ?? {};
   const runs = rows.flatMap((row) => row.runs);
   const threads = rows.length === 0 || rows.some((row) => row.threads > 0);
-  const memory = runs.some((run) => run.peakBytes !== undefined);
+
   const nodes = runs.some((run) => run.node);
   return formatCsv([
     [

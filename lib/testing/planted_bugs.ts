@@ -11,6 +11,8 @@ const EXPLORED_SCRIPT = "lib/explore/explore_thread.gen.ts";
 
 interface Bug {
   name: string;
+  /** Part of the name of the exploration that must find it. */
+  test: string;
   file: string;
   /** Text that stands once in the file, and what replaces it. */
   right: RegExp;
@@ -21,38 +23,45 @@ interface Bug {
 
 export const BUGS: readonly Bug[] = [{
   name: "a release wakes nobody",
+  test: "Mutex, blocking",
   file: "lib/core/permits.ts",
   right: /(PERMITS_FREE, 0, 1\) !== 0\) return false;\s+)this\.#event\.wake\(\);/,
   wrong: "$1",
   folder: "lib/sync",
 }, {
   name: "a waiter announces itself after its last attempt, not before",
+  test: "Mutex, blocking",
   file: "lib/core/wait.ts",
   right: /(const ticket = this\.#announce\(\);)(\s+)(const result = attempt\(\);)/,
   wrong: "$3$2$1",
   folder: "lib/sync",
 }, {
   name: "a condition reads broadcasts before notifications",
+  test: "steals no later",
   file: "lib/sync/condition.ts",
   right: /(const notifications = Atomics\.load.*;)(\s+)(if \(Atomics\.load.*return true;)/,
   wrong: "$3$2$1",
 }, {
   name: "a barrier's count is stored, not swapped",
+  test: "Barrier",
   file: "lib/sync/rounds.ts",
   right: /if \(Atomics\.compareExchange\(this\.#pair, 0, pair, changed\) !== pair\) continue;/,
   wrong: "Atomics.store(this.#pair, 0, changed);",
 }, {
   name: "Once wakes its waiters before it stores the outcome",
+  test: "Once",
   file: "lib/sync/once.ts",
   right: /(Atomics\.store\(this\.#words, ONCE_STATE, state\);)(\s+)(this\.#event\.wake\(\);)/,
   wrong: "$3$2$1",
 }, {
   name: "a queue reads its length before whether it is closed",
+  test: "a push and a close against",
   file: "lib/queue/channel.ts",
   right: /(const closed = this\.ring\.closed;)(\s+)(if \(this\.ring\.length > 0\) return MIDWAY;)/,
   wrong: "$3$2$1",
 }, {
   name: "a pop frees its slot before it reads it",
+  test: "a slot is read before",
   file: "lib/queue/rings/slot_ring.ts",
   right:
     /(const item = this\.#read\(this\.#slotOf\(this\.#claimed\)\);)(\s+\/\/.*\s+)(this\.#free.*;)/,
@@ -60,50 +69,58 @@ export const BUGS: readonly Bug[] = [{
   folder: "lib/queue",
 }, {
   name: "a limiter's state is read with no lock",
+  test: "no two threads decide",
   file: "lib/sync/timed_state.ts",
   right: /this\.#lock\.lock\(\);([^]+)this\.#lock\.unlock\(\);/,
   wrong: "$1",
   folder: "lib/limit",
 }, {
   name: "a subscriber that makes room does not wake the publisher",
+  test: "holds the publisher back",
   file: "lib/events/subscription.ts",
   right: /if \(this\.#cursor !== undefined\) this\.#room\.wake\(\);/,
   wrong: "",
 }, {
   name: "the map adds a key without looking again under the shard's lock",
+  test: "two first updates",
   file: "lib/map/table.ts",
   right: /const isNew = this\.#search\(key\) === 0;/,
   wrong: "const isNew = true;",
 }, {
   name: "a push that gives up does not ask whether its offer was taken",
+  test: "a push that times out",
   file: "lib/queue/unbuffered.ts",
   right: /if \(this\.#offer\?\.withdraw\(\) === false\) this\.done\+\+;/,
   wrong: "this.#offer?.withdraw();",
 }, {
   name: "a select tries its other cases while its offer is out",
+  test: "two selects that cross",
   file: "lib/queue/rings/hand_over.ts",
   right: /this\.#change\(ticket, SUSPENDED\)/,
   wrong: "this.#change(ticket, OFFERED)",
   folder: "lib/queue",
 }, {
   name: "configure wakes no waiter",
+  test: "a rate that is configured",
   file: "lib/limit/limiter.ts",
   right: /own\.event\.wake\(\);/,
   wrong: "",
 }, {
   name: "a loop's claim does not check that it has won",
+  test: "claim each unit",
   file: "lib/parallel/loop/claims.ts",
   right: /if \(found === seen\) (return end)/,
   wrong: "$1",
   folder: "lib/parallel",
 }, {
   name: "a stop does not mark the word that a sleeper checks",
+  test: "a stop wakes",
   file: "lib/feed/server/ordered/turns.ts",
   right: /Atomics\.or\(this\.#words, index, STOPPING\);/,
   wrong: "",
 }];
 
-async function isFound({ file, right, wrong, folder }: Bug): Promise<boolean> {
+async function isFound({ test, file, right, wrong, folder }: Bug): Promise<boolean> {
   using copy = scratchFolder();
   for (const name of ["deno.json", "deno.lock", "mod.ts", "cmd", "lib"]) {
     cpSync(`${ROOT}/${name}`, `${copy.path}/${name}`, { recursive: true });
@@ -118,7 +135,7 @@ async function isFound({ file, right, wrong, folder }: Bug): Promise<boolean> {
   );
   const tests = `${folder ?? file.slice(0, file.lastIndexOf("/"))}/explored_test.ts`;
   const { stdout } = await finish(
-    startDeno(["test", "--no-check", "--fail-fast", tests], { cwd: copy.path }),
+    startDeno(["test", "--no-check", "--fail-fast", "--filter", test, tests], { cwd: copy.path }),
   );
   // Only a schedule that fails counts, and not a copy that cannot load.
   return stdout.includes("ExploreError");

@@ -35,8 +35,6 @@ const MIN_LOCATED_MS = 10;
 /** Reading a thread's CPU time costs a system call, so only a wait this long after the last has it. */
 const MIN_CPU_READ_GAP_MS = 2;
 
-const { setTimeout, clearTimeout } = globalThis;
-
 function cpuMs(): number {
   const { user, system } = globalThis.process.threadCpuUsage?.() ?? { user: 0, system: 0 };
   return (user + system) / 1000;

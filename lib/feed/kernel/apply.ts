@@ -1,6 +1,5 @@
 /** Applies operations to the store: a lane of a span at a time, or one by one. */
 import {
-  CACHE_LINE_BYTES,
   HEAD_BODY_BYTES,
   HEAD_LENGTH,
   HEADER_CHARGED,
@@ -13,6 +12,7 @@ import {
   OP_KEY,
   OP_KIND,
   OP_REMOVE,
+  SLOT_BYTES,
   WORK_LANE_END,
   WORK_LANE_NEXT,
   WORK_ORDER,
@@ -140,7 +140,7 @@ function readAhead(first: usize, end: usize): void {
   let sum: u32 = 0;
   for (let entry = first; entry < end; entry += 4) {
     const home = homeOf(load<u32>(entry));
-    sum += load<u32>(home) + load<u32>(home, CACHE_LINE_BYTES);
+    sum += load<u32>(home) + load<u32>(home, 2 * SLOT_BYTES);
   }
   for (let entry = first; entry < end; entry += 4) {
     const op = load<u32>(entry);

@@ -1,7 +1,7 @@
 /**
  * What each thread has done, in shared memory, so that the main thread need not wait for a message.
  *
- * Layout: a record for each thread, which only that thread writes: five doubles, and the cause of its
+ * Layout: a record for each thread, which only that thread writes: some doubles, and the cause of its
  * first bad request as a shared note.
  */
 import { SharedText } from "./shared_text.ts";
@@ -11,7 +11,16 @@ const BLOCKS = 1;
 const BAD_REQUESTS = 2;
 const FIRST_BAD_SPAN = 3;
 const PARALLEL_MS = 4;
-const COUNTERS = 5;
+const WAITED_MS = 5;
+const COUNTERS = WAITED_MS + 3;
+
+/** How long threads waited for their turn at the input, at the lanes of the store, and at the output. */
+export interface Waits {
+  read: number;
+  lanes: number;
+  write: number;
+}
+const WAIT_NAMES = ["read", "lanes", "write"] as const;
 const RECORD_BYTES = 1024;
 
 export interface ServerSummary {
@@ -21,6 +30,8 @@ export interface ServerSummary {
   firstError: string | undefined;
   /** Time spent, by all threads, on work that any number of them can do at once. */
   parallelMs: number;
+  /** Of all threads together. Only the ordered server measures it. */
+  waitedMs?: Waits;
 }
 
 export class Statistics {
@@ -46,6 +57,11 @@ export class Statistics {
       summary.threads.push({ requests: counters[REQUESTS], blocks: counters[BLOCKS] });
       summary.badRequests += counters[BAD_REQUESTS];
       summary.parallelMs += counters[PARALLEL_MS];
+      for (const [i, name] of WAIT_NAMES.entries()) {
+        if (counters[WAITED_MS + i] > 0) {
+          (summary.waitedMs ??= { read: 0, lanes: 0, write: 0 })[name] += counters[WAITED_MS + i];
+        }
+      }
       if (counters[BAD_REQUESTS] === 0 || counters[FIRST_BAD_SPAN] >= firstSpan) continue;
       firstSpan = counters[FIRST_BAD_SPAN];
       summary.firstError = record.#firstError.read();
@@ -63,6 +79,10 @@ export class Statistics {
     this.#counters[REQUESTS] += requests;
     this.#counters[BLOCKS] += blocks;
     this.#counters[PARALLEL_MS] += parallelMs;
+  }
+
+  noteWaits({ read, lanes, write }: Waits): void {
+    this.#counters.set([read, lanes, write], WAITED_MS);
   }
 
   /** The number of its span puts the bad requests of different threads in the order of the input. */

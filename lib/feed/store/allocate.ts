@@ -54,9 +54,23 @@ function maxSlots(maxBytes: number): number {
   return 2 ** Math.ceil(Math.log2(1.75 * fairShare + 512));
 }
 
+/** The system would not reserve a store's address space, as under `ulimit -v` or `ulimit -d`. */
+export class ReservationError extends RangeError {}
+
+function reserve(pages: number): WebAssembly.Memory {
+  try {
+    return new WebAssembly.Memory({ initial: pages, maximum: pages, shared: true });
+  } catch (cause) {
+    const megabytes = Math.ceil(pages * PAGE_BYTES / 2 ** 20);
+    throw new ReservationError(`the system would not reserve ${megabytes} MiB for the feed`, {
+      cause,
+    });
+  }
+}
+
 function createArena(cells: number, cellsEnd: number, spillAbove: number): Arena {
   const pages = Math.ceil(cellsEnd / PAGE_BYTES);
-  const memory = new WebAssembly.Memory({ initial: pages, maximum: pages, shared: true });
+  const memory = reserve(pages);
   const header = new DataView(memory.buffer);
   header.setUint32(HEADER_FRESH_CELLS, cells, true);
   header.setUint32(HEADER_CELLS_END, cellsEnd, true);

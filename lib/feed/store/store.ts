@@ -172,7 +172,9 @@ export class Store {
       this.bytes.subarray(start, start + length);
     return {
       parseNumber: (start, end) => {
-        const timestamp = readTimestamp(new TextDecoder().decode(range(start, end - start)));
+        let text = "";
+        for (let at = start; at < end; at++) text += String.fromCharCode(this.bytes[at]);
+        const timestamp = readTimestamp(text);
         return typeof timestamp === "number" ? timestamp : NaN;
       },
       formatNumber: (value, to) => {

@@ -17,7 +17,7 @@ export interface Job {
   prepare?: string[];
   /** Files to delete before every run. */
   fresh?: string[];
-  /** Whether to watch its peak memory. */
+  /** Whether its study's CSV file has a column for peak memory. Every sample has that figure. */
   memory?: boolean;
   /** A regular expression. Its first group in the output is the run's time, in seconds. */
   timeFrom?: string;

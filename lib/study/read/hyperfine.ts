@@ -1,7 +1,8 @@
 /** hyperfine's `--export-json` and `--export-csv` of a parameter scan. */
-import { parseCsv } from "../../csv/csv.ts";
+
 import { groupsOf, type Row } from "../table.ts";
 import { chooseThreads, type CurveEntry, type ReadOptions, rowsOf } from "./curves.ts";
+import { findTable, labelReader, secondsReader } from "./spreadsheet.ts";
 
 export interface HyperfineResult {
   command: string;
@@ -11,17 +12,34 @@ export interface HyperfineResult {
   parameters?: Record<string, string>;
 }
 
-export const HYPERFINE_CSV = /^command,mean,stddev,/;
 /** A run with 0 threads that is this much quicker than one with 1 is not sequential. */
 const PARALLEL_SHARE = 0.8;
+const PARAMETER = "parameter_";
 
-export function parseHyperfineCsv(text: string): HyperfineResult[] {
-  const [names, ...rows] = parseCsv(text.replace(/\r\n?/g, "\n").trim(), ",").rows;
-  return rows.map((row) => {
-    const parameters = names.flatMap((name, i) =>
-      name.startsWith("parameter_") ? [[name.slice("parameter_".length), row[i]]] : []
-    );
-    return { command: row[0], mean: Number(row[1]), parameters: Object.fromEntries(parameters) };
+/** Also as a spreadsheet has saved it. It returns `undefined` for a text that has no such table. */
+export function parseHyperfineCsv(text: string): HyperfineResult[] | undefined {
+  const table = /stddev/i.test(text) ? findTable(text, ["command", "mean", "stddev"]) : undefined;
+  if (table === undefined || table.names.includes("seconds")) return undefined;
+  const { names, spellings, lines } = table;
+  const column = (name: string): string[] => lines.map(({ cells }) => cells.get(name) ?? "");
+  // All the times are written alike, so the others may show what a comma in a mean is.
+  const readSeconds = secondsReader(
+    ["mean", "stddev", "median", "user", "system", "min", "max"].flatMap(column),
+  );
+  const readers = names.filter((name) => name.startsWith(PARAMETER)).map((name) => ({
+    name,
+    read: labelReader(name, column(name)),
+  }));
+  return lines.map(({ number, cells }) => {
+    const mean = readSeconds(cells.get("mean")!);
+    if (!(mean >= 0 && mean < Infinity)) {
+      throw new Error(`line ${number}: mean must be a number, but is "${cells.get("mean")}"`);
+    }
+    const parameters = readers.map(({ name, read }) => [
+      spellings.get(name)!.slice(PARAMETER.length),
+      read(cells.get(name)!),
+    ]);
+    return { command: cells.get("command")!, mean, parameters: Object.fromEntries(parameters) };
   });
 }
 

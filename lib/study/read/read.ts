@@ -5,7 +5,7 @@ import { faultOfGroups, type ReadOptions, type Timings } from "./curves.ts";
 import { denoRows } from "./deno_bench.ts";
 import { GO_RESULT, goRows } from "./go_bench.ts";
 import { googleRows } from "./google_benchmark.ts";
-import { HYPERFINE_CSV, hyperfineRows, parseHyperfineCsv } from "./hyperfine.ts";
+import { hyperfineRows, parseHyperfineCsv } from "./hyperfine.ts";
 import { readTimingsCsv } from "./timings_csv.ts";
 
 function decode(bytes: Uint8Array): string {
@@ -19,8 +19,9 @@ function decode(bytes: Uint8Array): string {
 
 function readRows(text: string, options: ReadOptions, notes: string[]): Row[] {
   const chosen = options.threadsParameter;
-  if (HYPERFINE_CSV.test(text)) return hyperfineRows(parseHyperfineCsv(text), options, notes);
   if (!text.trimStart().startsWith("{")) {
+    const scan = parseHyperfineCsv(text);
+    if (scan !== undefined) return hyperfineRows(scan, options, notes);
     return GO_RESULT.test(text) ? goRows(text, chosen, notes) : readTimingsCsv(text, notes);
   }
   const json = JSON.parse(text);

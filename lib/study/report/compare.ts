@@ -1,10 +1,10 @@
 /** How the same settings changed from one study to another. */
 import { compareRuns, type Ratio, verdictOf } from "../stats/interval.ts";
-import type { Row } from "../table.ts";
+import type { Failure, Row } from "../table.ts";
 import { renderDocument } from "./document.ts";
 import { heading } from "./sections.ts";
 import { barSpec } from "./specs.ts";
-import { formatInterval, formatSeconds, nameOf, threadsOf } from "./wording.ts";
+import { formatInterval, formatPercent, formatSeconds, nameOf, threadsOf } from "./wording.ts";
 
 /** How each setting of two studies changed. */
 export interface Comparison {
@@ -56,6 +56,33 @@ export function compareStudies(old: Row[], fresh: Row[]): Comparison {
     changes,
     summary,
   };
+}
+
+/**
+ * A line for each setting whose whole interval lies beyond `tolerance`, or that has failed in the new study.
+ *
+ * @throws {Error} If no setting has an interval, since a gate could then never fail.
+ */
+export function surelySlower(
+  { changes }: Comparison,
+  tolerance: number,
+  failures: Failure[] = [],
+): string[] {
+  if (changes.every(({ high }) => high === undefined)) {
+    throw new Error("--fail-if-slower needs at least two runs of a setting on each side");
+  }
+  return [
+    ...changes.filter(({ high }) => high !== undefined && 1 / high > 1 + tolerance).map((
+      { name, speedup, high },
+    ) =>
+      `${name} takes ${formatPercent(1 / speedup - 1)} longer, and surely ${
+        formatPercent(1 / high! - 1)
+      }`
+    ),
+    ...failures.map((each) =>
+      `${nameOf(each)}, ${threadsOf(each.threads)} failed in the new study`
+    ),
+  ];
 }
 
 export function renderComparison(

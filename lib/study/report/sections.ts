@@ -52,6 +52,7 @@ export interface ChartOptions extends Analysis {
   title: string;
   legend: string;
   cores?: number;
+  yDomain?: [number, number];
 }
 
 function describeRatio(results: Result[], { weak, versus }: Analysis): string {
@@ -82,6 +83,7 @@ export function speedupCharts(
     y: options.weak ? "Scaled speedup" : "Speedup",
     points,
     parity: true,
+    yDomain: options.yDomain,
   });
   const time = lineSpec({
     ...common,
@@ -124,6 +126,18 @@ export function findings(
   return { list };
 }
 
+/** The mean CPU time of its runs, if all have one. */
+export function cpuSecondsOf({ runs }: Result): number | undefined {
+  if (runs.some(({ cpuSeconds }) => cpuSeconds === undefined)) return undefined;
+  return runs.reduce((sum, { cpuSeconds }) => sum + cpuSeconds!, 0) / runs.length;
+}
+
+/** CPU time over wall-clock time. */
+export function busyCoresOf(result: Result): number | undefined {
+  const cpuSeconds = cpuSecondsOf(result);
+  return cpuSeconds && cpuSeconds / result.mean;
+}
+
 export function resultsTable(
   results: Result[],
   { weak }: Analysis,
@@ -135,6 +149,8 @@ export function resultsTable(
         "Ran": ({ threads, threadsRan }: Result) => threads === 0 ? "" : `${threadsRan ?? threads}`,
       },
     "Mean": ({ mean }) => formatSeconds(mean),
+    ...results.every((each) => busyCoresOf(each) !== undefined) &&
+      { "Busy cores": (each: Result) => busyCoresOf(each)!.toFixed(2) },
     [weak ? "Scaled speedup" : "Speedup"]: ({ speedup }) => speedup.toFixed(2),
     "95% interval": (each) => each.baseline ? "" : formatInterval(each),
     "Efficiency": ({ efficiency }) => efficiency === undefined ? "" : formatPercent(efficiency),

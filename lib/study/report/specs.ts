@@ -24,6 +24,8 @@ export interface LineChart {
   /** Marks a speedup of 1. */
   parity?: boolean;
   cores?: number;
+  /** The range of the y axis, where two graphs are to be compared. */
+  yDomain?: [number, number];
 }
 
 export interface Bar {
@@ -37,13 +39,21 @@ export interface Bar {
 }
 
 /** Okabe and Ito's colours, which the colour-blind can tell apart. Shapes repeat the distinction. */
-const COLOURS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#000000"];
+export const COLOURS = [
+  "#0072B2",
+  "#E69F00",
+  "#009E73",
+  "#CC79A7",
+  "#D55E00",
+  "#56B4E9",
+  "#000000",
+];
 const SHAPES = ["circle", "square", "triangle-up", "diamond", "cross", "triangle-down"];
 const GREY = "#666666";
 /** The label of the line at a speedup of 1 stands between the plot and the legend. */
 const PARITY_LABEL_WIDTH = 74;
 
-function framed(title: string, subtitle: string | string[] | undefined, body: Spec): Spec {
+export function framed(title: string, subtitle: string | string[] | undefined, body: Spec): Spec {
   return {
     $schema: "https://vega.github.io/schema/vega-lite/v6.json",
     title: {
@@ -109,31 +119,37 @@ export function lineSpec(chart: LineChart): Spec {
     field,
     type: "quantitative",
     title: chart.y,
-    scale: scale(chart.logY),
+    scale: { ...scale(chart.logY), domain: chart.yDomain },
   });
   const color = series(COLOURS);
   const ranged = points.some(({ low }) => low !== undefined);
-  const interval = { x, y: y("low"), y2: { field: "high" }, color };
+  // Series stand a little apart, or their intervals would cover each other.
+  const step = ranged ? Math.min(7, 30 / domain.length) : 0;
+  const values = points.map((point) => ({
+    ...point,
+    shift: step * (domain.indexOf(point.series) - (domain.length - 1) / 2),
+  }));
+  const xOffset = { expr: "datum.shift" };
   return framed(chart.title, chart.subtitle, {
     width: 560,
     height: 330,
-    data: { values: points },
+    data: { values },
     layer: [
       ...ranged
         ? [{
-          mark: { type: "area", opacity: 0.16 },
-          encoding: interval,
-        }, { mark: "rule", encoding: interval }]
+          mark: { type: "rule", strokeWidth: 1.5, xOffset },
+          encoding: { x, y: y("low"), y2: { field: "high" }, color },
+        }]
         : [],
-      { mark: { type: "line", strokeWidth: 2 }, encoding: { x, y: y("y"), color } },
+      { mark: { xOffset, type: "line", strokeWidth: 2 }, encoding: { x, y: y("y"), color } },
       {
-        mark: { type: "point", filled: true, size: 90, opacity: 1 },
+        mark: { type: "point", filled: true, size: 90, opacity: 1, xOffset },
         encoding: { x, y: y("y"), color, shape: series(SHAPES) },
       },
       ...points.some(({ hollow }) => hollow)
         ? [{
           transform: [{ filter: { field: "hollow", equal: true } }],
-          mark: { type: "point", filled: true, color: "white", size: 30, opacity: 1 },
+          mark: { type: "point", filled: true, color: "white", size: 30, opacity: 1, xOffset },
           encoding: { x, y: y("y"), shape: series(SHAPES) },
         }]
         : [],

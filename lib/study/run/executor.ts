@@ -95,6 +95,7 @@ export class Executor implements Disposable {
       if (job.threadsFrom !== undefined) {
         run.threadsRan = Number(new RegExp(job.threadsFrom).exec(tailOf(stderr))?.[1]) || undefined;
       }
+      run.figures = this.#environment.kind.figuresOf?.(tailOf(stderr));
       const digests = new Map<Check, string>();
       for (const check of checks) digests.set(check, await this.#digest(check, job, stdout!));
       return { run, digests, printed: stdout !== undefined && Deno.statSync(stdout).size > 0 };
@@ -127,7 +128,7 @@ export class Executor implements Disposable {
     if (stdin && !unlessMissing(() => Deno.statSync(stdin))) {
       throw new RunFailure(`there is no file ${job.stdin} for stdin`);
     }
-    return await timeProcess({ ...common, argv, stdin, stdout, memory: job.memory });
+    return await timeProcess({ ...common, argv, stdin, stdout });
   }
 
   #newFile(): string {

@@ -87,3 +87,11 @@ export function fingerprint(plan: Plan, host: Host): Record<string, string> {
   }
   return Object.fromEntries(digests);
 }
+
+/** For each of a fingerprint's files: its size and when it was last written. */
+export function stampsOf({ cwd }: Plan, names: string[]): Map<string, string> {
+  return new Map(names.map((name) => {
+    const { size, mtime, ino } = statOf(resolve(cwd ?? "", name)) ?? {};
+    return [name, cwd === undefined ? "" : [size, mtime?.getTime(), ino].join()];
+  }));
+}

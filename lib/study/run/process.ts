@@ -2,10 +2,10 @@
 import { spawn } from "node:child_process";
 import { closeSync, openSync } from "node:fs";
 import { unlessMissing } from "../../cli/files.ts";
-import { peakBytesOf } from "../../cli/memory.ts";
+
 import { quoteWords } from "../../cli/shell.ts";
 
-const MEMORY_POLL_MS = 20;
+import { UsageMeter } from "./usage.ts";
 const STDERR_LINES = 20;
 
 export interface Invocation {
@@ -17,12 +17,13 @@ export interface Invocation {
   stdout?: string;
   stderr: string;
   timeoutMs?: number;
-  memory?: boolean;
+
   signal?: AbortSignal;
 }
 
 export interface Measurement {
   seconds: number;
+  cpuSeconds?: number;
   peakBytes?: number;
 }
 
@@ -73,7 +74,7 @@ export async function timeProcess(run: Invocation): Promise<Measurement> {
   const stdio = [open(run.stdin, "r"), open(run.stdout, "w"), open(run.stderr, "w")];
   const options = { cwd: run.cwd, env: { ...Deno.env.toObject(), ...run.env }, stdio };
   let failure: string | undefined;
-  let peakBytes: number | undefined;
+  const meter = cleanup.use(new UsageMeter());
 
   const program = unrecognised(argv[0]);
   const began = performance.now();
@@ -88,12 +89,7 @@ export async function timeProcess(run: Invocation): Promise<Measurement> {
     };
     cleanup.adopt(setTimeout(overrun, run.timeoutMs), clearTimeout);
   }
-  if (run.memory) {
-    cleanup.adopt(
-      setInterval(() => peakBytes = peakBytesOf(child.pid!) ?? peakBytes, MEMORY_POLL_MS),
-      clearInterval,
-    );
-  }
+  if (child.pid !== undefined) meter.watch(child.pid);
   const ended = await new Promise<number>((resolve) => {
     child.on("error", (error: Error & { code?: string }) => {
       failure = `could not start: ${error.code === "ENOENT" ? "no such program" : error.message}`;
@@ -109,7 +105,7 @@ export async function timeProcess(run: Invocation): Promise<Measurement> {
   // Ctrl-C reaches the child too, and its death can be seen first.
   if (child.signalCode === "SIGINT") throw new DOMException("interrupted", "AbortError");
   if (failure === undefined) {
-    return { seconds: Math.round((ended - began) * 1000) / 1e6, peakBytes };
+    return { seconds: Math.round((ended - began) * 1000) / 1e6, ...meter.read() };
   }
   const stderr = tailOf(run.stderr);
   throw new RunFailure(

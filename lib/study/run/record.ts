@@ -33,7 +33,7 @@ export interface StudyRecord extends Partial<Machine> {
   /** Whether a setting that fails is marked, and the others go on. */
   keepGoing?: boolean;
   /** Present for a study on Slurm: the options of `sbatch`, and each compute node by name. */
-  slurm?: { options: string[]; scratch?: string; nodes: Record<string, Machine> };
+  slurm?: { options: string[]; scratch?: string; tasks?: number; nodes: Record<string, Machine> };
   /** The other files that the study has written here. */
   files: string[];
   /** What is timed. */

@@ -13,6 +13,10 @@ export interface TaskState {
   id: string;
   state: string;
   reason: string;
+  /** Several, if it may run in any of them. */
+  partitions: string[];
+  /** The task's own job id, which `%j` in the name of a log stands for. */
+  ownId: string | undefined;
 }
 
 /** These filter what squeue and scancel see, or change what sbatch does with the job and its log. */
@@ -66,15 +70,30 @@ export function isAlive({ state }: TaskState): boolean {
 
 /** The tasks that Slurm still knows of. A busy controller is asked again. */
 export async function tasksOf(job: SlurmJob, signal?: AbortSignal): Promise<TaskState[]> {
-  const args = ["--noheader", "--all", "--states=all", "--format=%i|%T|%r", `--jobs=${job.job}`];
+  const args = [
+    "--noheader",
+    "--all",
+    "--states=all",
+    "--format=%i|%T|%r|%P|%A",
+    `--jobs=${job.job}`,
+  ];
   let waitedMs = 0;
   for (let pauseMs = 500;; pauseMs = Math.min(2 * pauseMs, MAX_PAUSE_MS)) {
     try {
       // With --clusters, a line that names the cluster comes first.
       const lines = command("squeue", [...args, ...onCluster(job)]).matchAll(
-        /^(.*?)\|(.*?)\|(.*)$/gm,
+        /^(.*?)\|(.*?)\|(.*?)(?:\|(.*)\|(.*))?$/gm,
       );
-      return Array.from(lines, ([, id, state, reason]) => ({ id, state, reason }));
+      return Array.from(
+        lines,
+        ([, id, state, reason, partitions = "", ownId]) => ({
+          id,
+          state,
+          reason,
+          partitions: partitions.split(","),
+          ownId,
+        }),
+      );
     } catch (error) {
       if (!(error instanceof CommandFailure)) throw error;
       if (waitedMs > MAX_OUTAGE_MS) {

@@ -23,6 +23,14 @@ interface Submission extends SlurmJob {
 }
 
 const MAX_POLL_MS = 10_000;
+/** A job with several partitions shows the reason of the last that Slurm has tried, so one must last this long. */
+const LASTING_REASON_MS = 5 * 60_000;
+
+interface Watching {
+  readonly told: Set<string>;
+  /** Since when every poll has shown a reason for which it can never start. */
+  hopelessSince?: number;
+}
 
 function lastSubmission(out: string): Submission | undefined {
   const path = `${out}/${SLURM_FOLDER}/submission.json`;
@@ -56,12 +64,19 @@ function submit(
     ...normaliseOptions(kept.options).filter((each) => !given.includes(each)),
     ...given,
   ];
-  const script = batchScript(record.settings, out, { ...slurm, options }, environment, rounds);
+  const tasks = kept.tasks = slurm.tasks ?? kept.tasks;
+  const script = batchScript(
+    record.settings,
+    out,
+    { ...slurm, options, tasks },
+    environment,
+    rounds,
+  );
   Deno.mkdirSync(folder, { recursive: true });
   writeWhole(`${folder}/job.sh`, script.text);
   kept.scratch = slurm.scratch ?? kept.scratch;
   writeRecord(out, record);
-  const shares = shareRounds(rounds, slurm.tasks);
+  const shares = shareRounds(rounds, tasks);
   const submission = { ...submitScript(folder, script.options), shares };
   writeWhole(`${folder}/submission.json`, JSON.stringify(submission));
   // Options are kept only once sbatch has taken them, so that a refused one does not stick.
@@ -85,8 +100,8 @@ async function describeFailures(
   return shares.flatMap((rounds, task) => {
     const lost = missingRounds(out, rounds);
     if (lost.length === 0) return [];
-    const state = tasks.find(({ id }) => id === `${job}_${task}`)?.state;
-    const log = logPath(options, `${out}/${SLURM_FOLDER}`, job, task);
+    const { state, ownId } = tasks.find(({ id }) => id === `${job}_${task}`) ?? {};
+    const log = logPath(options, `${out}/${SLURM_FOLDER}`, job, task, ownId);
     const tail = tailOf(log);
     const ending = `task ${job}_${task} ended ${state ? `as ${state} ` : ""}`;
     const logged = tail ? `its log, ${log}, ends:\n${tail}` : `it wrote no log to ${log}`;
@@ -95,15 +110,23 @@ async function describeFailures(
 }
 
 /** Polls the job once, and returns whether it is alive. One that can never start is cancelled. */
-async function watch(job: SlurmJob, told: Set<string>, signal?: AbortSignal): Promise<boolean> {
+async function watch(job: SlurmJob, watching: Watching, signal?: AbortSignal): Promise<boolean> {
+  const { told } = watching;
   const alive = (await tasksOf(job, signal)).filter(isAlive);
-  if (alive.some(({ state }) => state !== "PENDING")) return true;
-  for (const { reason } of alive) {
-    const remedy = remedyFor(reason);
-    if (remedy !== undefined) {
-      cancelJob(job);
-      throw new Error(`job ${job.job} can never start (${reason}), so it is cancelled: ${remedy}`);
-    }
+  const isPending = alive.every(({ state }) => state === "PENDING");
+  const hopeless = isPending ? alive.find(({ reason }) => remedyFor(reason)) : undefined;
+  watching.hopelessSince = hopeless && (watching.hopelessSince ?? Date.now());
+  if (
+    hopeless &&
+    (hopeless.partitions.length < 2 || Date.now() - watching.hopelessSince! > LASTING_REASON_MS)
+  ) {
+    const { reason } = hopeless;
+    cancelJob(job);
+    throw new Error(
+      `job ${job.job} can never start (${reason}), so it is cancelled: ${remedyFor(reason)}`,
+    );
+  }
+  for (const { reason } of isPending ? alive : []) {
     if (reason !== "None" && !told.has(reason)) {
       console.error(`Job ${job.job} is waiting: ${reason}`);
     }
@@ -119,9 +142,9 @@ async function waitFor(
   signal?: AbortSignal,
 ): Promise<void> {
   using progress = new Progress(`Job ${job.job}`, rounds.length);
-  const told = new Set<string>();
+  const watching: Watching = { told: new Set() };
   try {
-    for (let pauseMs = 500; await watch(job, told, signal);) {
+    for (let pauseMs = 500; await watch(job, watching, signal);) {
       progress.update(rounds.length - missingRounds(out, rounds).length);
       await sleep(pauseMs, undefined, { signal });
       pauseMs = Math.min(1.1 * pauseMs, MAX_POLL_MS);
@@ -168,7 +191,7 @@ export async function measureOnSlurm(
       submission = submit(record, out, slurm, environment, missing);
     }
     if (slurm.detach) {
-      await watch(submission!, new Set(), signal);
+      await watch(submission!, { told: new Set() }, signal);
       return false;
     }
     await waitFor(submission!, out, rounds, signal);

@@ -1,5 +1,6 @@
 /** The batch script of a study, and the options of `sbatch` in it. */
-import { resolve } from "node:path";
+import { basename, dirname, resolve } from "node:path";
+import { unlessMissing } from "../../cli/files.ts";
 import { quoteWord, quoteWords, splitWords } from "../../cli/shell.ts";
 import { type Plan, roundsOf } from "../plan/plan.ts";
 import type { Environment } from "../run/executor.ts";
@@ -61,16 +62,39 @@ export function normaliseOptions(options: string[]): string[] {
   });
 }
 
-/** Where a task's messages go. Slurm's own patterns stay as they are, but for the job and task. */
-export function logPath(options: string[], folder: string, job: string, task: number): string {
-  const valueOf = (wanted: string): string | undefined =>
-    options.map(parseOption).findLast(({ name }) => name === wanted)?.value;
+/** Where a task's messages went. For a part of the name that is not known here, such as the node, any will do. */
+export function logPath(
+  options: string[],
+  folder: string,
+  job: string,
+  task: number,
+  ownId?: string,
+): string {
+  const valueOf = (...wanted: string[]): string | undefined =>
+    options.map(parseOption).findLast(({ name }) => wanted.includes(name))?.value;
   const pattern = valueOf("error") ?? valueOf("output");
   if (pattern === undefined) return `${folder}/task-${job}-${task}.log`;
-  return pattern.replace(
-    /%([Aa%])/g,
-    (_, code) => code === "A" ? job : code === "a" ? `${task}` : "%",
+  const known: Record<string, string | undefined> = {
+    "A": job,
+    "a": `${task}`,
+    "b": `${task % 10}`,
+    "j": ownId,
+    "u": Deno.env.get("USER"),
+    "x": valueOf("job-name", "J") ?? "skein",
+    "%": "%",
+  };
+  const path = pattern.replace(
+    /%(\d*)(.)/g,
+    (whole, width, code) =>
+      known[code]?.padStart(/[Aabj]/.test(code) ? Number(width) : 0, "0") ?? whole,
   );
+  const parts = basename(path).split(/%\d*[jJNnstu]/).map(RegExp.escape);
+  if (parts.length === 1) return path;
+  const matches = (unlessMissing(() => [...Deno.readDirSync(dirname(path))]) ?? [])
+    .filter(({ name }) => RegExp(`^${parts.join(".+")}$`).test(name))
+    .map(({ name }) => `${dirname(path)}/${name}`);
+  const writtenAt = (each: string): number => Deno.statSync(each).mtime?.getTime() ?? 0;
+  return matches.sort((a, b) => writtenAt(b) - writtenAt(a))[0] ?? path;
 }
 
 export function shareRounds(rounds: number[], tasks = 4): number[][] {

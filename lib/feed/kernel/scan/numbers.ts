@@ -4,6 +4,8 @@ import { BLOCK, byteAt, laneNumbers, LOWER_CASE, ZERO } from "../text";
 
 const MAX_EXACT_INTEGER: u64 = (<u64> 1 << 53) - 1;
 const EIGHT_DIGITS: u32 = 100_000_000;
+/** Any whole number of this many digits fits 64 bits. */
+const MAX_DIGITS: usize = 19;
 
 /** @inline */
 export function digitsEnd(from: usize): usize {
@@ -61,6 +63,39 @@ export function digitsValue(start: usize, end: usize): u64 {
   return <u64> i32x4.extract_lane(eights, 0) * EIGHT_DIGITS + <u64> i32x4.extract_lane(eights, 1);
 }
 
+/** The value of up to 19 digits. */
+function longDigitsValue(start: usize, end: usize): u64 {
+  if (end - start <= <usize> BLOCK) return digitsValue(start, end);
+  return digitsValue(start, end - BLOCK) * EIGHT_DIGITS * EIGHT_DIGITS +
+    digitsValue(end - BLOCK, end);
+}
+
+/** The double nearest to `digits / 10^places`, by long division until there are two bits more than it holds. */
+function divideExactly(digits: u64, fives: u64, places: i64): f64 {
+  let quotient = digits / fives;
+  let rest = digits - quotient * fives;
+  let exponent = -places;
+  while (quotient >> 55 == 0) {
+    const shift = min<u64>(clz(fives), clz(quotient) - 1);
+    const more = (rest << shift) / fives;
+    rest = (rest << shift) - more * fives;
+    quotient = quotient << shift | more;
+    exponent -= <i64> shift;
+  }
+  // The lowest bit stands for all that is left, so that the conversion breaks no false tie.
+  return <f64> (quotient | <u64> (rest != 0)) * reinterpret<f64>(1023 + exponent << 52);
+}
+
+/** Whether JavaScript surely prints the double nearest to a whole number above 2^53 with the same digits. */
+function printsTheSame(whole: u64): bool {
+  const value = <f64> whole;
+  let unit: u64 = 1;
+  while (whole % (10 * unit) == 0) unit *= 10;
+  const below = whole - whole % (10 * unit);
+  const hasShorter = <f64> below == value || <f64> (below + 10 * unit) == value;
+  return !hasShorter && 2 * <u64> abs<i64>(<i64> (whole - <u64> value)) < unit;
+}
+
 /** The timestamp that a valid JSON number spells, or NaN if the protocol refuses it. */
 export function numberValue(start: usize, end: usize): f64 {
   const negative = byteAt(start) == code("-");
@@ -68,15 +103,20 @@ export function numberValue(start: usize, end: usize): f64 {
   const point = digitsEnd(first);
   const fraction = min<usize>(point + 1, end);
   const decimal = point == end || (byteAt(point) == code(".") && digitsEnd(fraction) == end);
-  if (!decimal || (point - first) + (end - fraction) > <usize> BLOCK) {
+  if (!decimal || (point - first) + (end - fraction) > MAX_DIGITS) return parseNumber(start, end);
+  const places = <u64> (end - fraction);
+  let fives: u64 = 1;
+  for (let at = fraction; at < end; at++) fives *= 5;
+  const digits = longDigitsValue(first, point) * (fives << places) + longDigitsValue(fraction, end);
+  // With both sides exact, the one rounding of the division gives the nearest double.
+  const value = digits > MAX_EXACT_INTEGER
+    ? divideExactly(digits, fives, <i64> places)
+    : <f64> digits / <f64> (fives << places);
+  if (
+    value > <f64> MAX_EXACT_INTEGER && (places > 0 || digits >> 62 != 0 || !printsTheSame(digits))
+  ) {
     return parseNumber(start, end);
   }
-  let scale: u64 = 1;
-  for (let at = fraction; at < end; at++) scale *= 10;
-  const digits = digitsValue(first, point) * scale + digitsValue(fraction, end);
-  if (digits > MAX_EXACT_INTEGER) return parseNumber(start, end);
-  // Both sides are exact, so the one rounding of the division gives the nearest double.
-  const value = <f64> digits / <f64> scale;
   return negative ? -value : value;
 }
 

@@ -1,6 +1,6 @@
 /**
  * Turns requests into operations, straight from their bytes: an ADD, REMOVE or CONTAINS with its
- * keys in any order and letter case, any blanks, and unknown keys whose values are not nested.
+ * keys in any order and letter case, any blanks, and unknown keys with any values.
  *
  * It accepts only what the complete parser accepts, with the same meaning, and stops before all else.
  * It never changes the input. There are no bounds checks: a span ends with a NUL, which no rule
@@ -28,6 +28,7 @@ import { byteAt, CR, LF, OPEN_BRACE, QUOTE, SPACE, TAB } from "../text";
 import { workspace } from "../workspace";
 
 const DECLINED: usize = 0;
+const MAX_DEPTH: u32 = 32;
 /** Any whole number of this many digits is exact in a double. */
 const EXACT_DIGITS: usize = 15;
 
@@ -103,13 +104,31 @@ function scalarEnd(at: usize): usize {
   return numberEnd(at);
 }
 
+/** The end of any value. One that is very deep is left to the complete parser, which has the limit. */
+function valueEnd(start: usize, depth: u32): usize {
+  const opener = byteAt(start);
+  if (opener != OPEN_BRACE && opener != code("[")) return scalarEnd(start);
+  // At the start of a line it may begin a new request.
+  if (depth == MAX_DEPTH || byteAt(start - 1) == LF || byteAt(start - 1) == CR) return DECLINED;
+  const closer = opener + 2;
+  let at = skipBlanks(start + 1);
+  if (byteAt(at) == closer) return at + 1;
+  while (true) {
+    if (opener == OPEN_BRACE) at = byteAt(at) == QUOTE ? valueAfter(scalarEnd(at)) : DECLINED;
+    at = skipBlanks(valueEnd(at, depth + 1));
+    if (byteAt(at) != code(",")) break;
+    at = skipBlanks(at + 1);
+  }
+  return byteAt(at) == closer ? at + 1 : DECLINED;
+}
+
 /** Passes a member that the protocol ignores. A key with an escape might spell a known one. */
 function skipMember(at: usize): usize {
   if (byteAt(at) != QUOTE) return DECLINED;
   const quote = plainEnd(at + 1);
   if (byteAt(quote) != QUOTE) return DECLINED;
   const value = valueAfter(quote + 1);
-  return value == DECLINED ? DECLINED : scalarEnd(value);
+  return value == DECLINED ? DECLINED : valueEnd(value, 0);
 }
 
 /** @inline */

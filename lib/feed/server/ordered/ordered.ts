@@ -100,6 +100,7 @@ export class OrderedThread {
     turns.waitFor(WRITTEN);
     const requests = parsed.operations + parsed.specials.length;
     statistics.countSpan(requests, parsed.blocks, inParallel ? busyMs : 0);
+    statistics.noteWaits(turns.waits);
     turns.pass(WRITTEN);
     return !isLast && !parsed.done;
   }

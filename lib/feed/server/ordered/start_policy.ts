@@ -2,6 +2,8 @@ import type { Streams } from "../run.ts";
 
 /** What a thread's start takes, as the input and output that one thread serves meanwhile. */
 const START_BYTES = 12 << 20;
+/** With the start of the process, which takes two more, this makes the first thread's start a twentieth of the run. */
+const STARTS_BEFORE_FIRST = 18;
 /** What a thread costs in all, likewise: its start, its cold code, and sharing the store with it. */
 const THREAD_BYTES = 32 << 20;
 /** A smaller read means that the client is waiting for its answers. */
@@ -13,8 +15,9 @@ const MAX_STREAM_SHARE = 0.6;
  * Watches the main thread's streams, and says when one more thread will pay for its start.
  *
  * Where the size of the input is known, that is when it would take more than its cost off the others,
- * if the rest asks for as much output as the start did. Elsewhere it is when a backlog has lasted as long
- * as a start takes, since it will probably last as long again.
+ * if the rest asks for as much output as the start did. Elsewhere the input may end at any moment, and a start
+ * blocks the serving thread. So the first comes only once the work done is twenty times its cost, which bounds the
+ * loss at a twentieth. Each further one comes when the others have saved as much as it costs.
  */
 export class StartPolicy implements Streams {
   readonly #streams: Streams;
@@ -27,6 +30,8 @@ export class StartPolicy implements Streams {
   /** Since the run began, by this thread. */
   #read = 0;
   #written = 0;
+  /** How many starts' worth of work it has done with a backlog. */
+  #busyStretches = 0;
 
   constructor(streams: Streams, inputBytes?: number, now = (): number => performance.now()) {
     this.#streams = streams;
@@ -62,7 +67,7 @@ export class StartPolicy implements Streams {
     if (this.#bytes < START_BYTES) return false;
     const isBusy = this.#streamMs < MAX_STREAM_SHARE * (this.#now() - this.#since);
     this.#restart();
-    return isBusy;
+    return isBusy && ++this.#busyStretches >= STARTS_BEFORE_FIRST;
   }
 
   #restart(): void {

@@ -19,16 +19,18 @@ function threadsAfter(
   return running;
 }
 
-test("a short input starts no thread", () => assert.equal(threadsAfter({ reads: 100 }), 1));
+test("a short input starts no thread", () => assert.equal(threadsAfter({ reads: 3400 }), 1));
 
-test("a lasting backlog starts threads one by one", () => assert.equal(threadsAfter({}), 3));
+test("a lasting backlog starts threads one by one", () => {
+  assert.deepEqual([3460, 3660].map((reads) => threadsAfter({ reads })), [2, 3]);
+});
 
 test("a client that sends little at a time starts no thread", () => {
   assert.equal(threadsAfter({ reads: 100_000, bytes: 500 }), 1);
 });
 
 test("a client slower than the server starts no thread", () => {
-  assert.equal(threadsAfter({ waitMs: 9 }), 1);
+  assert.equal(threadsAfter({ reads: 10_000, waitMs: 9 }), 1);
 });
 
 test("a large file starts threads at once, as many as it has work for", () => {

@@ -18,6 +18,7 @@ import { PollingSpinner } from "../../../core/spin.ts";
 import { lock, unlock } from "../../../core/word_lock.ts";
 import { CACHE_LINE_BYTES, LANES } from "../../kernel/layout.ts";
 import { SharedText } from "../shared_text.ts";
+import type { Waits } from "../statistics.ts";
 
 /** The stages, in order. `FIRST_LANE + n` means that the span has left lane n. */
 export const ADMITTED = 1;
@@ -65,7 +66,7 @@ export interface TurnsState {
 
 export class Turns {
   /** The time that this thread has spent waiting for turns. */
-  waitedMs = 0;
+  readonly waits: Waits = { read: 0, lanes: 0, write: 0 };
   readonly #words: Int32Array;
   readonly #failure: SharedText;
   readonly #ringSize: number;
@@ -89,6 +90,10 @@ export class Turns {
     this.#spinner = spins ? new PollingSpinner() : undefined;
   }
 
+  get waitedMs(): number {
+    return this.waits.read + this.waits.lanes + this.waits.write;
+  }
+
   /** The message of the thread that stopped the run by failing. */
   get failure(): string | undefined {
     return this.#state === FAILED ? this.#failure.read() : undefined;
@@ -102,7 +107,7 @@ export class Turns {
   lockInput(): void {
     const began = performance.now();
     lock(this.#words, INPUT_LOCK);
-    this.waitedMs += performance.now() - began;
+    this.waits.read += performance.now() - began;
     // After taking the lock: `stop` frees it by force, and each waiter then passes it on to the next.
     if (this.#state === RUNNING) return;
     this.unlockInput();
@@ -180,7 +185,7 @@ export class Turns {
       if (!this.#spinner?.spin(() => stageOf(Atomics.load(words, index)) >= stage)) {
         this.#sleepUntil(index, stage);
       }
-      this.waitedMs += performance.now() - began;
+      this.waits[stage < WRITTEN ? "lanes" : "write"] += performance.now() - began;
     }
     if (this.#state !== RUNNING) throw new Stopped();
   }
