@@ -19,15 +19,18 @@ and - for standard input. Any of them may be packed with gzip.
   --archive DIR       move each file there once it is loaded
   --transform MODULE  its default export maps or drops each row
   --rejects FILE      load the good rows, and add the bad ones to this CSV file
-  --strategy NAME     ${STRATEGIES.join(", ")} (default pipeline)
+  --strategy NAME     ${STRATEGIES.join(", ")} (default staged)
   --threads N         workers (default: from 1 to 3, by the cores)
   --wait SECONDS      how long to wait for a locked database (default 10)
   --dates ORDER       store dates in ISO 8601; the file has them as dmy, mdy or ymd
+  --null WORD         a cell that counts as empty, such as NA; may be repeated
   --dry-run           show how each file would be read, and write nothing
 
 For a file that is ambiguous:
   --delimiter C       such as ';', or tab, or none for one column
   --quote MARK        none if quotes are text, or '"'
+  --escape backslash  a quoted cell has \\" for a quote
+  --short-rows        rows may leave out their last empty cells
   --decimal MARK      point or comma
   --thousands MARK    comma, point, space, apostrophe or none
   --encoding LABEL    such as windows-1252
@@ -60,6 +63,9 @@ const FLAGS = {
   footer: "value",
   "no-header": "switch",
   text: "list",
+  null: "list",
+  escape: "value",
+  "short-rows": "switch",
 } as const;
 
 /** Marks that are easier to name than to type. */
@@ -106,6 +112,9 @@ function readArguments(args: string[]): { paths: string[]; options: IngestSettin
     headerRows: whole("header-rows", 1, 100),
     footer: whole("footer", 0),
     header: !flags["no-header"],
+    nulls: flags.null,
+    escape: choice("escape", flags.escape, ["backslash"]),
+    shortRows: flags["short-rows"],
   };
   try {
     return { paths, options: resolveOptions(options) };

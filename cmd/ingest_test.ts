@@ -159,6 +159,6 @@ systemTest("the ingest study compares every strategy with sqlite3", async () => 
   const { code, stderr } = await finish(startCommand("graph", args, { cwd: here.path }));
   assert.equal(code, 0, stderr);
   const strategies = linesOf(`${here.path}/study/strategies.csv`).map((line) => line.split(",")[2]);
-  assert.deepEqual(strategies.slice(-4), ["all", "buffered", "pool", "pipeline"]);
+  assert.deepEqual(strategies.slice(-5), ["all", "buffered", "pool", "pipeline", "staged"]);
   assert.match(linesOf(`${here.path}/study/memory.svg`).join(), /\d+ MB/);
 });

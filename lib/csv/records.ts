@@ -5,6 +5,7 @@ const QUOTE = 0x22;
 const SPACE = 0x20;
 const LF = 0x0a;
 const CR = 0x0d;
+const BACKSLASH = 0x5c;
 
 /** How a file separates cells. A line ends with LF, with CR, or with any CRs and then LF. */
 export interface Separators {
@@ -13,6 +14,8 @@ export interface Separators {
   spaced?: boolean;
   /** Whether quotes are text like any other. */
   unquoted?: boolean;
+  /** Whether a backslash in a quoted cell escapes a quote or a backslash. */
+  backslash?: boolean;
 }
 
 const LONE_CR = /\r(?!\r*\n)/;
@@ -46,8 +49,11 @@ function opensCell(bytes: Uint8Array, at: number, { delimiter, spaced }: Separat
 }
 
 /** The position after the closing quote, or -1 if the bytes end first. */
-function afterQuoted(bytes: Uint8Array, opening: number): number {
+function afterQuoted(bytes: Uint8Array, opening: number, { backslash }: Separators): number {
   for (let at = opening + 1;; at += 2) {
+    if (backslash) {
+      while (at < bytes.length && bytes[at] !== QUOTE) at += bytes[at] === BACKSLASH ? 2 : 1;
+    }
     at = bytes.indexOf(QUOTE, at);
     if (at < 0 || bytes[at + 1] !== QUOTE) return at < 0 ? -1 : at + 1;
   }
@@ -62,7 +68,7 @@ export function lastRecordEnd(bytes: Uint8Array, separators: Separators): number
     if (quote >= 0 && !opensCell(bytes, quote, separators)) from = quote + 1;
     else {
       outside.push(quote < 0 ? bytes.length : quote);
-      from = quote < 0 ? -1 : afterQuoted(bytes, quote);
+      from = quote < 0 ? -1 : afterQuoted(bytes, quote, separators);
       if (from >= 0) outside.push(from);
     }
   }
@@ -82,29 +88,42 @@ export function nextRecordEnd(bytes: Uint8Array, start: number, separators: Sepa
   for (let at = start; at >= 0 && at < bytes.length;) {
     if (bytes[at] === LF || bytes[at] === CR) return afterLineEnd(bytes, at);
     const opens = bytes[at] === QUOTE && !separators.unquoted && opensCell(bytes, at, separators);
-    at = opens ? afterQuoted(bytes, at) : at + 1;
+    at = opens ? afterQuoted(bytes, at, separators) : at + 1;
   }
   return bytes.length;
 }
 
-/** Takes out the spaces after delimiters if they are `spaced`, and makes every line end an LF. */
-function tidied(text: string, { delimiter, spaced, unquoted }: Separators): string {
-  // Quoted cells are matched only to be stepped over.
-  const quoted = unquoted ? "()" : '("[^"]*(?:""[^"]*)*")?';
-  const cellStart = `(?:(${RegExp.escape(delimiter)})${
-    spaced ? " *" : ""
-  }|(\\r*\\n|\\r)|^)${quoted}`;
-  return text.replace(
-    new RegExp(cellStart, "g"),
-    (_, before = "", lineEnd, cell = "") => (lineEnd ? "\n" : before) + cell,
-  );
+/** The position after a quoted cell, or the text's end. No one pattern: a long cell would overflow its stack. */
+function afterQuotedText(text: string, opening: number, backslash: boolean): number {
+  const stop = backslash ? /\\[^]|""|"/g : /""|"/g;
+  stop.lastIndex = opening + 1;
+  for (let match; (match = stop.exec(text)) !== null;) if (match[0] === '"') return stop.lastIndex;
+  return text.length;
+}
+
+/** The same records as the parser reads them: with LF, doubled quotes, and no spaces after delimiters. */
+function tidied(text: string, separators: Separators): string {
+  const { delimiter, spaced, unquoted, backslash = false } = separators;
+  const cellEnd = new RegExp(`(${RegExp.escape(delimiter)})${spaced ? " *" : ""}|\\r*\\n|\\r`, "g");
+  let result = "";
+  for (let at = 0; at < text.length;) {
+    if (!unquoted && text[at] === '"') {
+      const cell = text.slice(at, at = afterQuotedText(text, at, backslash));
+      result += backslash ? cell.replace(/\\(["\\])/g, (_, c) => c === '"' ? '""' : c) : cell;
+    }
+    cellEnd.lastIndex = at;
+    const match = cellEnd.exec(text);
+    result += match === null ? text.slice(at) : text.slice(at, match.index) + (match[1] ?? "\n");
+    at = match === null ? text.length : cellEnd.lastIndex;
+  }
+  return result;
 }
 
 export function parseRecords(text: string, separators: Separators): ParsedCsv {
   const { delimiter, spaced, unquoted } = separators;
   const hasCr = text.includes("\r");
   // CRLF is common, and its CR is quicker to take off each row afterwards.
-  const needsTidying = spaced || (hasCr && LONE_CR.test(text));
+  const needsTidying = spaced || separators.backslash || (hasCr && LONE_CR.test(text));
   const plain = needsTidying ? tidied(text, separators) : text;
   const parsed = unquoted ? splitCsv(plain, delimiter) : parseCsv(plain, delimiter);
   if (!hasCr || needsTidying) return parsed;

@@ -1,8 +1,8 @@
 import { basename, extname, join, resolve } from "node:path";
 import { unlessMissing } from "../cli/files.ts";
-import type { WorkerPool } from "../pool/worker_pool.ts";
+
 import { type FileResult, ingestFile } from "./ingest_file.ts";
-import { type ConvertTask, type PackedRows, TASK_MODULE } from "./load/task.ts";
+import { type LoadPool, TASK_MODULE } from "./load/task.ts";
 import { loadTransform } from "./load/transform.ts";
 import { type IngestOptions, type IngestSettings, resolveOptions } from "./options.ts";
 import { STDIN } from "./source.ts";
@@ -76,8 +76,8 @@ export async function* ingestWith(
     ? undefined
     : cleanup.use(new Database(db, { waitMs, readOnly: dryRun }));
 
-  let workers: WorkerPool<ConvertTask, PackedRows> | undefined;
-  const startPool = async (): Promise<WorkerPool<ConvertTask, PackedRows>> => {
+  let workers: LoadPool | undefined;
+  const startPool = async (): Promise<LoadPool> => {
     // Small files need no threads, and should not wait for their code to load.
     const { WorkerPool } = await import("../pool/worker_pool.ts");
     return workers ??= cleanup.use(new WorkerPool(TASK_MODULE, { threads }));

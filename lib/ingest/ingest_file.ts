@@ -57,16 +57,12 @@ function infoOf(path: string): Deno.FileInfo | undefined {
 async function load(job: FileJob, file: Deno.FsFile, destination: Destination): Promise<Loaded> {
   const { options: { strategy, transform }, database, table } = job;
   const isSmall = file.statSync().size < SMALL_FILE_BYTES && transform === undefined;
-  const chosen = strategy ?? (isSmall ? "buffered" : "pipeline");
-  const pool = chosen === "pool" || chosen === "pipeline" ? await job.startPool() : undefined;
-  return await loadFile({
-    ...job,
-    pool,
-    file,
-    destination,
-    existing: database?.describe(table),
-    strategy: chosen,
-  });
+  const existing = database?.describe(table);
+  const wanted = strategy ?? (isSmall ? "buffered" : "staged");
+  const canStage = destination === database && database.canStage(existing);
+  const chosen = wanted === "staged" && !canStage ? "pipeline" : wanted;
+  const pool = chosen === "all" || chosen === "buffered" ? undefined : await job.startPool();
+  return await loadFile({ ...job, pool, file, destination, existing, strategy: chosen });
 }
 
 async function previewFile(job: FileJob, file: Deno.FsFile): Promise<Partial<FileResult>> {
@@ -93,7 +89,7 @@ async function commitFile(
   const { path, table, options } = job;
   const database = job.database!;
   const bytes = file.statSync().size;
-  if (database.describe(table) === undefined) database.forgetLoads(table);
+  database.forgetLoadsIfDropped(table);
   const candidates = database.digestsLoaded(table, bytes);
   const digest = candidates.length > 0 ? sha256Of(piecesFrom(file, 0)) : "";
   if (candidates.includes(digest)) return { status: "already loaded", sha256: digest };
@@ -171,6 +167,7 @@ export async function ingestFile(job: FileJob): Promise<FileResult | undefined> 
     return await handleFile(job, result) ? result : undefined;
   } catch (thrown) {
     const error = explain(thrown, db);
+    if (error !== thrown && error instanceof FileError) database?.recover();
     if (error instanceof DatabaseError || signal?.aborted) throw error;
     return { ...result, error: error as Error };
   } finally {

@@ -135,6 +135,6 @@ systemTest("rejects keep the bad rows with their reasons, and the good rows load
 });
 
 systemTest("a record over 16 MiB is refused, with its line", async () => {
-  const { error } = await load(`a,b\n1,2\n3,"open\n${"4,5\n".repeat(5e6)}`, { rejects: "yes" });
+  const { error } = await load(`a,b\n1,2\n3,"open\n${"text\n".repeat(4e6)}`, { rejects: "yes" });
   assert.match(error!, /^line 3: a record is over the limit of 16 MiB/);
 });

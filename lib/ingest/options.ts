@@ -7,6 +7,7 @@ import {
   checkOptions,
   throwArgumentError,
   throwRangeError,
+  throwTypeError,
 } from "../core/check.ts";
 import { DATE_ORDERS, type DateOrder } from "./dialect/dates.ts";
 import type { Hints } from "./dialect/dialect.ts";
@@ -24,9 +25,9 @@ export interface IngestOptions extends Hints {
   archive?: string;
   /** The path or URL of a module whose default export is a {@linkcode Transform}. */
   transform?: string | URL;
-  /** The default is `"pipeline"`, or `"buffered"` for a file under 8 MiB with no transform. */
+  /** The default is `"staged"`, or `"buffered"` for a file under 8 MiB with no transform. */
   strategy?: Strategy;
-  /** Workers for `"pool"` and `"pipeline"`. The default is from 1 to 3, by the cores. */
+  /** Workers for `"pool"`, `"pipeline"` and `"staged"`. The default is from 1 to 3, by the cores. */
   threads?: number;
   /** A CSV file to add bad rows to. Without it, a bad row fails its file. */
   rejects?: string;
@@ -40,6 +41,7 @@ export interface IngestOptions extends Hints {
   dryRun?: boolean;
   /** Columns that are text, whatever they hold. */
   text?: readonly string[];
+
   /** How long to wait for a locked database. The default is 10 seconds. */
   waitMs?: number;
   /** Stops the load, and rolls back the file that is under way. */
@@ -88,11 +90,15 @@ const OPTIONS = [
   "headerRows",
   "footer",
   "quote",
+  "escape",
+  "shortRows",
+  "nulls",
 ];
 
 function resolveHints(
-  { delimiter, encoding, skip, header, headerRows, footer, quote }: Hints,
+  { delimiter, encoding, skip, header, headerRows, footer, quote, escape, shortRows }: Hints,
 ): Hints {
+  if (escape !== undefined) checkChoice("escape", escape, ["backslash"]);
   if (quote !== undefined) checkChoice("quote", quote, ['"', "none"]);
   if (headerRows !== undefined) checkInteger("headerRows", headerRows, 1, 100);
   if (footer !== undefined) checkInteger("footer", footer, 0);
@@ -110,17 +116,21 @@ function resolveHints(
   } catch {
     throwArgumentError("encoding", "a label such as windows-1252", encoding, "string");
   }
-  return { delimiter, encoding, skip, header, headerRows, footer, quote };
+  return { delimiter, encoding, skip, header, headerRows, footer, quote, escape, shortRows };
 }
 
-function resolveCells({ decimal, thousands, dates, text = [] }: IngestOptions): CellSettings {
+function resolveCells(options: IngestOptions): CellSettings {
+  const { decimal, thousands, dates, text = [], nulls = [] } = options;
+  if (!Array.isArray(nulls) || nulls.some((word) => typeof word !== "string")) {
+    throwTypeError("nulls", "an array of strings", nulls);
+  }
   if (decimal !== undefined) checkChoice("decimal", decimal, ["point", "comma"]);
   if (thousands !== undefined) checkChoice("thousands", thousands, THOUSANDS);
   if (decimal !== undefined && thousands === (decimal === "point" ? "." : ",")) {
     throwRangeError("thousands", `another mark than the decimal ${decimal}`, thousands);
   }
   if (dates !== undefined) checkChoice("dates", dates, DATE_ORDERS);
-  return { decimal, thousands, dates, text };
+  return { decimal, thousands, dates, text, nulls };
 }
 
 function transformUrl(transform: string | URL): string {
@@ -156,7 +166,7 @@ export function resolveOptions(options: IngestOptions): IngestSettings {
     threads: checkInteger("threads", threads, 1, 256),
     waitMs: checkDuration("waitMs", waitMs),
     transform: transform === undefined ? undefined : transformUrl(transform),
-    hints: resolveHints(options),
     cells: resolveCells(options),
+    hints: { ...resolveHints(options), nulls: options.nulls },
   };
 }

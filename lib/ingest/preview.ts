@@ -44,6 +44,10 @@ export class PreviewSink implements Destination, RowSink {
     return this;
   }
 
+  findOrphans(): number[] {
+    return [];
+  }
+
   abandonAttempt(): void {
     this.#rows = [];
   }

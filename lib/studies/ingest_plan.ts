@@ -1,4 +1,4 @@
-/** The loader's study: its four strategies and `sqlite3 .import`, in time and peak memory. */
+/** The loader's study: its five strategies and `sqlite3 .import`, in time and peak memory. */
 import landRow from "../ingest/land_transform.ts";
 import type { Job, Plan, Setting } from "../study/plan/plan.ts";
 
@@ -23,7 +23,7 @@ export function ingestPlan(
           ...common,
         });
       }
-      for (const strategy of ["all", "buffered", "pool", "pipeline"]) {
+      for (const strategy of ["all", "buffered", "pool", "pipeline", "staged"]) {
         const flags = [
           "--db",
           INGEST_DATABASE,

@@ -63,17 +63,17 @@ function blocksOf(results: Result[], { cores, provenance }: StudyData): Block[] 
   const groups = groupsOf(results);
   const sizes = [...new Set(results.map(({ labels }) => labels.size))];
   const findings = groups.map((group) => {
-    const pipeline = group.at(-1)!;
+    const last = group.at(-1)!;
     const rivals = group.filter((each) => /^(sqlite3|buffered)/.test(nameOf(each)));
     const verdicts = rivals.map((rival) =>
-      `Pipeline against ${nameOf(rival)}: ${judge(compareRuns(rival.runs, pipeline.runs))}.`
+      `For ${nameOf(last)} against ${nameOf(rival)}: ${judge(compareRuns(rival.runs, last.runs))}.`
     );
-    return `${titleOf(pipeline)}: the shortest mean time was that of ${nameOf(fastestOf(group))}. ${
+    return `${titleOf(last)}: the shortest mean time was that of ${nameOf(fastestOf(group))}. ${
       verdicts.join(" ")
     }`;
   });
   return [
-    heading("Four ways to load CSV into SQLite", 1),
+    heading("Ways to load CSV into SQLite", 1),
     { list: findings },
     chart(
       "time",
@@ -114,12 +114,13 @@ function blocksOf(results: Result[], { cores, provenance }: StudyData): Block[] 
         "buffered streams on one thread, and inserts 10,000 rows at a time.",
         "pool parses on the main thread, and converts on workers.",
         "pipeline reads and writes on the main thread, and parses and converts on workers.",
+        "staged has workers turn the file's bytes into the pages of a staging database, whose records SQLite copies.",
         "sqlite3 .import, where that program is installed, stores every value as text, and records no hash.",
       ],
     },
     {
       text:
-        "All four run with the V8 flags of deno task ingest, which keep the heaps small at some cost in time, mostly to all and buffered. " +
+        "All run with the V8 flags of deno task ingest, which keep the heaps small at some cost in time, mostly to all and buffered. " +
         "Results are checked by a checksum of the table that depends on the order of its rows. Peak memory is Linux's high-water mark of the process, read every 20 ms.",
     },
     ...method(provenance),

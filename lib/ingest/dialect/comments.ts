@@ -1,7 +1,15 @@
 /** Which lines at the top are comments? The last of them may be a header that starts with `#`. */
 import { countLines, nextLineEnd } from "../../csv/records.ts";
 import { excerpt, FileError } from "../errors.ts";
-import { commonWidth, type Head, type Sampled, standsOut, textOf, valueColumns } from "./sample.ts";
+import {
+  commonWidth,
+  type Head,
+  isNamed,
+  type Sampled,
+  standsOut,
+  textOf,
+  valueColumns,
+} from "./sample.ts";
 
 export interface Comments {
   /** Where each starts, and where the last ends. */
@@ -23,7 +31,9 @@ export function leadingComments(head: Head, from: number): Comments | undefined 
 
 function isHeader(head: Head, last: Sampled, rest: Sampled[]): boolean {
   if (rest.length === 0) return true;
-  if (last.cells.length !== commonWidth(rest).width || standsOut(rest)) return false;
+  // A row with a number is no header, though it has a word such as DNS above other numbers.
+  const hasOwnHeader = standsOut(rest) && isNamed(rest[0]);
+  if (last.cells.length !== commonWidth(rest).width || hasOwnHeader) return false;
   const words = last.cells[0].split(/\s+/).length;
   if (last.cells.length === 1 && words > 1 && !/^\P{L}+$/u.test(rest[0].text)) return false;
   if (words === 1 || valueColumns(rest).length > 0) return true;

@@ -3,9 +3,9 @@ import { countLines, nextLineEnd, type Separators } from "../../csv/records.ts";
 import { excerpt, FileError } from "../errors.ts";
 import { leadingComments, startOfTable } from "./comments.ts";
 import { chooseDelimiter, isSpaced, NO_DELIMITER } from "./delimiter.ts";
-import { checkHeader, joinHeader } from "./header.ts";
+import { checkHeader, checkWidth, joinHeader } from "./header.ts";
 import { uniqueNames } from "./names.ts";
-import { type Head, sample, type Sampled, textOf } from "./sample.ts";
+import { type Head, sample, type Sampled, standsOut, textOf } from "./sample.ts";
 import { countTitles } from "./titles.ts";
 
 /** What settles a file that is ambiguous. */
@@ -24,11 +24,18 @@ export interface Hints {
   headerRows?: number;
   /** The number of lines at the end that are no data, not counting blank ones. */
   footer?: number;
+  /** `"backslash"` if a quoted cell has `\"` for a quote, and `\\` for a backslash. */
+  escape?: "backslash";
+  /** Whether a row may leave out its last cells, which are then empty. */
+  shortRows?: boolean;
+  /** Cells that count as empty, such as `"NA"`, except in the columns that `text` names. */
+  nulls?: readonly string[];
 }
 
 export interface Dialect extends Separators {
   /** Whether to watch for a stray quote that swallows rows. */
   doubtsQuotes: boolean;
+  shortRows: boolean;
   /** The header's cells, trimmed, if there is one. */
   header: string[] | undefined;
   /** Unique, and none empty. */
@@ -62,8 +69,10 @@ export function detectDialect(head: Head, hints: Hints): Dialect {
   }
   const hasHeader = hints.header !== false;
   const unquoted = hints.quote === "none";
+  const backslash = hints.escape === "backslash";
+  const shortRows = hints.shortRows ?? false;
   const sampleFrom = (from: number, delimiter: string): Sampled[] =>
-    sample(head, from, { delimiter, unquoted, spaced: delimiter !== " " });
+    sample(head, from, { delimiter, unquoted, backslash, spaced: delimiter !== " " }, hints.nulls);
   const linesAbove = (record: Sampled): number => countLines(textOf(head, 0, record.start));
 
   const comments = hints.skip === undefined ? leadingComments(head, start) : undefined;
@@ -85,7 +94,9 @@ export function detectDialect(head: Head, hints: Hints): Dialect {
 
   const isGuessing = hints.skip === undefined && hints.headerRows === undefined && hasHeader;
   const titles = records.splice(0, isGuessing ? countTitles(records, linesAbove) : 0);
+  if (isGuessing && !shortRows) checkWidth(records);
   if (isGuessing) checkHeader(records, linesAbove);
+  const isHeaderInDoubt = isGuessing && records.length > 1 && !standsOut(records);
   const headerRows = records.slice(0, hasHeader ? hints.headerRows ?? 1 : 0);
   const header = hasHeader ? joinHeader(headerRows) : undefined;
   const dataStart = headerRows.at(-1)?.end ?? records[0].start;
@@ -98,6 +109,8 @@ export function detectDialect(head: Head, hints: Hints): Dialect {
     delimiter,
     unquoted,
     spaced: isSpaced(records[0], delimiter),
+    backslash,
+    shortRows,
     doubtsQuotes: hints.quote === undefined,
     header,
     names: uniqueNames(header ?? records[0].cells.map(() => "")),
@@ -108,6 +121,9 @@ export function detectDialect(head: Head, hints: Hints): Dialect {
         ? [`skipped ${skipped} comment ${skipped === 1 ? "line" : "lines"} at the top`]
         : [],
       ...titleNotes(titles),
+      ...isHeaderInDoubt
+        ? [`took ${excerpt(records[0].text)} as the header (--no-header if it is data)`]
+        : [],
     ],
   };
 }

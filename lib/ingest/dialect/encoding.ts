@@ -1,6 +1,6 @@
 /** Which legacy encoding is a file in, if it is not UTF-8? */
 import { Buffer } from "node:buffer";
-import { FileError } from "../errors.ts";
+import { excerpt, FileError } from "../errors.ts";
 
 const SAMPLE_BYTES = 2 ** 16;
 /** How much of the line on either side of a byte over 127 goes into the sample. */
@@ -8,6 +8,7 @@ const CONTEXT_BYTES = 64;
 /** On chardet's scale up to 100. Anything but the West's encoding must also lead its rival by this much. */
 const MIN_CONFIDENCE = 20;
 const LEAD = 1.2;
+const MAX_READINGS = 3;
 const WESTERN = "windows-1252";
 /** A word's accented letters come from one language, unless the word has been misread. */
 const WESTERN_ALPHABETS = [
@@ -22,7 +23,7 @@ const WESTERN_ALPHABETS = [
 /** The file turns out not to be UTF-8. */
 export class NotUtf8Error extends FileError {
   constructor(readonly line: number) {
-    super(`line ${line}: it is not UTF-8; name its encoding, as in --encoding ${WESTERN}`);
+    super(`line ${line}: it is not UTF-8; name its encoding with --encoding`);
   }
 }
 
@@ -111,10 +112,29 @@ export async function guessEncoding(
   const isStrong = best?.confidence >= MIN_CONFIDENCE && readsAsWords(best.text, best.encoding) &&
     best.confidence >= rival * (best.encoding === WESTERN ? 1 : LEAD);
   if (isStrong && !mightBeWestern) return best.encoding;
-  const likely = best?.confidence > 0 && !mightBeWestern ? best.encoding : WESTERN;
+  const western = new TextDecoder(WESTERN).decode(bytes);
+  const found = best === undefined ? [] : [best, ...others];
+  const fallback = { encoding: WESTERN, confidence: 0, text: western };
+  const westernFirst = mightBeWestern && !(best?.confidence >= MIN_CONFIDENCE * LEAD);
   throw new FileError(
-    `line ${line}: it is not UTF-8, and its text does not show what it is; name its encoding, as in --encoding ${likely}`,
+    `line ${line}: it is not UTF-8, and its text does not show what it is; name its encoding, as in ` +
+      adviceAbout(westernFirst ? [fallback, ...found] : [...found, fallback]),
   );
+}
+
+/** The likeliest different readings, sound ones first, each with a line as it would read. */
+function adviceAbout(readings: { encoding: string; text: string }[]): string {
+  const isSound = ({ text, encoding }: typeof readings[0]): boolean => readsAsWords(text, encoding);
+  const offered = [...readings.filter(isSound), ...readings]
+    .filter(({ text }, i, all) => all.findIndex((each) => each.text === text) === i)
+    .slice(0, MAX_READINGS);
+  const lines = offered.map(({ text }) => text.split("\n"));
+  const differs = lines[0].findIndex((line, i) => lines.slice(1).every((each) => each[i] !== line));
+  return offered.map(({ encoding }, i) => {
+    const line = lines[i][Math.max(0, differs)] ?? "";
+    const from = Math.max(0, line.search(/\P{ASCII}/u) - 20);
+    return `--encoding ${encoding}, which reads ${excerpt(line.slice(from))}`;
+  }).join(", or ");
 }
 
 /** Notices a file that is plainly UTF-8, though it is read as something else. */

@@ -56,7 +56,7 @@ systemTest("UTF-8 with one foreign line is refused at that line", async () => {
 
 systemTest("an encoding that contradicts plain UTF-8 is obeyed, with a warning", async () => {
   const notesOf = async (content: string | Uint8Array) =>
-    (await load(content, { encoding: "latin1" })).result.notes;
+    (await load(content, { encoding: "latin1", skip: 0 })).result.notes;
   assert.match((await notesOf(WEST))[0], /plainly UTF-8/);
   assert.deepEqual([await notesOf(encoded(WEST, "latin1")), await notesOf("a,b\nx,y\n")], [[], []]);
 });

@@ -1,8 +1,10 @@
 /** Is the first record the header, and all of it? Each check throws where that is in doubt. */
 import { excerpt, FileError } from "../errors.ts";
-import { commonWidth, type Sampled, shapeOf, valueColumns } from "./sample.ts";
+import { commonWidth, type Sampled, valueColumns } from "./sample.ts";
 
-function checkWidth({ cells: header }: Sampled, data: Sampled[]): void {
+const MAX_HEADER_ROWS = 4;
+
+export function checkWidth([{ cells: header }, ...data]: Sampled[]): void {
   const fitting = data.filter(({ cells }) =>
     cells.length >= header.length && !cells.slice(header.length).some(Boolean)
   );
@@ -10,18 +12,20 @@ function checkWidth({ cells: header }: Sampled, data: Sampled[]): void {
   throw new FileError(
     `the header ${excerpt(header.join())} has ${header.length} cells, but most rows have ${
       commonWidth(data).width
-    }; use --skip for lines above the header, or --delimiter`,
+    }; use --skip for lines above the header, ${
+      commonWidth(data).width < header.length ? "--short-rows if rows leave out empty cells, " : ""
+    }or --delimiter`,
   );
 }
 
 function hasSecondRow(
   { cells: header }: Sampled,
-  [{ cells: second }, ...data]: Sampled[],
+  [{ cells: second, shapes }, ...data]: Sampled[],
 ): boolean {
   // A merged cell leaves gaps in the upper row, or is written out in each of its columns.
   const gaps = header.filter((cell, i) => i > 0 && second[i] && (!cell || cell === header[i - 1]));
   const values = valueColumns(data);
-  const isWords = (i: number): boolean => shapeOf(second[i]) === "words";
+  const isWords = (i: number): boolean => shapes[i] === "words";
   if (values.length === 0) {
     return data.length > 0 && 3 * gaps.length >= header.length &&
       second.every((_, i) => isWords(i));
@@ -36,11 +40,24 @@ function hasSecondRow(
   return gaps.length > 0 || isUnits || (wordy.length > 1 && data.length > 1);
 }
 
-function looksLikeData({ cells: header }: Sampled, data: Sampled[]): boolean {
-  if (data.length === 0) return header.some((cell) => shapeOf(cell) === "number");
-  const isLikeItsColumn = (i: number): boolean =>
-    data.some(({ cells }) => shapeOf(cells[i]) === shapeOf(header[i]));
-  const values = valueColumns(data).filter((i) => shapeOf(header[i]) !== "missing");
+/** How many rows the header seems to have. */
+function countHeaderRows([header, ...rest]: Sampled[]): number {
+  for (let count = Math.min(MAX_HEADER_ROWS, rest.length); count > 2; count--) {
+    const data = rest.slice(count - 1);
+    const values = valueColumns(data);
+    const areNames = rest.slice(0, count - 1).every(({ shapes }) =>
+      values.some((i) => shapes[i] === "words") &&
+      values.every((i) => shapes[i] !== "number" && shapes[i] !== "figure")
+    );
+    if (areNames && hasSecondRow(header, rest.slice(count - 2))) return count;
+  }
+  return rest.length > 0 && hasSecondRow(header, rest) ? 2 : 1;
+}
+
+function looksLikeData({ cells: header, shapes }: Sampled, data: Sampled[]): boolean {
+  if (data.length === 0) return shapes.includes("number");
+  const isLikeItsColumn = (i: number): boolean => data.some((row) => row.shapes[i] === shapes[i]);
+  const values = valueColumns(data).filter((i) => (shapes[i] ?? "missing") !== "missing");
   if (values.length > 0) return values.every(isLikeItsColumn);
   // Among words alone, a name that comes again in its own column is a value.
   const rows = data.filter(({ cells }) => `${cells}` !== `${header}`);
@@ -51,23 +68,28 @@ function looksLikeData({ cells: header }: Sampled, data: Sampled[]): boolean {
 }
 
 export function checkHeader(
-  [header, ...data]: Sampled[],
+  records: Sampled[],
   linesAbove: (record: Sampled) => number,
 ): void {
-  checkWidth(header, data);
+  const [header, ...data] = records;
   const here = `--skip ${linesAbove(header)}`;
-  if (data.length > 0 && hasSecondRow(header, data)) {
+  // With --header-rows, no title is looked for, so advice has to skip it.
+  const fromHere = linesAbove(header) > 0 ? `${here} ` : "";
+  const count = countHeaderRows(records);
+  if (count > 1) {
+    const lowest = records[count - 1];
     throw new FileError(
-      `the second row, ${excerpt(data[0].cells.join())}, could be a header or units; ` +
-        `use --skip ${
-          linesAbove(data[0])
-        } if it is the header, --header-rows 2 if both are, or ${here} if it is data`,
+      `the ${["second", "third", "fourth"][count - 2]} row, ${excerpt(lowest.cells.join())}, ` +
+        `could be a header or units; use --skip ${linesAbove(lowest)} if it is the header, ` +
+        `${fromHere}--header-rows ${count} if ${
+          count === 2 ? "both" : "all"
+        } are, or ${here} if it is data`,
     );
   }
   if (looksLikeData(header, data)) {
     throw new FileError(
       `the first row, ${excerpt(header.cells.join())}, looks like data; ` +
-        `use --no-header if it is, or ${here} if it is the header`,
+        `use ${fromHere}--no-header if it is, or ${here} if it is the header`,
     );
   }
 }

@@ -37,9 +37,9 @@ export const COMMA_CODE_UNIT = 0x2c;
 const MINUS = 0x2d;
 const SPACE = 0x20;
 const ZERO = 0x30;
-const EXACT_DIGITS = 15;
+export const EXACT_DIGITS = 15;
 
-const NUMBER_LIKE = /^[\d\s.,'’eE+−-]+$/;
+export const NUMBER_LIKE = /^[\d\s.,'’eE+−-]+$/;
 const NUMBER = /^-?(0|[1-9]\d*|(?=[.,]))(?:([.,])(\d+))?(?:[eE]([+-]?)\d+)?$/;
 /** Groups of three, or India's groups of two before the last three. */
 const GROUPED =
@@ -118,14 +118,22 @@ export function kindOf(cell: string): number {
   for (at = fractionStart; at < length && isDigit(cell.charCodeAt(at));) at++;
   if (at < length || at === fractionStart) return kindOfRare(cell);
   const mightGroup = length - fractionStart === 3 && whole <= 3 && !startsWithZero;
-  if (mark === POINT_CODE_UNIT) {
-    if (!mightGroup) return POINT;
-    return cell.charCodeAt(length - 1) === ZERO ? POINT_OR_GROUP | PADDED : POINT_OR_GROUP;
-  }
-  if (mark !== COMMA_CODE_UNIT) return kindOfRare(cell);
-  if (mightGroup) return COMMA_OR_GROUP;
+  if (mark !== POINT_CODE_UNIT && mark !== COMMA_CODE_UNIT) return kindOfRare(cell);
   const isNoList = startsWithZero || first === 1 || cell.charCodeAt(fractionStart) === ZERO;
-  return isNoList ? COMMA | NO_LIST : COMMA;
+  return kindOfFraction(mark, mightGroup, cell.charCodeAt(length - 1) === ZERO, isNoList);
+}
+
+/** For digits on both sides of one point or comma. */
+export function kindOfFraction(
+  mark: number,
+  mightGroup: boolean,
+  endsWithZero: boolean,
+  isNoList: boolean,
+): number {
+  if (mark === POINT_CODE_UNIT) {
+    return !mightGroup ? POINT : endsWithZero ? POINT_OR_GROUP | PADDED : POINT_OR_GROUP;
+  }
+  return mightGroup ? COMMA_OR_GROUP : isNoList ? COMMA | NO_LIST : COMMA;
 }
 
 /** A number's text with no grouping, and with a point for `decimalMark`, which is a code unit. */

@@ -110,6 +110,11 @@ function decimalOf(own: number, others: number, hints: NumberHints): Decimal | u
   return own & IN_DOUBT ? decimalInDoubt(own, others, hints) : "point";
 }
 
+/** Groups with no fraction and no small number among them may be part numbers, such as `10.200.300`. */
+function mightBeCodes(kinds: number): boolean {
+  return (kinds & (kind.INTEGER | kind.POINT | kind.COMMA)) === 0;
+}
+
 function doubtAbout(name: string, own: number): FileError {
   const column = `column ${excerpt(name)}`;
   if (own & (kind.COMMA | kind.COMMA_OR_GROUP)) {
@@ -134,10 +139,12 @@ export function notationsOf(
   const numeric = evidence.map((kinds) => kinds & NOT_NUMBERS ? 0 : kinds);
   // A column in doubt has none of the kinds that are looked for in the others.
   const all = numeric.reduce((a, b) => a | b, 0);
+  const sure = numeric.reduce((a, b) => mightBeCodes(b) ? a : a | b, 0);
   const notations = [];
   for (const [i, own] of numeric.entries()) {
     const decimal = decimalOf(own, all, hints);
-    if (decimal === undefined) return doubtAbout(names[i], own);
+    const restsOnCodes = decimal !== decimalOf(own, sure, hints);
+    if (decimal === undefined || restsOnCodes) return doubtAbout(names[i], own);
     notations.push(notationWith(decimal, groupsOf(own, hints)));
   }
   return notations;

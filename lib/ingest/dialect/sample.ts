@@ -14,6 +14,8 @@ export interface Sampled {
   text: string;
   /** Trimmed. */
   cells: string[];
+  /** Of the cells. In a header of years, those count as words. */
+  shapes: CellShape[];
   start: number;
   end: number;
   blankBefore: boolean;
@@ -24,13 +26,45 @@ const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 /** Money, shares, dates and times; and addresses. */
 const FIGURE = /^\P{L}*\d\P{L}*$|^\d{4}-\d\d-\d\dT/u;
 const ADDRESS = /^(https?:\/\/\S+|[^\s@]+@[^\s@]+\.\w+)$/;
+const YEAR = /^(1[6-9]|2[01])\d\d$/;
 const MISSING = /^(|n\/?a|null|none|nan|unknown|[-–.?]+)$/i;
 
 export function textOf({ bytes }: Head, start: number, end: number): string {
   return decoder.decode(bytes.subarray(start, end));
 }
 
-export function sample(head: Head, from: number, separators: Separators): Sampled[] {
+/** The places of a record's numbers, if those are two or more years in order. */
+function yearsOf({ cells, shapes }: Sampled): number[] {
+  const places = [...cells.keys()].filter((i) => shapes[i] === "number");
+  const steps = places.slice(1).map((place, i) => Number(cells[place]) - Number(cells[places[i]]));
+  const isInOrder = steps.every((step) => Math.abs(step) <= 25 && step * steps[0] > 0);
+  return steps.length > 0 && isInOrder && places.every((i) => YEAR.test(cells[i])) ? places : [];
+}
+
+/** Finds a header of years: above all other numbers, in columns whose values are not like years. */
+function markYears(records: Sampled[]): void {
+  const at = records.findIndex((record) => yearsOf(record).length > 0);
+  if (at < 0) return;
+  const places = yearsOf(records[at]);
+  const valuesOf = (rows: Sampled[]): string[] =>
+    rows.flatMap(({ cells, shapes }) =>
+      places.filter((i) => shapes[i] === "number" || shapes[i] === "figure").map((i) => cells[i])
+    );
+  const above = records.slice(0, at).filter((record) =>
+    valuesOf([record]).length === places.length
+  );
+  const below = valuesOf(records.slice(at + 1));
+  const likeYears = below.filter((cell) => /^[12]\d{3}$/.test(cell));
+  if (above.length > 0 || 2 * likeYears.length >= below.length) return;
+  for (const i of places) records[at].shapes[i] = "words";
+}
+
+export function sample(
+  head: Head,
+  from: number,
+  separators: Separators,
+  nulls: readonly string[] = [],
+): Sampled[] {
   const { bytes, isWhole } = head;
   const records: Sampled[] = [];
   const last = isWhole ? bytes.length : from + lastRecordEnd(bytes.subarray(from), separators);
@@ -39,10 +73,12 @@ export function sample(head: Head, from: number, separators: Separators): Sample
     const end = nextRecordEnd(bytes, start, separators);
     const text = textOf(head, start, end).replace(/[\r\n]+$/, "");
     const cells = (parseRecords(text, separators).rows[0] ?? []).map(tidyName);
-    if (cells.some(Boolean)) records.push({ text, cells, start, end, blankBefore });
+    const shapes = cells.map((cell) => nulls.includes(cell) ? "missing" : shapeOf(cell));
+    if (cells.some(Boolean)) records.push({ text, cells, shapes, start, end, blankBefore });
     blankBefore = !cells.some(Boolean);
     start = end;
   }
+  markYears(records);
   return records;
 }
 
@@ -65,7 +101,7 @@ export function shapeOf(cell = ""): CellShape {
 export function valueColumns(records: Sampled[]): number[] {
   const columns = Array.from({ length: commonWidth(records).width }, (_, i) => i);
   return columns.filter((i) => {
-    const shapes = new Set(records.map(({ cells }) => shapeOf(cells[i])));
+    const shapes = new Set(records.map(({ shapes }) => shapes[i] ?? "missing"));
     shapes.delete("missing");
     return shapes.size > 0 && !shapes.has("words");
   });
@@ -73,5 +109,10 @@ export function valueColumns(records: Sampled[]): number[] {
 
 /** Whether the first record has words above a column of values, and so is no row of their table. */
 export function standsOut([first, ...rest]: Sampled[]): boolean {
-  return valueColumns(rest).some((i) => shapeOf(first.cells[i]) === "words");
+  return valueColumns(rest).some((i) => first.shapes[i] === "words");
+}
+
+/** Whether it could be a header, since none of its cells is a number. */
+export function isNamed({ shapes }: Sampled): boolean {
+  return !shapes.includes("number");
 }

@@ -1,13 +1,12 @@
 /** Which records above the header are a title, or details such as `Account:,1234`? */
 import { excerpt, FileError } from "../errors.ts";
-import { commonWidth, type Sampled, shapeOf, standsOut } from "./sample.ts";
+import { commonWidth, isNamed, type Sampled, standsOut } from "./sample.ts";
 
 /** Details are never taken to be longer than this. */
 const MAX_DETAILS = 40;
 
 /** How many cells a record has, less the empty ones that a spreadsheet pads it with. */
 const extentOf = ({ cells }: Sampled): number => cells.findLastIndex(Boolean) + 1;
-const isNamed = ({ cells }: Sampled): boolean => !cells.some((cell) => shapeOf(cell) === "number");
 
 /** Titles of one cell, over a wider table. */
 function countOneCellTitles(records: Sampled[], linesAbove: (record: Sampled) => number): number {
@@ -21,7 +20,16 @@ function countOneCellTitles(records: Sampled[], linesAbove: (record: Sampled) =>
     (table.every(({ text }) => /[,;|] /.test(text)) || table.length < 2 ||
       4 * table.filter(({ cells }) => cells.length === 1).length >= table.length);
   if (isNamed(header) && (standsOut(table) || (header.blankBefore && !mightBeList))) return count;
-  if (records[0].cells.length >= width && !isNamed(header)) return 0;
+  // One word over two columns is a header whose second name is empty. More words, or columns, may be a title.
+  const isOneName = width === 2 && !/\s/.test(records[0].cells[0]);
+  if (records[0].cells.length >= width && !isNamed(header)) {
+    if (isOneName) return 0;
+    throw new FileError(
+      `${excerpt(records[0].cells[0])} could be a title or the header; use --skip ${
+        linesAbove(header)
+      } if it is a title, or --skip ${linesAbove(records[0])} if it is the header`,
+    );
+  }
   throw new FileError(
     `${excerpt(records[0].cells[0])} could be a title or the header; use --skip ${
       linesAbove(header)
@@ -51,8 +59,8 @@ export function countTitles(records: Sampled[], linesAbove: (record: Sampled) =>
   const count = countDetails(records) || countOneCellTitles(records, linesAbove);
   const rest = records.slice(count);
   // Details that are as wide as the table show only in the blank line and the second header.
-  const later = rest.slice(0, MAX_DETAILS).findIndex(({ blankBefore, cells }, i) =>
-    i > 0 && blankBefore && cells.every((cell) => shapeOf(cell) === "words") &&
+  const later = rest.slice(0, MAX_DETAILS).findIndex(({ blankBefore, cells, shapes }, i) =>
+    i > 0 && blankBefore && shapes.every((shape) => shape === "words") &&
     `${cells}` !== `${rest[0].cells}` && !rest[i + 1]?.blankBefore && standsOut(rest.slice(i))
   );
   if (later < 0) return count;

@@ -2,7 +2,7 @@
  * Keeps the buffers that cross threads from piling up. Whatever waits in a queue outlives the young
  * heap, and then holds its bytes until a full collection, which a busy worker seldom has.
  */
-import { BLOCK_BYTES, type CsvBlock, OVERSIZE } from "./reader.ts";
+import { type CsvBlock, OVERSIZE } from "./reader.ts";
 
 /** Returns a buffer's memory back now. */
 export function free({ buffer }: ArrayBufferView): void {
@@ -15,17 +15,28 @@ export class SharedBlocks {
   /** For each block that is out, its room, or none if it was too long for one. */
   readonly #lent: (Uint8Array | undefined)[] = [];
 
-  /** Takes `block` over, and returns the same bytes. */
+  readonly #roomBytes: number;
+
+  constructor(roomBytes: number) {
+    this.#roomBytes = roomBytes;
+  }
+
+  lendRoom(): Uint8Array {
+    const room = this.#spare.pop() ?? new Uint8Array(new SharedArrayBuffer(this.#roomBytes));
+    this.#lent.push(room);
+    return room;
+  }
+
+  /** Returns a copy of `block`. */
   lend(block: CsvBlock): CsvBlock {
-    if (block === OVERSIZE || block.length > BLOCK_BYTES) {
+    if (block === OVERSIZE || block.length > this.#roomBytes) {
       this.#lent.push(undefined);
-      return block;
+      return block === OVERSIZE ? block : block.slice();
     }
-    const room = this.#spare.pop() ?? new Uint8Array(new SharedArrayBuffer(BLOCK_BYTES));
+    const room = this.lendRoom();
     const copy = room.subarray(0, block.length);
     copy.set(block);
-    free(block);
-    this.#lent.push(room);
+
     return copy;
   }
 

@@ -3,7 +3,7 @@ import { test } from "../../testing/harness.ts";
 import { SharedBlocks } from "./buffers.ts";
 
 test("a block's room is used again, but only once that block is reclaimed", () => {
-  const shared = new SharedBlocks();
+  const shared = new SharedBlocks(2 ** 16);
   const lend = (length: number, value: number) =>
     shared.lend(new Uint8Array(length).fill(value)) as Uint8Array;
   const long = lend(2 ** 20, 1);

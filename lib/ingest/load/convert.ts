@@ -26,12 +26,14 @@ export interface Conversion {
   transform: string | undefined;
   /** The order of dates, and the places of the columns in which to look for them. */
   dates: { order: DateOrder; columns: number[] } | undefined;
+  /** The cells that count as empty, and the places of the columns in which they do. */
+  nulls: { words: readonly string[]; columns: number[] } | undefined;
 }
 
-export interface Converted extends Pick<Records, "lineCount" | "fatal"> {
-  /** Row after row, a value for each column of the schema. */
-  values: Value[];
-  lines: number[];
+/** What is known of some records once they are converted, besides their values. */
+export interface RowsSummary extends Pick<Records, "lineCount" | "fatal"> {
+  /** How many are good. */
+  rows: number;
   evidence: Evidence;
   bad: BadRow[];
   dropped: number;
@@ -39,9 +41,17 @@ export interface Converted extends Pick<Records, "lineCount" | "fatal"> {
   last: string[] | undefined;
 }
 
+export interface Converted extends RowsSummary {
+  /** Row after row, a value for each column of the schema. */
+  values: Value[];
+  lines: number[];
+}
+
 /** Converted rows, as the writer takes them. */
-export interface Insertable extends Omit<Converted, "values" | "lines"> {
+export interface Insertable extends RowsSummary {
   lines: ArrayLike<number>;
+  /** What they were converted from, for a row that the table refuses. */
+  records(): Records;
   /** Fills `target` with the values that follow those of the last call. */
   nextValues(target: Value[]): void;
 }
@@ -59,6 +69,30 @@ function wouldChange({ name }: Column, cell: string): string {
     "load into a new table, or one made with --text";
 }
 
+/** What `column` stores for a cell, or why it would change it. */
+export function valueOf(
+  column: Column,
+  cell: string,
+  kind: number,
+  dates: DateOrder | undefined,
+): Value | { reason: string } {
+  const { notation, coercesTo } = column;
+  if (column.isKey && cell.trim() === "") return { reason: emptyKey(column) };
+  if (cell === "") return null;
+  if (notation !== undefined && isNumberIn(notation, kind)) return numberOf(cell, notation.mark);
+  if (kind & column.dates) return isoDate(cell, dates!);
+  if (coercesTo === undefined || !NUMERIC_TEXT.test(cell)) return cell;
+  // SQLite turns the text of a 64-bit integer into that integer, with no double between.
+  return kind === LONG_INTEGER && coercesTo !== "real"
+    ? cell
+    : { reason: wouldChange(column, cell) };
+}
+
+export function repeatsHeader(cells: string[], { header }: Dialect): boolean {
+  return header !== undefined && header.length > 1 && cells[1] === header[1] &&
+    header.every((name, i) => name === tidyName(cells[i]));
+}
+
 function kindOfValue(value: Value): number {
   if (typeof value === "number") return Number.isSafeInteger(value) ? INTEGER : POINT;
   return value === null ? 0 : kindOf(value);
@@ -71,6 +105,7 @@ class RowConverter {
   /** The columns whose text is changed before a transform sees it. */
   readonly #rewritten: (Reading & { source: number })[];
   readonly #dates: Conversion["dates"];
+  readonly #nulls: Conversion["nulls"];
   /** The kinds of the present row. They become evidence only if the row is good. */
   readonly #kinds: number[];
   /** The same for a transform's columns, by their place in `#outputNames`. */
@@ -82,9 +117,10 @@ class RowConverter {
   readonly #outputPlaces: number[] = [];
   readonly #blankRow: Record<string, string>;
 
-  constructor({ dialect, schema, dates }: Conversion, { lineCount, fatal }: Records) {
+  constructor({ dialect, schema, dates, nulls }: Conversion, { lineCount, fatal }: Records) {
     const evidence = { input: dialect.names.map(() => 0), output: new Map() };
     this.result = {
+      rows: 0,
       values: [],
       lines: [],
       evidence,
@@ -99,6 +135,7 @@ class RowConverter {
     this.#rewritten = (schema?.inputs ?? []).map((reading, source) => ({ ...reading, source }))
       .filter(({ notation, dates }) => notation !== undefined || dates !== 0);
     this.#dates = dates;
+    this.#nulls = nulls;
     this.#kinds = [...evidence.input];
     this.#outputNames = this.#columns.map(({ name }) => name);
     this.#blankRow = Object.fromEntries(dialect.names.map((name) => [name, ""]));
@@ -111,9 +148,12 @@ class RowConverter {
 
   /** Whether the record is a row of data. It also finds the kinds of its cells. */
   accept(cells: string[], line: number): boolean {
-    const { names: { length: width }, header } = this.#dialect;
+    const { names: { length: width } } = this.#dialect;
     const kinds = this.#kinds;
-    if (!(cells[0].charCodeAt(0) > 0x20) && cells.every((cell) => cell.trim() === "")) return false;
+    if (cells.length === 0) cells.push("");
+    else if (!(cells[0].charCodeAt(0) > 0x20) && cells.every((cell) => cell.trim() === "")) {
+      return false;
+    }
     if (cells.length !== width && !this.#fitWidth(cells)) {
       this.refuse(
         line,
@@ -122,14 +162,14 @@ class RowConverter {
       );
       return false;
     }
-    if (
-      width > 1 && cells[1] === header?.[1] &&
-      header.every((name, i) => name === tidyName(cells[i]))
-    ) {
+    if (repeatsHeader(cells, this.#dialect)) {
       this.refuse(line, "it repeats the header", cells);
       return false;
     }
     for (let i = 0; i < width; i++) kinds[i] = kindOf(cells[i]);
+    if (this.#nulls !== undefined) {
+      for (const i of this.#nulls.columns) if (this.#nulls.words.includes(cells[i])) kinds[i] = 0;
+    }
     return this.#dates === undefined || this.#acceptDates(cells, line);
   }
 
@@ -152,9 +192,11 @@ class RowConverter {
 
   /** Forgives a delimiter at the end that only the row or only the header has. */
   #fitWidth(cells: string[]): boolean {
-    const { names: { length: width }, header } = this.#dialect;
+    const { names: { length: width }, header, shortRows } = this.#dialect;
     if (cells.length > width) return cells.slice(width).every((cell) => cell === "");
-    if (header === undefined || header.slice(cells.length).some(Boolean)) return false;
+    if (!shortRows && (header === undefined || header.slice(cells.length).some(Boolean))) {
+      return false;
+    }
     while (cells.length < width) cells.push("");
     return true;
   }
@@ -177,24 +219,16 @@ class RowConverter {
 
   /** Adds one value, or says why the column would change it. */
   #push(column: Column, cell: string, kind: number): string | undefined {
-    const { values } = this.result;
-    const { notation, coercesTo } = column;
-    if (column.isKey && cell.trim() === "") return emptyKey(column);
-    if (cell === "") values.push(null);
-    else if (notation !== undefined && isNumberIn(notation, kind)) {
-      values.push(numberOf(cell, notation.mark));
-    } else if (kind & column.dates) values.push(isoDate(cell, this.#dates!.order));
-    else if (coercesTo === undefined || !NUMERIC_TEXT.test(cell)) values.push(cell);
-    // SQLite turns the text of a 64-bit integer into that integer, with no double between.
-    else if (kind === LONG_INTEGER && coercesTo !== "real") values.push(cell);
-    else return wouldChange(column, cell);
+    const value = valueOf(column, kind === 0 ? "" : cell, kind, this.#dates?.order);
+    if (value !== null && typeof value === "object") return value.reason;
+    this.result.values.push(value);
   }
 
   /** The row that a transform gets. */
   inputOf(cells: string[]): Record<string, string> {
     const { names } = this.#dialect;
     const row = { ...this.#blankRow };
-    for (let i = 0; i < names.length; i++) row[names[i]] = cells[i];
+    for (let i = 0; i < names.length; i++) row[names[i]] = this.#kinds[i] === 0 ? "" : cells[i];
     for (const { source, notation, dates } of this.#rewritten) {
       const cell = cells[source];
       const kind = this.#kinds[source];
@@ -261,6 +295,7 @@ class RowConverter {
   }
 
   finish(): Converted {
+    this.result.rows = this.result.lines.length;
     for (const at of this.#outputOrder) {
       this.result.evidence.output.set(this.#outputNames[at], this.#outputEvidence[at]!);
     }

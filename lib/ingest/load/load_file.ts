@@ -7,20 +7,22 @@
  */
 import { piecesFrom } from "../../cli/files.ts";
 import { joinCells } from "../../csv/csv.ts";
-import type { WorkerPool } from "../../pool/worker_pool.ts";
+
 import type { Dialect } from "../dialect/dialect.ts";
 import { guessEncoding, NotUtf8Error } from "../dialect/encoding.ts";
 import { totalsNote } from "../dialect/totals.ts";
-import { type BadRow, FileError } from "../errors.ts";
+import { type BadRow, excerpt, FileError } from "../errors.ts";
 import type { IngestSettings } from "../options.ts";
 import { Rejects } from "../rejects.ts";
 import type { Destination } from "../sqlite/database.ts";
 import type { RowSink } from "../sqlite/inserter.ts";
 import type { ExistingTable } from "../sqlite/table.ts";
-import { type Conversion, convert, type Insertable } from "./convert.ts";
+import { type Stage, StagingError } from "../stage/stage.ts";
+import type { StagedRows } from "../stage/task.ts";
+import { type Conversion, convert, type Insertable, type RowsSummary } from "./convert.ts";
 import { columnNotes } from "./notes.ts";
 import { isAboutQuote, NOT_UTF8, parseBlock, QUOTE_REMEDY } from "./parse.ts";
-import { BlockReader } from "./reader.ts";
+import { BlockReader, OVERSIZE } from "./reader.ts";
 import {
   addEvidence,
   type Evidence,
@@ -30,7 +32,7 @@ import {
   schemaOf,
 } from "./schema.ts";
 import { type Strategy, STRATEGY_RUNNERS } from "./strategies.ts";
-import type { ConvertTask, PackedRows } from "./task.ts";
+import type { LoadPool } from "./task.ts";
 
 /** A decimal comma that is found late can change what a transform gives, and so need a third. */
 const MAX_PASSES = 4;
@@ -44,7 +46,7 @@ export interface Loading {
   destination: Destination;
   options: IngestSettings;
   /** For the strategies that use threads. */
-  pool: WorkerPool<ConvertTask, PackedRows> | undefined;
+  pool: LoadPool | undefined;
 }
 
 export interface Loaded {
@@ -68,6 +70,8 @@ class Pass {
   schema: Schema | undefined;
   /** The first bad row, if there is nowhere to put bad rows. */
   firstBad: BadRow | undefined;
+  /** The lines that turned out to have no parent row, once all had gone in. */
+  orphans: number[] = [];
   readonly #loading: Loading;
   readonly #facts: SchemaFacts;
   #linesBefore: number;
@@ -101,7 +105,7 @@ class Pass {
 
   /** For a pass that has loaded the file. */
   get notes(): string[] {
-    const { dialect, encoding, contradictsHint } = this.reader;
+    const { dialect, encoding, contradictsHint, footnotes } = this.reader;
     const ignored = this.#ignored;
     return [
       contradictsHint &&
@@ -112,20 +116,21 @@ class Pass {
       ...columnNotes(this.schema!, this.evidence, this.#facts),
       ignored > 0 && `${ignored} ${ignored === 1 ? "row" : "rows"} ignored by a trigger`,
       totalsNote(this.#lastRow),
+      footnotes.length > 0 &&
+      `left out the notes below the table, from ${
+        excerpt(footnotes[0])
+      } on (--footer 0 reads them as rows)`,
     ].filter((note) => typeof note === "string");
   }
 
   #conversion(): Conversion {
-    const { dialect, dates: order } = this.#facts;
+    const { dialect, dates: order, nulls: words } = this.#facts;
     const { transform } = this.#loading.options;
-    const dates = order &&
-      {
-        order,
-        columns: [...dialect.names.keys()].filter((i) =>
-          !isKeptAsText(dialect.names[i], this.#facts)
-        ),
-      };
-    return { dialect, schema: this.schema, transform, dates };
+    const columns = (): number[] =>
+      [...dialect.names.keys()].filter((i) => !isKeptAsText(dialect.names[i], this.#facts));
+    const dates = order && { order, columns: columns() };
+    const nulls = words.length > 0 ? { words, columns: columns() } : undefined;
+    return { dialect, schema: this.schema, transform, dates, nulls };
   }
 
   /** The schema that the first block suggests. */
@@ -135,7 +140,7 @@ class Pass {
     for (const block of this.reader.blocks().take(1)) {
       const conversion = this.#conversion();
       const sample = pool && transform !== undefined
-        ? pool.run({ block, conversion })
+        ? pool.run({ block: block === OVERSIZE ? block : block.slice(), conversion })
         : convert(parseBlock(block, dialect), conversion);
       addEvidence(this.evidence, (await sample).evidence);
     }
@@ -143,52 +148,77 @@ class Pass {
     return verdict instanceof FileError ? undefined : verdict;
   }
 
-  async run(schema: Schema | undefined, settled: boolean): Promise<void> {
+  async run(
+    schema: Schema | undefined,
+    settled: boolean,
+    orphans: ReadonlySet<number>,
+  ): Promise<void> {
     const { options, destination, table, existing, file, pool, strategy } = this.#loading;
     const { reader } = this;
     const { size } = file.statSync();
     const inserter = destination.beginAttempt(table, schema?.columns ?? [], existing);
+    using stage = strategy === "staged" && inserter !== undefined
+      ? destination.beginStaging!(table, schema!.columns, existing)
+      : undefined;
     this.schema = schema;
-    for await (
-      const converted of STRATEGY_RUNNERS[strategy](reader.blocks(), () => this.#conversion(), pool)
-    ) {
+    const batches = STRATEGY_RUNNERS[strategy](reader, () => this.#conversion(), pool);
+    for await (const converted of batches) {
       addEvidence(this.evidence, converted.evidence);
       if (!settled && this.schema && !same(this.verdict, this.schema)) this.schema = undefined;
-      this.#take(converted, inserter);
+      this.loaded.rows += converted.rows;
+      if (this.schema === undefined) converted.bad = [];
+      else if (!("pages" in converted)) this.#insert(converted, inserter, orphans);
+      else if (stage !== undefined) this.#stage(converted, stage);
+      this.#account(converted);
       options.onProgress?.({ path: this.#loading.path, bytesRead: reader.bytesRead, bytes: size });
       options.signal?.throwIfAborted();
       // A row is bad for good only if it was converted by the schema that the evidence so far gives.
       if (this.firstBad && this.schema) return;
+    }
+    if (this.schema !== undefined) {
+      stage?.flush();
+      this.orphans = inserter?.findOrphans() ?? [];
     }
     this.#ignored = inserter?.ignored ?? 0;
     this.loaded.rows -= this.#ignored;
     this.loaded.sha256 = reader.sha256;
   }
 
-  #take(converted: Insertable, inserter: RowSink | undefined): void {
-    const { lines, bad, dropped, lineCount, fatal } = converted;
-    const { loaded, schema } = this;
+  #insert(
+    converted: Insertable,
+    inserter: RowSink | undefined,
+    orphans: ReadonlySet<number>,
+  ): void {
+    let cellsByLine: Map<number, unknown> | undefined;
+    const onRefused = (row: number, reason: string): void => {
+      if (cellsByLine === undefined) {
+        const { rows, lines } = converted.records();
+        cellsByLine = new Map(lines.map((line, i) => [line, rows[i]]));
+      }
+      const line = converted.lines[row];
+      const record = joinCells(cellsByLine.get(line) as string[], this.reader.dialect.delimiter);
+      converted.bad.push({ line, reason, record });
+      this.loaded.rows--;
+    };
+    inserter?.insert(converted, { firstLine: this.#linesBefore + 1, orphans, onRefused });
+  }
+
+  #stage({ pages, rows, bad, fatal }: StagedRows, stage: Stage): void {
+    stage.add(pages, rows);
+    // The load ends here, but the table may refuse an earlier row, which is then the one to name.
+    if (fatal || (bad.length > 0 && this.#loading.options.rejects === undefined)) stage.flush();
+  }
+
+  #account({ bad, dropped, lineCount, fatal, last }: RowsSummary): void {
     const first = this.#linesBefore + 1;
-    loaded.rows += lines.length;
-    loaded.dropped += dropped;
-    this.#lastRow = converted.last ?? this.#lastRow;
-    if (schema) {
-      inserter?.insert(converted, (row, values, reason) => {
-        const cells = values.map((value) => `${value ?? ""}`);
-        bad.push({
-          line: lines[row],
-          reason,
-          record: joinCells(cells, this.reader.dialect.delimiter),
-        });
-        loaded.rows--;
-      });
-      const rows = bad.sort((a, b) => a.line - b.line).map((row) => ({
-        ...row,
-        line: first + row.line,
-      }));
-      if (this.#loading.options.rejects === undefined) this.firstBad ??= rows[0];
-      else loaded.rejects.add(rows);
-    }
+    this.loaded.dropped += dropped;
+    this.#lastRow = last ?? this.#lastRow;
+    const rows = bad.sort((a, b) => a.line - b.line).map((row) => ({
+      ...row,
+      line: first + row.line,
+    }));
+    if (this.#loading.options.rejects === undefined) this.firstBad ??= rows[0];
+    else this.loaded.rejects.add(rows);
     if (fatal && !this.firstBad) {
       const line = first + fatal.line;
       throw fatal.reason === NOT_UTF8
@@ -199,12 +229,16 @@ class Pass {
   }
 }
 
-function failureAt(row: BadRow, { names }: Dialect): FileError {
+function failureAt(row: BadRow, { names, backslash }: Dialect): FileError {
+  const cells = Number(/^it has (\d+) cells? in/.exec(row.reason)?.[1] ?? NaN);
   const remedies = [
+    (isAboutQuote(row) || cells > 0) && !backslash && row.record.includes('\\"') &&
+    '--escape backslash would read \\" as a quote',
     isAboutQuote(row) && QUOTE_REMEDY,
-    /^it has \d+ cells in/.test(row.reason) && names.length === 1 &&
+    cells < names.length && "--short-rows would take the missing cells as empty",
+    cells > 1 && names.length === 1 &&
     "--delimiter none would read one column",
-    /^it has 1 cell in/.test(row.reason) && "--footer N would leave out notes below the table",
+    cells === 1 && "--footer N would leave out notes below the table",
     "--rejects FILE would load the other rows",
   ];
   return new FileError(`line ${row.line}: ${row.reason}; ${remedies.filter(Boolean).join("; ")}`);
@@ -212,15 +246,20 @@ function failureAt(row: BadRow, { names }: Dialect): FileError {
 
 async function loadInPasses(loading: Loading): Promise<Loaded> {
   let schema = await new Pass(loading).guess();
-  for (let count = 1; count <= MAX_PASSES; count++) {
+  const orphans = new Set<number>();
+  for (let count = 1; count <= MAX_PASSES;) {
     using cleanup = new DisposableStack();
     const pass = new Pass(loading);
     cleanup.use(pass.loaded.rejects);
-    await pass.run(schema, count > 1);
+    await pass.run(schema, count > 1, orphans);
     const { verdict, firstBad } = pass;
     if (firstBad) throw failureAt(firstBad, pass.reader.dialect);
     if (verdict instanceof FileError) throw verdict;
-    if (pass.schema && same(verdict, schema)) {
+    const fits = pass.schema !== undefined && same(verdict, schema);
+    // Each pass for orphans refuses more lines, so those passes end too.
+    if (fits) pass.orphans.forEach((line) => orphans.add(line));
+    else count++;
+    if (fits && pass.orphans.length === 0) {
       pass.loaded.notes = pass.notes;
       cleanup.move();
       return pass.loaded;
@@ -233,7 +272,7 @@ async function loadInPasses(loading: Loading): Promise<Loaded> {
   );
 }
 
-export async function loadFile(loading: Loading): Promise<Loaded> {
+async function loadInAnyEncoding(loading: Loading): Promise<Loaded> {
   try {
     return await loadInPasses(loading);
   } catch (error) {
@@ -244,5 +283,15 @@ export async function loadFile(loading: Loading): Promise<Loaded> {
     const loaded = await loadInPasses({ ...loading, options });
     loaded.notes.unshift(`read as ${encoding} (a guess; --encoding names another)`);
     return loaded;
+  }
+}
+
+export async function loadFile(loading: Loading): Promise<Loaded> {
+  try {
+    return await loadInAnyEncoding(loading);
+  } catch (error) {
+    if (!(error instanceof StagingError)) throw error;
+    loading.destination.abandonAttempt();
+    return await loadInAnyEncoding({ ...loading, strategy: "pipeline" });
   }
 }

@@ -7,6 +7,7 @@ import { excerpt } from "../errors.ts";
 import {
   type Column,
   type Evidence,
+  isGenerated,
   isKeptAsText,
   type Schema,
   type SchemaFacts,
@@ -25,7 +26,8 @@ function* notesOn(column: Column, kinds: number, facts: SchemaFacts): Generator<
     column.type === "TEXT" && existing?.affinity !== "text" && !isKeptAsText(column.name, facts)
   ) {
     if (kinds & ~NOT_NUMBERS & ~LONG_INTEGER) {
-      yield `kept ${name} as text since not all its values are plain numbers`;
+      const advice = kinds & TEXT ? " (--null WORD reads one such as NA as empty)" : "";
+      yield `kept ${name} as text since not all its values are plain numbers${advice}`;
     }
   }
   if (column.dates & SHORT_DATE) {
@@ -42,7 +44,12 @@ export function columnNotes(
   { input, output }: Evidence,
   facts: SchemaFacts,
 ): string[] {
-  return columns.flatMap((
-    column,
-  ) => [...notesOn(column, input[column.source] ?? output.get(column.name), facts)]);
+  const given = facts.transforms ? [...output.keys()] : facts.dialect.names;
+  return [
+    ...given.filter((name) => isGenerated(name, facts))
+      .map((name) => `left out ${excerpt(name)} since the table has it as a generated column`),
+    ...columns.flatMap((column) => [
+      ...notesOn(column, input[column.source] ?? output.get(column.name), facts),
+    ]),
+  ];
 }

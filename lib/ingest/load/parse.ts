@@ -6,7 +6,7 @@ import type { BadRow } from "../errors.ts";
 
 /** Lines count from 0 at the start of the block. */
 export interface Records {
-  /** Each record's cells, or why it has none. */
+  /** Each record's cells, or why it has none. No cells at all stand for a lone `""`, which is no blank line. */
   rows: (string[] | Omit<BadRow, "line">)[];
   lines: number[];
   lineCount: number;
@@ -75,7 +75,9 @@ function parseOneByOne(bytes: Uint8Array, dialect: Dialect): Records {
       });
     } else if (dialect.doubtsQuotes && swallowsRows(text, delimiter, width)) {
       return { ...records, fatal: { line, reason: SWALLOWING } };
-    } else records.rows.push(cells);
+    } else {records.rows.push(
+        width === 1 && withoutLineEnd(text) === '""' && !dialect.unquoted ? [] : cells,
+      );}
     records.lines.push(line);
     records.lineCount += countLines(text);
   }
@@ -117,7 +119,8 @@ export function parseBlock(block: Uint8Array | "oversize", dialect: Dialect): Re
   }
   const { rows, badQuoteAt } = parseRecords(text, dialect);
   const lineCount = countLines(text);
-  if (badQuoteAt !== undefined) return parseOneByOne(block, dialect);
+  const hasQuotedEmpty = dialect.names.length === 1 && /^""$/m.test(text);
+  if (badQuoteAt !== undefined || hasQuotedEmpty) return parseOneByOne(block, dialect);
   const endsWithLine = text.endsWith("\n") || text.endsWith("\r");
   const hasLineEach = lineCount === rows.length - (endsWithLine ? 0 : 1);
   const lines = hasLineEach ? firstNumbers(rows.length) : linesOf(rows, dialect);

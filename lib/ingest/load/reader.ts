@@ -1,21 +1,23 @@
 /** Reads a CSV file as blocks of whole records in UTF-8, and hashes it on the way. */
 import { createHash } from "node:crypto";
 import { markedEncoding } from "../../csv/encoding.ts";
-import { lastRecordEnd, nextRecordEnd } from "../../csv/records.ts";
+import { lastRecordEnd, nextLineEnd, nextRecordEnd } from "../../csv/records.ts";
 import { detectDialect, type Dialect, type Hints } from "../dialect/dialect.ts";
 import { NotUtf8Error, Utf8Detector } from "../dialect/encoding.ts";
+import { findFootnotes } from "../dialect/footnotes.ts";
+import { hidesRows } from "../dialect/quotes.ts";
 import { FileError } from "../errors.ts";
 import { invalidLine } from "./parse.ts";
 
 export const BLOCK_BYTES = 64 * 1024;
 export const RECORD_LIMIT = 16 * 2 ** 20;
 const HEAD_BYTES = 2 ** 20;
-/** How much is held back at all times, if the last lines are to be left out. */
+/** How much is held back at all times, since the last lines may have to be left out. */
 const FOOTER_BYTES = 2 ** 16;
 
 /** In place of a block: the next record is over the limit. */
 export const OVERSIZE = "oversize";
-/** No two blocks are views of one buffer. */
+/** A view of the reader's buffer, which holds until the next block is asked for. */
 export type CsvBlock = Uint8Array | typeof OVERSIZE;
 
 /** The length of `bytes` without its last `count` lines that hold anything, or -1 if it has too few. */
@@ -40,17 +42,23 @@ export class BlockReader {
   /** Whether neither the user nor a byte-order mark has said what the encoding is. */
   readonly assumesUtf8: boolean;
   bytesRead = 0;
+  /** The notes below the table that were left out unasked. */
+  footnotes: string[] = [];
   readonly #file: Deno.FsFile;
   readonly #hash = createHash("sha256");
   readonly #utf8Detector: Utf8Detector | undefined;
   #footerLines: number;
+  #seeksFootnotes: boolean;
   #decoder: TextDecoder | undefined;
+  /** What has been read and not yet given out. It is a view of `#buffer`. */
   #held = new Uint8Array(0);
+  #buffer = new Uint8Array(0);
   #ended = false;
 
   constructor(file: Deno.FsFile, hints: Hints) {
     this.#file = file;
     this.#footerLines = hints.footer ?? 0;
+    this.#seeksFootnotes = hints.footer === undefined;
     if (new TextDecoder(hints.encoding).encoding !== "utf-8") {
       this.#utf8Detector = new Utf8Detector();
     }
@@ -64,7 +72,7 @@ export class BlockReader {
     this.assumesUtf8 = encoding === undefined;
     if (decoder.encoding !== "utf-8") {
       this.#decoder = decoder;
-      this.#held = this.#transcode(this.#held);
+      this.#held = this.#buffer = this.#transcode(this.#held);
     }
     this.#dropFooter(hints.delimiter ?? ",");
     this.dialect = detectDialect({ bytes: this.#held, isWhole: this.#ended }, hints);
@@ -88,28 +96,41 @@ export class BlockReader {
     return this.#hash.copy().digest("hex");
   }
 
-  *blocks(): Generator<CsvBlock> {
-    for (let size = BLOCK_BYTES; this.#held.length > 0 || !this.#ended;) {
-      const wanted = size + (this.#footerLines > 0 ? FOOTER_BYTES : 0);
-      if (this.#held.length < wanted) this.#readMore(wanted - this.#held.length);
+  *blocks(blockBytes: number = BLOCK_BYTES): Generator<CsvBlock> {
+    for (let size = blockBytes; this.#held.length > 0 || !this.#ended;) {
+      while (this.#held.length < size + FOOTER_BYTES && !this.#ended) {
+        this.#readMore(size + FOOTER_BYTES - this.#held.length);
+      }
       this.#dropFooter(this.dialect.delimiter);
+      if (this.#held.length < size + FOOTER_BYTES) this.#dropFootnotes();
       const held = this.#held;
       const last = this.#ended && held.length <= size;
-      const end = last ? held.length : lastRecordEnd(held.subarray(0, size), this.dialect);
+      let end = last ? held.length : lastRecordEnd(held.subarray(0, size), this.dialect);
       if (size > RECORD_LIMIT && nextRecordEnd(held, 0, this.dialect) > RECORD_LIMIT) {
-        return yield OVERSIZE;
+        if (!this.#startsWithOpenQuote()) return yield OVERSIZE;
+        end = nextLineEnd(held, 0);
       }
       // Doubling keeps the searches for the end of a long record linear in all.
-      size = end === 0 ? Math.min(2 * size, RECORD_LIMIT + BLOCK_BYTES) : BLOCK_BYTES;
+      size = end === 0 ? Math.min(2 * size, RECORD_LIMIT + blockBytes) : blockBytes;
       if (end === 0) continue;
       this.#held = held.subarray(end);
-      // What is left is copied only where that is the smaller part.
-      if (held.byteOffset > 0 || this.#held.length > end) yield held.slice(0, end);
-      else {
-        this.#held = this.#held.slice();
-        yield held.subarray(0, end);
-      }
+      yield held.subarray(0, end);
     }
+  }
+
+  /** Whether the lines after the first are rows. Then the first alone is a bad row. */
+  #startsWithOpenQuote(): boolean {
+    const { delimiter, names } = this.dialect;
+    const text = new TextDecoder().decode(this.#held.subarray(0, HEAD_BYTES));
+    return hidesRows(text, delimiter, names.length);
+  }
+
+  #dropFootnotes(): void {
+    const found = this.#seeksFootnotes ? findFootnotes(this.#held, this.dialect) : undefined;
+    this.#seeksFootnotes = false;
+    if (found === undefined) return;
+    this.#held = this.#held.subarray(0, found.start);
+    this.footnotes = found.texts;
   }
 
   #dropFooter(delimiter: string): void {
@@ -120,24 +141,38 @@ export class BlockReader {
     this.#footerLines = 0;
   }
 
-  #readMore(count: number): void {
+  /** Moves what is held to the start of a buffer with room for `count` more bytes. */
+  #makeRoom(count: number): void {
+    const held = this.#held;
+    const needed = held.length + count;
+    if (needed > this.#buffer.length) {
+      this.#buffer = new Uint8Array(needed);
+      this.#buffer.set(held);
+    } else this.#buffer.copyWithin(0, held.byteOffset, held.byteOffset + held.length);
+    this.#held = this.#buffer.subarray(0, held.length);
+  }
+
+  #readMore(atLeast: number): void {
     const { length } = this.#held;
-    const bytes = new Uint8Array(length + count);
+    const count = Math.max(atLeast, BLOCK_BYTES);
+    this.#makeRoom(count);
     let end = length;
-    while (end < bytes.length && !this.#ended) {
-      const read = this.#file.readSync(bytes.subarray(end));
+    while (end < length + count && !this.#ended) {
+      const read = this.#file.readSync(this.#buffer.subarray(end, length + count));
       this.#ended = read === null;
       end += read ?? 0;
     }
-    const fresh = bytes.subarray(length, end);
+    const fresh = this.#buffer.subarray(length, end);
     this.#hash.update(fresh);
     this.#utf8Detector?.see(fresh);
     this.bytesRead += fresh.length;
-    const converted = this.#decoder && this.#transcode(fresh);
-    const joined = converted ? new Uint8Array(length + converted.length) : bytes.subarray(0, end);
-    joined.set(this.#held);
-    if (converted) joined.set(converted, length);
-    this.#held = joined;
+    if (this.#decoder !== undefined) {
+      const converted = this.#transcode(fresh);
+      this.#makeRoom(converted.length);
+      this.#buffer.set(converted, length);
+      end = length + converted.length;
+    }
+    this.#held = this.#buffer.subarray(0, end);
   }
 
   #transcode(bytes: Uint8Array): Uint8Array<ArrayBuffer> {

@@ -39,6 +39,8 @@ export interface Column extends Reading {
   /** For a column of an existing table in which SQLite turns text that looks like a number into one. */
   coercesTo?: "integer or real" | "real";
   isKey?: boolean;
+  /** For a column of an existing table that stores each value as it comes. */
+  isUntyped?: boolean;
 }
 
 export interface Schema {
@@ -54,6 +56,8 @@ export interface CellSettings {
   dates: DateOrder | undefined;
   /** Columns that the user wants as text. */
   text: readonly string[];
+  /** Cells that count as empty, outside those columns. */
+  nulls: readonly string[];
 }
 
 export interface SchemaFacts extends CellSettings {
@@ -61,6 +65,12 @@ export interface SchemaFacts extends CellSettings {
   transforms: boolean;
   table: string;
   existing: ExistingTable | undefined;
+}
+
+const MAX_COLUMNS = 2000;
+
+export function isGenerated(name: string, { existing }: Pick<SchemaFacts, "existing">): boolean {
+  return existing?.columns.get(foldName(name))?.isGenerated ?? false;
 }
 
 export function addEvidence(all: Evidence, more: Evidence): void {
@@ -76,6 +86,7 @@ export function isKeptAsText(name: string, { text }: Pick<SchemaFacts, "text">):
 
 /** The evidence that counts for a column's numbers. In a table's numeric column, text does not undo them. */
 function numberEvidence(name: string, kinds: number, facts: SchemaFacts): number {
+  if (isGenerated(name, facts)) return TEXT;
   const affinity = facts.existing?.columns.get(foldName(name))?.affinity;
   if (affinity === "numeric" || affinity === "real") return kinds & ~NOT_NUMBERS & ~LONG_INTEGER;
   return affinity === "text" || isKeptAsText(name, facts) ? TEXT : kinds;
@@ -95,11 +106,17 @@ function columnOf(
     return { name, source, type: "REAL", notation, dates, coercesTo, isKey };
   }
   const type = typeOf(numberEvidence(name, kinds, facts), notation);
-  return { name, source, type, notation: type === "TEXT" ? undefined : notation, dates, isKey };
+  const numbers = type === "TEXT" ? undefined : notation;
+  return { name, source, type, notation: numbers, dates, isKey, isUntyped: affinity === "none" };
 }
 
 function mismatchOf(columns: Column[], facts: SchemaFacts): FileError | undefined {
   const { existing, table, dialect: { names }, text } = facts;
+  if (columns.length > MAX_COLUMNS) {
+    return new FileError(
+      `it has ${columns.length} columns, and an SQLite table takes ${MAX_COLUMNS}; split the file, or drop some with --transform`,
+    );
+  }
   const unknown = existing && columns.find(({ name }) => !existing.columns.has(foldName(name)));
   if (unknown) {
     return new FileError(
@@ -133,5 +150,9 @@ export function schemaOf({ input, output }: Evidence, facts: SchemaFacts): Schem
       : undefined,
     dates: dateKindsOf(input[i]),
   }));
-  return mismatchOf(columns, facts) ?? { inputs, columns };
+  const stored = columns.filter(({ name }) => !isGenerated(name, facts));
+  if (stored.length === 0 && columns.length > 0) {
+    return new FileError(`all its columns are generated in the table ${excerpt(facts.table)}`);
+  }
+  return mismatchOf(stored, facts) ?? { inputs, columns: stored };
 }

@@ -2,8 +2,10 @@
  * What the loader's threads run. A block's values go back as one text and one array of doubles,
  * since cloning them one by one would cost the writing thread as much as parsing them did.
  */
+import type { WorkerPool } from "../../pool/worker_pool.ts";
 import { withTransfer } from "../../thread/values/transfer.ts";
-import { type Conversion, convert, type Converted, type Insertable } from "./convert.ts";
+import { stageBlock, type StagedRows, type StageTask } from "../stage/task.ts";
+import { type Conversion, convert, type Insertable, type RowsSummary } from "./convert.ts";
 import { parseBlock, type Records } from "./parse.ts";
 import type { CsvBlock } from "./reader.ts";
 import type { Value } from "./transform.ts";
@@ -16,7 +18,10 @@ export type ConvertTask =
   & { conversion: Conversion }
   & ({ block: CsvBlock } | { recordsJson: string });
 
-export interface PackedRows extends Omit<Converted, "values" | "lines"> {
+/** The loader's threads. A `StageTask` gives `StagedRows`, and any other `PackedRows`. */
+export type LoadPool = WorkerPool<ConvertTask | StageTask, PackedRows | StagedRows>;
+
+export interface PackedRows extends RowsSummary {
   /** For each value: -1 for a number, -2 for null, or else the length of its text. */
   shapes: Int32Array;
   numbers: Float64Array;
@@ -35,7 +40,10 @@ export function arraysOf({ shapes, numbers, utf8, lines }: PackedRows): ArrayBuf
 }
 
 /** Values are made only as they are bound. A block's worth at once would keep the collector busy. */
-export function unpack({ shapes, numbers, utf8, ...rest }: PackedRows): Insertable {
+export function unpack(
+  { shapes, numbers, utf8, ...rest }: PackedRows,
+  records: () => Records,
+): Insertable {
   const text = decoder.decode(utf8);
   let next = 0;
   let number = 0;
@@ -50,14 +58,20 @@ export function unpack({ shapes, numbers, utf8, ...rest }: PackedRows): Insertab
         : text.slice(at, at += shape);
     }
   };
-  return { ...rest, nextValues };
+  return { ...rest, records, nextValues };
 }
 
-export default async function run(task: ConvertTask): Promise<PackedRows> {
-  const records: Records = "recordsJson" in task
+export function recordsOf(task: ConvertTask): Records {
+  return "recordsJson" in task
     ? JSON.parse(task.recordsJson)
     : parseBlock(task.block, task.conversion.dialect);
-  const { values, ...rest } = await convert(records, task.conversion);
+}
+
+export default async function run(
+  task: ConvertTask | StageTask,
+): Promise<PackedRows | StagedRows> {
+  if ("room" in task) return await stageBlock(task);
+  const { values, ...rest } = await convert(recordsOf(task), task.conversion);
   const shapes = new Int32Array(values.length);
   const numbers: number[] = [];
   const texts: string[] = [];

@@ -3,8 +3,10 @@ import { DatabaseSync } from "node:sqlite";
 import { foldName } from "../dialect/names.ts";
 import { FileError } from "../errors.ts";
 import type { Column } from "../load/schema.ts";
+import type { Stage } from "../stage/stage.ts";
+import { Stages } from "../stage/stages.ts";
 import { DatabaseError } from "./errors.ts";
-import { Inserter, type RowSink } from "./inserter.ts";
+import { Inserter, inserting, type RowSink } from "./inserter.ts";
 import { describeTable, type ExistingTable, quoteName } from "./table.ts";
 
 const LOADS = "skein_loads";
@@ -19,12 +21,15 @@ export interface Destination {
     columns: Column[],
     existing: ExistingTable | undefined,
   ): RowSink | undefined;
+  /** For an attempt that has begun, if its rows come as pages. */
+  beginStaging?(table: string, columns: Column[], existing: ExistingTable | undefined): Stage;
   /** Undoes the attempt that is under way, if there is one. */
   abandonAttempt(): void;
 }
 
 export class Database implements Destination, Disposable {
   readonly #sql: DatabaseSync;
+  readonly #stages: Stages;
   #isAttempting = false;
 
   constructor(path: string, { waitMs, readOnly = false }: { waitMs: number; readOnly?: boolean }) {
@@ -32,10 +37,14 @@ export class Database implements Destination, Disposable {
       this.#sql = new DatabaseSync(path, {
         timeout: Math.ceil(Math.min(waitMs, 2 ** 31 - 1)),
         readOnly,
+        // Old triggers and checks have them, and other programs run those.
+        enableDoubleQuotedStringLiterals: true,
       });
     } catch (error) {
       throw new DatabaseError(`cannot open the database ${path}: ${(error as Error).message}`);
     }
+    this.#sql.function("skein_line", () => inserting.line);
+    this.#stages = new Stages(this.#sql, path);
   }
 
   [Symbol.dispose](): void {
@@ -56,14 +65,38 @@ export class Database implements Destination, Disposable {
     if (this.#sql.prepare(`SELECT 1 FROM ${LOADS} WHERE format > ?`).get(LOADS_FORMAT)) {
       throw new DatabaseError("the database was loaded by a newer Skein");
     }
+    this.#stages.removeFile();
   }
 
   commit(): void {
     this.#sql.exec("COMMIT");
   }
 
+  /** Ends the transaction, if it is still open. */
   rollback(): void {
     if (this.#sql.isTransaction) this.#sql.exec("ROLLBACK");
+    this.#stages.detach();
+  }
+
+  /**
+   * After a failed write, SQLite leaves its journal to the next reader, and one that may not write is
+   * stuck. So be that reader.
+   */
+  recover(): void {
+    try {
+      this.rollback();
+      this.#sql.exec("SELECT 1 FROM sqlite_schema LIMIT 1");
+    } catch {
+      // The first failure is the one to report, and the journal stays for whoever writes next.
+    }
+  }
+
+  canStage(existing: ExistingTable | undefined): boolean {
+    return this.#stages.canServe(existing);
+  }
+
+  beginStaging(table: string, columns: Column[], existing: ExistingTable | undefined): Stage {
+    return this.#stages.open(table, columns, existing);
   }
 
   describe(table: string): ExistingTable | undefined {
@@ -73,8 +106,14 @@ export class Database implements Destination, Disposable {
     return describeTable(this.#sql, table);
   }
 
-  /** For a table that has been dropped, whose files may then be loaded again. */
-  forgetLoads(table: string): void {
+  /**
+   * If the table has been dropped, its files may be loaded again. One that was made anew shows only in
+   * being empty, which says nothing where triggers may have moved its rows.
+   */
+  forgetLoadsIfDropped(table: string): void {
+    const existing = this.describe(table);
+    if (existing?.hasTriggers || existing?.isView) return;
+    if (existing && this.#sql.prepare(`SELECT 1 FROM ${quoteName(table)} LIMIT 1`).get()) return;
     this.#sql.prepare(`DELETE FROM ${LOADS} WHERE table_name = ? AND rows > 0`).run(table);
   }
 

@@ -1,0 +1,106 @@
+import assert from "node:assert/strict";
+import { systemTest } from "../../testing/harness.ts";
+import { load, type Options } from "../../testing/ingest_load.ts";
+
+const rowsOf = async (content: string, options?: Options) => {
+  const { table, error } = await load(content, options);
+  return error ?? table.rows;
+};
+const notesOf = async (content: string) => (await load(content)).result.notes.join("; ");
+
+systemTest("years in order are a header, under a title too", async () => {
+  for (const title of ["", "Visitors by year,,\n"]) {
+    const { table } = await load(`${title}Museum,2023,2022\nNorth,670,680\nSouth,470,480\n`);
+    assert.equal(table.columns, "Museum TEXT,2023 INTEGER,2022 INTEGER");
+  }
+  assert.match(`${await rowsOf("Ada,1815,1830\nAlan,1912,1954\n")}`, /--no-header/);
+  assert.match(`${await rowsOf("Visitors by age,,\nMuseum,10,20\nNorth,670,680\n")}`, /--skip 1/);
+});
+
+systemTest("a header that starts with # stays one above a row with a word", async () => {
+  const { table } = await load("#,Runner,Seconds\n1,Ada,DNS\n2,Ben,61.5\n3,Cleo,59.25\n");
+  assert.deepEqual([table.columns, table.rows.length], ["# INTEGER,Runner TEXT,Seconds TEXT", 3]);
+});
+
+systemTest("advice on a header of several rows works when it is followed", async () => {
+  const three = "plot,Yield,,,\n,Early,,Late,\n,dry,wet,dry,wet\np1,1,2,3,4\np2,5,6,7,8\n";
+  assert.match(`${await rowsOf(three)}`, /, --header-rows 3 if all are/);
+  assert.match((await load(three, { headerRows: 3 })).table.columns, /Yield Late wet INTEGER$/);
+  const titled = "Harbour station,,\nyear,high,rain\n,degC,mm\n2001,17.5,26\n2002,15.5,20\n";
+  assert.match(`${await rowsOf(titled)}`, /--skip 1 --header-rows 2 if both are/);
+  assert.deepEqual(await rowsOf(titled, { skip: 1, headerRows: 2 }), [
+    [2001, 17.5, 26],
+    [2002, 15.5, 20],
+  ]);
+});
+
+systemTest("among words alone, the row that was taken for the header is named", async () => {
+  assert.match(await notesOf("Ada,London\nAlan,Wilmslow\n"), /took "Ada,London".*--no-header/);
+  assert.equal(await notesOf("name,age\nAda,36\n"), "");
+});
+
+systemTest("footnotes are left out, and sparse rows are not", async () => {
+  const table = "year,n\n2001,5\n2002,7\n";
+  for (const below of ["Source: the office,\n", "\nAll figures are rounded.\n* Or guessed.\n"]) {
+    assert.deepEqual(await rowsOf(table + below), [[2001, 5], [2002, 7]]);
+    assert.match(await notesOf(table + below), /left out the notes below the table/);
+  }
+  assert.equal((await rowsOf(`${table}Source: the office,\n`, { footer: 0 })).length, 3);
+  assert.equal((await rowsOf("name,n\nAda,5\nMary Ann Evans,\n")).length, 2);
+  assert.deepEqual(await rowsOf('n,text\n1,"a\n\nNote: b"\n'), [[1, "a\n\nNote: b"]]);
+});
+
+systemTest("codes in one column never decide the numbers of another", async () => {
+  for (const delimiter of [",", ";", "\t"]) {
+    const content = "part,kg\n10.200.300,1.234\n10.200.301,2.517\n".replaceAll(",", delimiter);
+    assert.match(`${await rowsOf(content)}`, /"kg" may or may not be decimal/);
+    assert.deepEqual(await rowsOf(content, { text: ["part"], decimal: "point" }), [
+      ["10.200.300", 1.234],
+      ["10.200.301", 2.517],
+    ]);
+  }
+});
+
+systemTest("a quoted empty cell alone on its line is a row", async () => {
+  assert.deepEqual(await rowsOf('score\r\n1.5\r\n""\r\n\r\n2.5\r\n'), [[1.5], [null], [2.5]]);
+});
+
+systemTest("a refusal or a note names the flag that helps, and the flag does", async () => {
+  const missing = "land,x\nNA,9\nZA,NA\nBW,-\nMZ,10\n";
+  assert.match(await notesOf(missing), /--null/);
+  assert.deepEqual(await rowsOf(missing, { nulls: ["NA", "-"], text: ["land"] }), [
+    ["NA", 9],
+    ["ZA", null],
+    ["BW", null],
+    ["MZ", 10],
+  ]);
+  const short = "a,b,c\n1,x,y\n2,x\n";
+  assert.match(`${await rowsOf(short)}`, /--short-rows/);
+  assert.deepEqual(await rowsOf(short, { shortRows: true }), [[1, "x", "y"], [2, "x", null]]);
+  const escaped = 'id,t\n1,"say \\"hi\\", then\ngo"\n2,"C:\\\\"\n3,"a\\b"\n';
+  assert.match(`${await rowsOf(escaped)}`, /--escape backslash/);
+  assert.deepEqual(await rowsOf(escaped, { escape: "backslash" }), [
+    [1, 'say "hi", then\ngo'],
+    [2, "C:\\"],
+    [3, "a\\b"],
+  ]);
+});
+
+systemTest("advice on an encoding shows how a line would read in it", async () => {
+  const bytes = Uint8Array.from("city,n\nK\xf6ln,1\n", (letter) => letter.charCodeAt(0));
+  const { error, table } = await load(bytes);
+  assert.match(error ?? `${table.rows}`, /--encoding windows-1252, which reads "Köln,1"|^Köln,1$/);
+});
+
+systemTest("neither a long cell of quotes nor a quote left open ends the load", async () => {
+  const [[, doc]] = await rowsOf(`id, doc\n1, "${'""k"",'.repeat(900_000)}"\n`);
+  assert.equal(doc, '"k",'.repeat(900_000));
+  const open = `id,a,b\n1,"Oak,x\n${`2,${"y".repeat(500)},z\n`.repeat(34_000)}`;
+  const { result } = await load(open, { rejects: "yes" });
+  assert.deepEqual([result.rows, result.rejected], [34_000, 1]);
+});
+
+systemTest("a dry run refuses more columns than SQLite takes", async () => {
+  const header = Array.from({ length: 2001 }, (_, i) => `c${i}`);
+  assert.match(`${await rowsOf(`${header}\n`, { dryRun: true })}`, /2001 columns.*takes 2000/);
+});
