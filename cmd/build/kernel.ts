@@ -1,4 +1,4 @@
-/** Compiles the feed's kernel. */
+/** Compiles a kernel from AssemblyScript. */
 import asc from "assemblyscript/asc";
 
 const FLAGS = [
@@ -6,16 +6,21 @@ const FLAGS = [
   "--converge",
   "--runtime=stub",
   "--noAssert",
-  "--enable=simd,threads",
-  "--importMemory",
-  "--noExportMemory",
-  "--sharedMemory",
-  "--initialMemory=1",
-  "--maximumMemory=65536",
   "--use=abort=",
   // Addresses are 32 bits wide here, so mixing usize and u32 loses nothing.
   "--disableWarning=201",
 ];
+const MEMORY_FLAGS = {
+  own: ["--enable=simd"],
+  shared: [
+    "--enable=simd,threads",
+    "--importMemory",
+    "--noExportMemory",
+    "--sharedMemory",
+    "--initialMemory=1",
+    "--maximumMemory=65536",
+  ],
+};
 const TEXT_CONSTANT = /\b(?:packed|code)\(("(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')\)/g;
 /** A doc comment that ends with the tag. As a decorator, Deno's formatter and linter would refuse it. */
 const INLINE_TAG = /@inline\s*\*\//g;
@@ -34,9 +39,13 @@ function expand(source: string): string {
 }
 
 /** Returns the WebAssembly binary of the kernel whose source is in `folder`. */
-export async function compileKernel(folder: string): Promise<Uint8Array> {
+export async function compileKernel(
+  folder: string,
+  memory: keyof typeof MEMORY_FLAGS,
+): Promise<Uint8Array> {
+  const args = ["mod.ts", "--outFile=kernel.wasm", ...FLAGS, ...MEMORY_FLAGS[memory]];
   let binary: Uint8Array | undefined;
-  const { error, stderr } = await asc.main(["mod.ts", "--outFile=kernel.wasm", ...FLAGS], {
+  const { error, stderr } = await asc.main(args, {
     readFile: (name: string) => Deno.readTextFile(`${folder}/${name}`).then(expand, () => null),
     writeFile(_name: string, contents: string | Uint8Array): void {
       if (contents instanceof Uint8Array) binary = contents;

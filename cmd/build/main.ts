@@ -8,14 +8,17 @@ import { bundleScript } from "./script.ts";
 
 const HELP = `Usage: deno task build [--check]
 
-Compiles the feed's kernel, bundles the scripts that threads start from, and lists the modules.
+Compiles the kernels, bundles the scripts that threads start from, and lists the modules.
 
   --check  write nothing, and fail if a generated file is not current
 
 Example: deno task build`;
 
 const ROOT = `${import.meta.dirname}/../..`;
-const KERNEL = "lib/feed/kernel";
+const KERNELS = [
+  { path: "lib/feed/store/kernel.gen.ts", source: "lib/feed/kernel", memory: "shared" },
+  { path: "lib/ingest/stage/kernel.gen.ts", source: "lib/ingest/kernel", memory: "own" },
+] as const;
 /** Each script, and the entry that it is bundled from. A later one may hold an earlier one. */
 const SCRIPTS = {
   "lib/feed/server/ordered/ordered_thread.gen.ts": "lib/feed/server/ordered/ordered_thread.ts",
@@ -39,8 +42,10 @@ function moduleText(source: string, name: string, value: string): string {
 
 /** Yields each file's path and text. A later one may be made from an earlier one. */
 async function* generate(): AsyncGenerator<[string, string]> {
-  const kernel = await compileKernel(`${ROOT}/${KERNEL}`);
-  yield ["lib/feed/store/kernel.gen.ts", moduleText(KERNEL, "KERNEL_BASE64", kernel.toBase64())];
+  for (const { path, source, memory } of KERNELS) {
+    const kernel = await compileKernel(`${ROOT}/${source}`, memory);
+    yield [path, moduleText(source, "KERNEL_BASE64", kernel.toBase64())];
+  }
   for (const [path, entry] of Object.entries(SCRIPTS)) {
     yield [path, moduleText(entry, "SCRIPT", await bundleScript(entry, path, ROOT))];
   }

@@ -6,7 +6,7 @@ import { relative } from "node:path";
 
 /** Tests, the build, the kernel, and entries that only threads' scripts have are no part of the package. */
 const LEFT_OUT =
-  /_test\.ts$|(ordered|library|explore|preload)_thread\.ts$|^lib\/(testing|feed\/kernel)\/(?!layout)|^cmd\/build\/|modules\.gen\.ts$/;
+  /_test\.ts$|(ordered|library|explore|preload)_thread\.ts$|^lib\/(testing|\w+\/kernel)\/(?!layout)|^cmd\/build\/|modules\.gen\.ts$/;
 
 function sourcesIn(root: string, folder: string): string[] {
   return [...Deno.readDirSync(`${root}/${folder}`)].flatMap(({ name, isDirectory }) => {

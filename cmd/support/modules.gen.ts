@@ -130,6 +130,7 @@ export type * as lib_ingest_dialect_dialect from "../../lib/ingest/dialect/diale
 export type * as lib_ingest_dialect_encoding from "../../lib/ingest/dialect/encoding.ts";
 export type * as lib_ingest_dialect_footnotes from "../../lib/ingest/dialect/footnotes.ts";
 export type * as lib_ingest_dialect_header from "../../lib/ingest/dialect/header.ts";
+export type * as lib_ingest_dialect_kind_bits from "../../lib/ingest/dialect/kind_bits.ts";
 export type * as lib_ingest_dialect_kinds from "../../lib/ingest/dialect/kinds.ts";
 export type * as lib_ingest_dialect_names from "../../lib/ingest/dialect/names.ts";
 export type * as lib_ingest_dialect_numbers from "../../lib/ingest/dialect/numbers.ts";
@@ -140,6 +141,7 @@ export type * as lib_ingest_dialect_totals from "../../lib/ingest/dialect/totals
 export type * as lib_ingest_errors from "../../lib/ingest/errors.ts";
 export type * as lib_ingest_ingest from "../../lib/ingest/ingest.ts";
 export type * as lib_ingest_ingest_file from "../../lib/ingest/ingest_file.ts";
+export type * as lib_ingest_kernel_layout from "../../lib/ingest/kernel/layout.ts";
 export type * as lib_ingest_land from "../../lib/ingest/land.ts";
 export type * as lib_ingest_land_transform from "../../lib/ingest/land_transform.ts";
 export type * as lib_ingest_load_buffers from "../../lib/ingest/load/buffers.ts";
@@ -163,6 +165,8 @@ export type * as lib_ingest_sqlite_inserter from "../../lib/ingest/sqlite/insert
 export type * as lib_ingest_sqlite_references from "../../lib/ingest/sqlite/references.ts";
 export type * as lib_ingest_sqlite_table from "../../lib/ingest/sqlite/table.ts";
 export type * as lib_ingest_stage_format from "../../lib/ingest/stage/format.ts";
+export type * as lib_ingest_stage_kernel_gen from "../../lib/ingest/stage/kernel.gen.ts";
+export type * as lib_ingest_stage_kernel from "../../lib/ingest/stage/kernel.ts";
 export type * as lib_ingest_stage_pages from "../../lib/ingest/stage/pages.ts";
 export type * as lib_ingest_stage_scan from "../../lib/ingest/stage/scan.ts";
 export type * as lib_ingest_stage_stage from "../../lib/ingest/stage/stage.ts";

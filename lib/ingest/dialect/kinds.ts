@@ -5,41 +5,34 @@
  * on nothing else, so that is the same however a file is cut into blocks.
  */
 
-export const INTEGER = 1 << 0;
-export const TEXT = 1 << 1;
-/** `1.5`. */
-export const POINT = 1 << 2;
-/** `1.234`, whose point might group thousands. With a zero at its end, it has `PADDED` too. */
-export const POINT_OR_GROUP = 1 << 3;
-export const PADDED = 1 << 4;
-/** `1,5`, which might be a list. `0,5`, `-1,5` and `1,05` hardly are, and have `NO_LIST` too. */
-export const COMMA = 1 << 5;
-export const NO_LIST = 1 << 6;
-/** `1,234`. */
-export const COMMA_OR_GROUP = 1 << 7;
-/** Grouping that leaves no doubt: `1,234,567`, `1.234,5`, and `1 234` or `1'234`. */
-export const COMMA_GROUPS = 1 << 8;
-export const POINT_GROUPS = 1 << 9;
-export const SPACE_GROUPS = 1 << 10;
-/** Grouped, but with the shape of a telephone number, `612 345 678`, or an address, `192.168.100.200`. */
-export const SPACE_CODE = 1 << 11;
-export const POINT_CODE = 1 << 12;
-/** `1e+21`. */
-export const EXPONENT = 1 << 13;
-/** An integer that 64 bits hold and a double does not. */
-export const LONG_INTEGER = 1 << 14;
-/** Only with an order for dates: a date whose year has four digits, and one whose year has two. */
-export const DATE = 1 << 15;
-export const SHORT_DATE = 1 << 16;
+import {
+  COMMA,
+  COMMA_CODE_UNIT,
+  COMMA_GROUPS,
+  COMMA_OR_GROUP,
+  EXACT_DIGITS,
+  EXPONENT,
+  INTEGER,
+  LONG_INTEGER,
+  NO_LIST,
+  PADDED,
+  POINT,
+  POINT_CODE,
+  POINT_CODE_UNIT,
+  POINT_GROUPS,
+  POINT_OR_GROUP,
+  SPACE_CODE,
+  SPACE_GROUPS,
+  TEXT,
+} from "./kind_bits.ts";
 
-export const POINT_CODE_UNIT = 0x2e;
-export const COMMA_CODE_UNIT = 0x2c;
+export * from "./kind_bits.ts";
+
 const MINUS = 0x2d;
 const SPACE = 0x20;
 const ZERO = 0x30;
-export const EXACT_DIGITS = 15;
 
-export const NUMBER_LIKE = /^[\d\s.,'’eE+−-]+$/;
+const NUMBER_LIKE = /^[\d\s.,'’eE+−-]+$/;
 const NUMBER = /^-?(0|[1-9]\d*|(?=[.,]))(?:([.,])(\d+))?(?:[eE]([+-]?)\d+)?$/;
 /** Groups of three, or India's groups of two before the last three. */
 const GROUPED =
@@ -82,6 +75,8 @@ function kindOfGrouped(text: string): number {
 
 function kindOfRare(cell: string): number {
   if (!NUMBER_LIKE.test(cell)) return TEXT;
+  // As programs print a double, which is the usual long number.
+  if (cell.includes(".") && `${Number(cell)}` === cell) return POINT;
   const text = cell.trim().replace(/^−/, "-");
   if (text !== cell) return text === "" ? TEXT : kindOf(text);
   const [, whole, mark, , sign] = NUMBER.exec(text) ?? [];
@@ -124,7 +119,7 @@ export function kindOf(cell: string): number {
 }
 
 /** For digits on both sides of one point or comma. */
-export function kindOfFraction(
+function kindOfFraction(
   mark: number,
   mightGroup: boolean,
   endsWithZero: boolean,
@@ -155,7 +150,10 @@ export function numberOf(cell: string, decimalMark: number): number {
       digits = digits * 10 + (code - ZERO);
       scale *= 10;
     } else if (code === decimalMark) scale = 1;
-    else return Number(plainNumber(cell, decimalMark));
+    else {
+      const plain = decimalMark === POINT_CODE_UNIT ? Number(cell) : NaN;
+      return Number.isNaN(plain) ? Number(plainNumber(cell, decimalMark)) : plain;
+    }
   }
   return (isNegative ? -digits : digits) / (scale || 1);
 }

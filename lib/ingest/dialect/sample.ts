@@ -1,5 +1,5 @@
 /** A file's first records, as the guesses look at them. */
-import { lastRecordEnd, nextRecordEnd, parseRecords, type Separators } from "../../csv/records.ts";
+import { nextRecordEnd, parseRecords, type Separators } from "../../csv/records.ts";
 import { kindOf, TEXT } from "./kinds.ts";
 import { tidyName } from "./names.ts";
 
@@ -67,10 +67,11 @@ export function sample(
 ): Sampled[] {
   const { bytes, isWhole } = head;
   const records: Sampled[] = [];
-  const last = isWhole ? bytes.length : from + lastRecordEnd(bytes.subarray(from), separators);
+
   let blankBefore = false;
-  for (let start = from; start < last && records.length < SAMPLE_RECORDS;) {
+  for (let start = from; start < bytes.length && records.length < SAMPLE_RECORDS;) {
     const end = nextRecordEnd(bytes, start, separators);
+    if (end === bytes.length && !isWhole) break;
     const text = textOf(head, start, end).replace(/[\r\n]+$/, "");
     const cells = (parseRecords(text, separators).rows[0] ?? []).map(tidyName);
     const shapes = cells.map((cell) => nulls.includes(cell) ? "missing" : shapeOf(cell));

@@ -96,7 +96,7 @@ export class BlockReader {
     return this.#hash.copy().digest("hex");
   }
 
-  *blocks(blockBytes: number = BLOCK_BYTES): Generator<CsvBlock> {
+  *blocks(blockBytes: number = BLOCK_BYTES, findEnd = lastRecordEnd): Generator<CsvBlock> {
     for (let size = blockBytes; this.#held.length > 0 || !this.#ended;) {
       while (this.#held.length < size + FOOTER_BYTES && !this.#ended) {
         this.#readMore(size + FOOTER_BYTES - this.#held.length);
@@ -105,7 +105,7 @@ export class BlockReader {
       if (this.#held.length < size + FOOTER_BYTES) this.#dropFootnotes();
       const held = this.#held;
       const last = this.#ended && held.length <= size;
-      let end = last ? held.length : lastRecordEnd(held.subarray(0, size), this.dialect);
+      let end = last ? held.length : findEnd(held.subarray(0, size), this.dialect);
       if (size > RECORD_LIMIT && nextRecordEnd(held, 0, this.dialect) > RECORD_LIMIT) {
         if (!this.#startsWithOpenQuote()) return yield OVERSIZE;
         end = nextLineEnd(held, 0);

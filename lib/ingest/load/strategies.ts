@@ -1,9 +1,10 @@
 /** Five ways from a file's blocks to its converted rows. They give the same rows in the same order. */
+import { lateRecordEnd } from "../stage/kernel.ts";
 import type { StagedRows, StageTask } from "../stage/task.ts";
 import { free, SharedBlocks } from "./buffers.ts";
 import { type Conversion, convert, type Insertable } from "./convert.ts";
 import { parseBlock, type Records } from "./parse.ts";
-import { BLOCK_BYTES, type BlockReader, type CsvBlock } from "./reader.ts";
+import { BLOCK_BYTES, type BlockReader } from "./reader.ts";
 import {
   arraysOf,
   type ConvertTask,
@@ -108,7 +109,7 @@ export const STRATEGY_RUNNERS: Record<Strategy, StrategyRunner> = {
     const inputs = new SharedBlocks(STAGED_BLOCK_BYTES);
     const outputs = new SharedBlocks(2 * STAGED_BLOCK_BYTES);
     let nextRowid = 1;
-    const tasks = reader.blocks(STAGED_BLOCK_BYTES).map((block: CsvBlock): StageTask => {
+    const tasks = reader.blocks(STAGED_BLOCK_BYTES, lateRecordEnd).map((block): StageTask => {
       const firstRowid = nextRowid > MAX_ROWID ? 1 : nextRowid;
       // A block has no more rows than bytes.
       nextRowid = firstRowid + block.length;

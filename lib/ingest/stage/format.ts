@@ -1,35 +1,17 @@
-/** The parts of SQLite's "Database File Format" that a table with rowids needs. */
+/** A file's header and a table's interior pages, by SQLite's "Database File Format". The kernel makes the leaves. */
 
-export const LEAF_PAGE = 13;
-export const INTERIOR_PAGE = 5;
-export const LEAF_HEADER_BYTES = 8;
-export const INTERIOR_HEADER_BYTES = 12;
-export const FILE_HEADER_BYTES = 100;
-
-/** Serial types. An integer's is from 1 to 6, and a text's is `TEXT_TYPE` and twice its length. */
-export const NULL_TYPE = 0;
-export const INT64_TYPE = 6;
-export const FLOAT_TYPE = 7;
-export const ZERO_TYPE = 8;
-export const TEXT_TYPE = 13;
-export const BYTES_OF_TYPE: Uint8Array = Uint8Array.of(0, 1, 2, 3, 4, 6, 8, 8, 0, 0);
-
-/** The shortest serial type for an integer. */
-export function integerType(value: number): number {
-  if (value === 0 || value === 1) return ZERO_TYPE + value;
-  const size = value < 0 ? -value - 1 : value;
-  if (size < 2 ** 15) return size < 2 ** 7 ? 1 : 2;
-  if (size < 2 ** 31) return size < 2 ** 23 ? 3 : 4;
-  return size < 2 ** 47 ? 5 : INT64_TYPE;
-}
+const INTERIOR_PAGE = 5;
+const LEAF_HEADER_BYTES = 8;
+const INTERIOR_HEADER_BYTES = 12;
+const FILE_HEADER_BYTES = 100;
 
 /** For values below 2 ** 31, as all sizes and rowids here are. */
-export function varintBytes(value: number): number {
+function varintBytes(value: number): number {
   return value < 0x80 ? 1 : ((38 - Math.clz32(value)) / 7) | 0;
 }
 
 /** Returns the position after it. */
-export function putVarint(bytes: Uint8Array, at: number, value: number): number {
+function putVarint(bytes: Uint8Array, at: number, value: number): number {
   for (let shift = 7 * (varintBytes(value) - 1); shift > 0; shift -= 7) {
     bytes[at++] = value >>> shift | 0x80;
   }
@@ -37,30 +19,8 @@ export function putVarint(bytes: Uint8Array, at: number, value: number): number 
   return at + 1;
 }
 
-/** How much of a record stays on its leaf. The rest goes to overflow pages. */
-export function localBytes(recordBytes: number, pageBytes: number): number {
-  const max = pageBytes - 35;
-  if (recordBytes <= max) return recordBytes;
-  const min = Math.floor((pageBytes - 12) * 32 / 255) - 23;
-  const fitting = min + (recordBytes - min) % (pageBytes - 4);
-  return fitting <= max ? fitting : min;
-}
-
 export function viewOf(bytes: Uint8Array): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-}
-
-/** Writes a b-tree page's header at `at`. The page has no free blocks. */
-export function putPageHeader(
-  view: DataView,
-  at: number,
-  page: { type: number; cells: number; contentStart: number },
-): void {
-  view.setUint8(at, page.type);
-  view.setUint16(at + 1, 0);
-  view.setUint16(at + 3, page.cells);
-  view.setUint16(at + 5, page.contentStart);
-  view.setUint8(at + 7, 0);
 }
 
 /** Turns a leaf into page 1 of a database in UTF-8, by moving its header behind the file's. */
@@ -95,7 +55,9 @@ function interiorPage(children: Child[], pageBytes: number): Uint8Array {
     putVarint(page, contentStart + 4, children[i].lastRowid);
     view.setUint16(INTERIOR_HEADER_BYTES + 2 * i, contentStart);
   }
-  putPageHeader(view, 0, { type: INTERIOR_PAGE, cells, contentStart });
+  view.setUint8(0, INTERIOR_PAGE);
+  view.setUint16(3, cells);
+  view.setUint16(5, contentStart);
   view.setUint32(8, children[cells].page);
   return page;
 }

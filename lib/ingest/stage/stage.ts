@@ -10,6 +10,7 @@
 import type { DatabaseSync } from "node:sqlite";
 import { pathToFileURL } from "node:url";
 import { writeAll } from "../../cli/stdio.ts";
+import { AS_INTEGER } from "../kernel/layout.ts";
 import type { Value } from "../load/transform.ts";
 import { isRefusal } from "../sqlite/errors.ts";
 import { buildTree, type Child, putFileHeader, viewOf } from "./format.ts";
@@ -30,15 +31,11 @@ export class StagingError extends Error {
 
 function leafOf(rows: Value[][]): Uint8Array {
   const writer = new PageWriter({
-    affinities: rows[0].map((value) => typeof value === "number" ? "numeric" : "text"),
+    storages: rows[0].map(() => AS_INTEGER),
     firstRowid: 1,
     room: new Uint8Array(PAGE_BYTES),
   });
-  for (const row of rows) {
-    row.forEach((value, i) => writer.set(i, value));
-    writer.endRow();
-  }
-  return writer.finish().bytes;
+  return writer.finish(rows.flat()).bytes;
 }
 
 function firstPage(types: string[]): Uint8Array {

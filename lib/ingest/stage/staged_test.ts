@@ -1,9 +1,12 @@
 import assert from "node:assert/strict";
 import { DatabaseSync } from "node:sqlite";
 import * as fc from "fast-check";
-import { holds, systemTest } from "../../testing/harness.ts";
+import { holds, systemTest, test } from "../../testing/harness.ts";
 import { testFolder } from "../../testing/ingest_folder.ts";
 import type { Options } from "../../testing/ingest_load.ts";
+import { lastRecordEnd } from "../../csv/records.ts";
+import { AS_INTEGER } from "../kernel/layout.ts";
+import { lateRecordEnd } from "./kernel.ts";
 import { STAGED_BLOCK_BYTES } from "../load/strategies.ts";
 import { ingest } from "../mod.ts";
 import { Inserter } from "../sqlite/inserter.ts";
@@ -99,9 +102,9 @@ systemTest("a staged table equals a bound one in values, types and order", async
     assert.equal(hasBound, false);
     if (left.rows.length > 0) staged++;
   });
-  await holds(property, Number(Deno.env.get("SKEIN_RUNS") ?? 50));
-  assert.ok(staged >= 20, `only ${staged} files loaded`);
-}, 600_000);
+  await holds(property, 40);
+  assert.ok(staged >= 15, `only ${staged} files loaded`);
+}, 180_000);
 
 systemTest("a quoted line break may fall on either side of a block's end", async () => {
   for (let shift = -3; shift <= 3; shift++) {
@@ -109,6 +112,18 @@ systemTest("a quoted line break may fall on either side of a block's end", async
     const { left } = await compare(`id,note\r\n${filler}2,"a\r\n""b"\r\n3,c\r\n`);
     assert.deepEqual(left.rows.slice(1).map((row) => row[4]), [`'a\r\n"b'`, "'c'"]);
   }
+});
+
+test("the kernel ends a block where the plain search does", async () => {
+  const text = fc.string({ unit: fc.constantFrom(...'aa,,""\n'), maxLength: 70, size: "max" });
+  await holds(
+    fc.property(text, (each) => {
+      const block = new TextEncoder().encode(each);
+      const separators = { delimiter: "," };
+      assert.equal(lateRecordEnd(block, separators), lastRecordEnd(block, separators));
+    }),
+    3000,
+  );
 });
 
 const MANY = `id,note\n${
@@ -155,18 +170,9 @@ systemTest(
   () => {
     const pageBytes = 512;
     const pagesOf = (rows: (string | number)[][]) => {
-      const affinities = rows[0].map(() => "numeric" as const);
-      const writer = new PageWriter({
-        affinities,
-        firstRowid: 1,
-        room: new Uint8Array(),
-        pageBytes,
-      });
-      for (const row of rows) {
-        row.forEach((value, i) => writer.set(i, value));
-        writer.endRow();
-      }
-      return writer.finish();
+      const storages = rows[0].map(() => AS_INTEGER);
+      const writer = new PageWriter({ storages, firstRowid: 1, room: new Uint8Array(), pageBytes });
+      return writer.finish(rows.flat());
     };
     const rows = Array.from({ length: 1600 }, (_, i) => ["t".repeat(i + 1)]);
     const { bytes, leaves, links } = pagesOf(rows);

@@ -3,7 +3,7 @@ import { type Conversion, convert, type RowsSummary } from "../load/convert.ts";
 import { parseBlock } from "../load/parse.ts";
 import { type CsvBlock, OVERSIZE } from "../load/reader.ts";
 import type { Column } from "../load/schema.ts";
-import type { Affinity } from "../sqlite/table.ts";
+import { AS_COMPACT_REAL, AS_INTEGER, AS_REAL } from "../kernel/layout.ts";
 import { type Pages, PageWriter } from "./pages.ts";
 import { scanBlock } from "./scan.ts";
 
@@ -20,27 +20,19 @@ export interface StagedRows extends RowsSummary {
   pages: Pages;
 }
 
-/** The affinity that stores a value as the `Inserter` and the table together would. */
-function storageOf({ type, coercesTo, isUntyped }: Column): Affinity {
-  if (coercesTo !== undefined) return coercesTo === "real" ? "real" : "numeric";
-  if (type === "INTEGER") return "numeric";
-  return type === "REAL" && !isUntyped ? "real" : "none";
+/** How the `Inserter` and the table together would store a whole number. */
+function storageOf({ type, coercesTo, isUntyped }: Column): number {
+  if (coercesTo !== undefined) return coercesTo === "real" ? AS_COMPACT_REAL : AS_INTEGER;
+  if (type === "INTEGER") return AS_INTEGER;
+  return type === "REAL" && !isUntyped ? AS_COMPACT_REAL : AS_REAL;
 }
 
 export async function stageBlock(task: StageTask): Promise<StagedRows> {
   const { block, conversion, firstRowid, room } = task;
-  const affinities = conversion.schema?.columns.map(storageOf) ?? [];
-  if (block !== OVERSIZE) {
-    const writer = new PageWriter({ affinities, firstRowid, room, input: block });
-    const summary = scanBlock(block, conversion, writer);
-    if (summary !== undefined) return { ...summary, pages: writer.finish() };
-  }
+  const options = { storages: conversion.schema?.columns.map(storageOf) ?? [], firstRowid, room };
+  const scanned = block === OVERSIZE ? undefined : scanBlock(block, conversion, options);
+  if (scanned !== undefined) return scanned;
   const records = parseBlock(block, conversion.dialect);
   const { values, lines: _, ...summary } = await convert(records, conversion);
-  // Only after the last await, since the writers of a thread share their buffer.
-  const writer = new PageWriter({ affinities, firstRowid, room });
-  for (let at = 0; at < values.length; writer.endRow()) {
-    for (let i = 0; i < affinities.length; i++) writer.set(i, values[at++]);
-  }
-  return { ...summary, pages: writer.finish() };
+  return { ...summary, pages: new PageWriter(options).finish(values) };
 }

@@ -1,0 +1,14 @@
+/** The loader's kernel, in AssemblyScript: from CSV bytes to SQLite pages. `stage/kernel.ts` hosts it. */
+export { allocate, reset } from "./memory";
+export {
+  beginPages,
+  endLeaf,
+  endRow,
+  endText,
+  putInteger,
+  putNull,
+  putNumber,
+  reserve,
+} from "./pages";
+export { lastEnd, lastStart, lineCount, plan, scan } from "./scan";
+export { lastRecordEnd } from "./split";
