@@ -67,15 +67,17 @@ async function compareLimiters(server: TestRedis): Promise<void> {
   storeClient.destroy();
 }
 
-async function throughSkein(server: TestRedis, count: number): Promise<number> {
+async function throughSkein(server: TestRedis, count: number, consumes = false): Promise<number> {
   await using producer = await connect(server.url);
   await using consumer = await connect(server.url);
   const [pushed, taken] = [producer, consumer].map((redis) =>
     redis.queue("jobs", { capacity: count })
   );
   await Promise.all([
-    inFlight(count, () => pushed.push(JOB)),
-    inFlight(count, async () => await (await taken.take())!.done()),
+    inFlight(count, () => pushed.push(JOB)).then(() => pushed.close()),
+    consumes
+      ? taken.consume(() => Promise.resolve(), { concurrency: IN_FLIGHT })
+      : inFlight(count, async () => await (await taken.take())!.done()),
   ]);
   return count;
 }
@@ -143,6 +145,10 @@ if (import.meta.main) {
   await compare(server, "Items pushed, taken and finished", {
     Skein: () => throughSkein(server, 50_000),
     bullmq: () => throughBullMq(server, 20_000),
+  });
+  await compare(server, "Items pushed and consumed (target 5 times)", {
+    "Skein's consume": () => throughSkein(server, 50_000, true),
+    "bullmq's Worker": () => throughBullMq(server, 20_000),
   });
   await compareFeeds(server);
 }

@@ -1,5 +1,6 @@
 import { checkOptions } from "../core/check.ts";
 import { TimeSlice } from "../core/event_loop.ts";
+import { leasesOf } from "../stream/leases.ts";
 import { checkSource, Intake, type Source } from "../stream/source.ts";
 import { type BatchLimits, BatchWindow, type Limits, resolveLimits } from "./window.ts";
 
@@ -43,7 +44,10 @@ export function batch<T>(
   return batches(checkSource(source), limitsReader(limits), control);
 }
 
-/** `onLate` gets an item that an uninterruptible read brings after the end. */
+/**
+ * `onLate` gets an item that an uninterruptible read brings after the end. A caller that gives one also
+ * says what became of each leased item that is yielded.
+ */
 export async function* batches<T>(
   source: Source<T>,
   nextLimits: () => Limits,
@@ -57,6 +61,10 @@ export async function* batches<T>(
   const moveIn = (): void => {
     if (intake.items.length > 0) intake.items = window.addFrom(intake.items, intake.arrivedAt);
   };
+  const handOver = (items: T[]): T[] => {
+    if (onLate === undefined) leasesOf(items).forEach((lease) => lease.pass());
+    return items;
+  };
   // A source that never waits would keep a timer from ever aborting the signal.
   const slice = signal && new TimeSlice(64);
   signal?.addEventListener("abort", wake);
@@ -66,7 +74,7 @@ export async function* batches<T>(
         window.limits = nextLimits();
       } catch (error) {
         // What has been read already still goes out.
-        if (intake.items.length > 0) yield intake.items.splice(0);
+        if (intake.items.length > 0) yield handOver(intake.items.splice(0));
         throw error;
       }
       const filling = window.limits.greedy && intake.reader.instant &&
@@ -76,6 +84,7 @@ export async function* batches<T>(
         (filling ? window.room > 0 : !window.due) && !intake.ended && !signal?.aborted;
         moveIn()
       ) {
+        if (intake.isInLull && window.items.length > 0) break;
         if (slice?.isOver()) {
           await slice.yieldToEventLoop();
           continue;
@@ -88,13 +97,17 @@ export async function* batches<T>(
       // So that a queue's items are never held here while the consumer may leave.
       if (intake.pending) await intake.interrupt();
       moveIn();
-      if (window.items.length > 0) yield window.take();
+      if (window.items.length > 0) yield handOver(window.take());
     }
     if (!intake.ended) signal?.throwIfAborted();
   } finally {
     signal?.removeEventListener("abort", wake);
-    window.take();
+    const unyielded = window.take();
     if (!keepOpen) await intake.close();
+    if (intake.reader.isLeasing) {
+      const leases = leasesOf([...unyielded, ...intake.items.splice(0)]);
+      await Promise.all(leases.map((lease) => lease.giveBack()));
+    }
     resume = () => onLate?.(intake.items.splice(0));
     resume();
   }

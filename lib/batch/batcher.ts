@@ -1,6 +1,7 @@
 import { checkBound, checkFunction, checkOptions, throwTypeError } from "../core/check.ts";
 import { Queue } from "../queue/queue.ts";
 import { type Counts, guarded, ProcessorError, SourceError, zeroCounts } from "../stream/errors.ts";
+import { type Lease, leaseOf, leasesOf } from "../stream/leases.ts";
 import { checkSource, giveBack, type Source } from "../stream/source.ts";
 import { batches, limitsReader } from "./batch.ts";
 import type { BatchLimits } from "./window.ts";
@@ -127,8 +128,14 @@ export class Batcher<T> implements AsyncDisposable {
         if (this.#signal?.aborted && this.#returnTo) {
           values = values.filter((value) => !giveBack(this.#returnTo, value));
         }
+        const leases = leasesOf(values);
+        if (this.#signal?.aborted && leases.length > 0) {
+          await Promise.all(leases.map((lease) => lease.giveBack()));
+          values = values.filter((value) => leaseOf(value) === undefined);
+        }
         inFlight++;
         this.#process(values.map((value) => ({ id: this.#counts.accepted++, value }))).then(() => {
+          for (const lease of leases) lease.pass();
           inFlight--;
           resume();
         });
@@ -147,8 +154,12 @@ export class Batcher<T> implements AsyncDisposable {
   async #process(batch: Item<T>[]): Promise<void> {
     const counts = this.#counts;
     let items = batch;
+    const leases = (): Lease[] => leasesOf(items.map(({ value }) => value));
     for (const [i, processor] of this.#processors.entries()) {
-      if (items.length === 0 || this.#signal?.aborted) return void (counts.dropped += items.length);
+      if (items.length === 0 || this.#signal?.aborted) {
+        counts.dropped += items.length;
+        return void await Promise.all(leases().map((lease) => lease.giveBack()));
+      }
       try {
         const result = await processor([...items], this.#signal);
         if (!Array.isArray(result)) continue;
@@ -161,14 +172,9 @@ export class Batcher<T> implements AsyncDisposable {
       } catch (error) {
         counts.failed += items.length;
         const name = `processor ${processor.name || i + 1}`;
-        return this.#report(
-          new ProcessorError(
-            name,
-            error,
-            items.map(({ id }) => id),
-            items.map(({ value }) => value),
-          ),
-        );
+        const values = items.map(({ value }) => value);
+        this.#report(new ProcessorError(name, error, items.map(({ id }) => id), values));
+        return void await Promise.all(leases().map((lease) => lease.fail(error)));
       }
     }
     counts.processed += items.length;

@@ -1,6 +1,7 @@
 /** The cases of one select, and the attempt to make one of them happen. */
 import { throwTypeError } from "../core/check.ts";
 import type { Subject } from "../core/subject.ts";
+import { remedyIfThreadBound } from "../core/thread_bound.ts";
 import { Blocked, type EventCount } from "../core/wait.ts";
 import { choose, shuffle } from "../core/choice.ts";
 import type { Channel } from "./channel.ts";
@@ -33,6 +34,11 @@ function caseOf(name: string, given: unknown): Case {
     return { name, channel, event: channel.items, attempt: () => channel.take() };
   }
   const { to, item } = Object(given);
+  if (remedyIfThreadBound(to ?? given) !== undefined) {
+    throw new TypeError(
+      `the case ${name} is in Redis, and select takes only a Queue; use take({ timeoutMs }), or consume() into a local Queue`,
+    );
+  }
   if (!(to instanceof Queue)) throwTypeError(`the case ${name}`, "a Queue, or { to, item }", given);
   const channel = channelOf(to);
   const stored = channel.detach(channel.store(item));

@@ -6,6 +6,8 @@ import {
   type WindowOptions,
   windowOptions,
 } from "../limit/options.ts";
+import { THREAD_BOUND } from "../core/thread_bound.ts";
+import { CONNECT_THERE } from "./errors.ts";
 import { type LimitSettings, RedisLimiter } from "./limit/limiter.ts";
 import { serveTries, type Tries } from "./limit/tries.ts";
 import { Address } from "./link/address.ts";
@@ -42,7 +44,12 @@ export class RedisConnection implements AsyncDisposable {
     this.#link = link;
     this.#prefix = prefix;
     this.#session = { isClosed: false, active: new Set(), wakeUps: new WakeUps(link) };
-    this.#tries = new WaitQueue(this.#session, serveTries);
+    this.#tries = new WaitQueue(this.#session, (calls) => serveTries(calls, !link.nodes.isCluster));
+  }
+
+  /** @internal */
+  get [THREAD_BOUND](): string {
+    return CONNECT_THERE;
   }
 
   /**
@@ -118,6 +125,7 @@ export class RedisConnection implements AsyncDisposable {
     while (session.active.size > 0) {
       await Promise.allSettled(Array.from(session.active, (each) => each.shutDown()));
     }
+    await this.#link.finishWork();
     this.#link.close();
   }
 
@@ -131,7 +139,7 @@ export class RedisConnection implements AsyncDisposable {
 }
 
 /**
- * Connects to Redis 6.2 or later. It needs `--allow-net`.
+ * Connects to Redis 6.2 or later, or to a cluster by any of its nodes. It needs `--allow-net`.
  *
  * @throws {RedisError} If nothing answers there, or the password is refused.
  * @throws {TypeError | RangeError} If the URL or an option is wrong.

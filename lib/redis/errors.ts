@@ -15,3 +15,6 @@ export class RedisError extends Error {
 export function isUnreachable(error: unknown): boolean {
   return error instanceof RedisError && error.kind === "unreachable";
 }
+
+export const CONNECT_THERE =
+  "pass the URL of Redis, and call connect() on that thread; objects of the same name share their state";

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
-import { until } from "../testing/harness.ts";
+import { select, spawn } from "../../mod.ts";
+import { ROOT, until } from "../testing/harness.ts";
 import { lossyProxy, redisTest } from "../testing/redis_server.ts";
 import { connect, RedisError } from "./mod.ts";
 
@@ -117,4 +118,122 @@ redisTest("when Redis is out of memory, pushes fail whole and consumers go on", 
   await assert.rejects(redis.fixedWindow("a", QUOTA).acquire(), { kind: "out of memory" });
   const deliveries = await queue.takeMany(9);
   assert.deepEqual(await Promise.all(deliveries.map(({ done }) => done())), [true, true]);
+});
+
+redisTest(
+  "a call that the ACL refuses has no effect, and the documented ACL is enough",
+  async (server) => {
+    const manual = Deno.readTextFileSync(`${ROOT}/docs/redis.md`);
+    const rules = /^ACL SETUSER app on >PASSWORD ([^`]+)/m.exec(manual)![1].trim().split(/\s+/);
+    await server.command("ACL", "SETUSER", "app", "on", ">example", ...rules);
+    await using redis = await connect(server.url.replace("//", "//app:example@"));
+    const jobs = redis.throttleQueue("jobs", { limit: 9, maxTries: 2 });
+    await jobs.push(1, { delayMs: 30 });
+    await (await jobs.take())!.retry("again", { delayMs: 1 });
+    await (await jobs.take())!.retry();
+    assert.equal((await jobs.popDeadLetters()).length, 1);
+    await redis.slidingWindow("a", QUOTA).acquire();
+    await jobs.push(2);
+    // Redis 6.2 cannot tell a script which commands it may run.
+    const canAsk = !(await server.command<string>("INFO")).includes("redis_version:6.");
+    for (const change of canAsk ? ["-zadd", "resetchannels"] : ["resetchannels"]) {
+      await server.command("ACL", "SETUSER", "app", "+zadd", change);
+      await assert.rejects(jobs.take(), { kind: "denied" });
+      await assert.rejects(jobs.push(3), { kind: "denied" });
+      assert.deepEqual(await jobs.counts(), { ready: 1, leased: 0, dead: 0 });
+    }
+  },
+);
+
+redisTest(
+  "timeouts and aborts hold while Redis is down, and have no effect later",
+  async (server) => {
+    await using redis = await connect(server.url, { retryMs: 3_600_000 });
+    const jobs = redis.queue("jobs");
+    await jobs.push("first");
+    server.signal("SIGSTOP");
+    const frozen = [jobs.take({ timeoutMs: 20 }), redis.queue("other").push(1, { timeoutMs: 20 })];
+    const names = await Promise.all(frozen.map((call) => call.catch(({ name }) => name)));
+    assert.deepEqual(names, ["TimeoutError", "RedisError"]);
+    server.signal("SIGCONT");
+    assert.equal((await jobs.take())!.tries, 1);
+    await server.kill();
+    // The first call after the kill may still be written to the dead socket.
+    await assert.rejects(redis.fixedWindow("a", QUOTA).acquire(1, { timeoutMs: 1 }));
+    const kept = jobs.push("kept");
+    await assert.rejects(jobs.push("aborted", { signal: AbortSignal.timeout(1) }), {
+      name: "TimeoutError",
+    });
+    await server.restart();
+    await kept;
+    assert.deepEqual((await jobs.takeMany(9)).map(({ item }) => item), ["kept"]);
+  },
+);
+
+redisTest("a connection that was dropped without a word is replaced", async (server) => {
+  using proxy = lossyProxy(server.port, Infinity);
+  await using redis = await connect(proxy.url, { retryMs: 3000 });
+  const jobs = redis.queue("jobs");
+  await jobs.push(1);
+  proxy.silenceAll();
+  await jobs.push(2);
+  assert.equal(await jobs.length, 2);
+});
+
+redisTest("closing lets calls finish, gives up claims, and costs no try", async (server) => {
+  await using other = await connect(server.url);
+  const leaving = await connect(server.url);
+  const bucket = { capacity: 2, perSecond: 1e-3 };
+  const jobs = leaving.queue("jobs", { maxTries: 1 });
+  await jobs.pushMany([1, 2]);
+  await jobs.takeMany(2);
+  const limiter = leaving.tokenBucket("api", bucket);
+  await limiter.acquire();
+  const calls = [
+    limiter.acquire(2).catch(({ name }) => name),
+    jobs.length,
+    jobs.close(),
+    limiter.allowed,
+  ];
+  await leaving.close();
+  assert.deepEqual(await Promise.all(calls), ["ClosedError", 0, undefined, 1]);
+  assert.equal(await other.tokenBucket("api", bucket).tryAcquire(), true);
+  const back = await other.queue("jobs", { maxTries: 1 }).takeMany(9);
+  assert.deepEqual(back.map(({ item, tries }) => [item, tries]), [[1, 1], [2, 1]]);
+});
+
+redisTest("a take brings at most 4 MiB, or one item", async (server) => {
+  await using redis = await connect(server.url);
+  const jobs = redis.queue<Uint8Array>("jobs", { codec: "bytes" });
+  const sizes = [1, 2, 3, 4, 5e6, 3e6, 1e6, 2e6];
+  for (const size of sizes) await jobs.push(new Uint8Array(size));
+  for (const expected of [[1, 2, 3, 4], [5e6], [3e6, 1e6], [2e6]]) {
+    assert.deepEqual((await jobs.takeMany(99)).map(({ item }) => item.length), expected);
+  }
+});
+
+redisTest(
+  "a policy that evicts keys is pointed out once",
+  async (server) => {
+    const { warn } = console;
+    const said: string[] = [];
+    console.warn = (text) => said.push(text);
+    await connect(server.url).then((redis) => redis.close()).then(() => connect(server.url))
+      .then((redis) => redis.close()).finally(() => console.warn = warn);
+    assert.match(said.join("\n"), /^Redis at .* allkeys-lru, .* noeviction$/);
+  },
+  "--maxmemory-policy",
+  "allkeys-lru",
+);
+
+redisTest("a Redis object that is given to spawn or select says what to do", async (server) => {
+  await using redis = await connect(server.url);
+  const jobs = redis.queue("jobs");
+  for (const object of [redis, jobs, redis.fixedWindow("a", QUOTA)]) {
+    await assert.rejects(
+      async () => await spawn((given) => typeof given, { object }),
+      /call connect\(\)/,
+    );
+  }
+  await assert.rejects(async () => await select({ jobs } as never), /take\(/);
 });

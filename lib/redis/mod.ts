@@ -10,5 +10,11 @@ export { connect, type ConnectOptions, type RedisConnection } from "./connection
 export { RedisError } from "./errors.ts";
 export type { RedisLimiter } from "./limit/limiter.ts";
 export type { Delivery } from "./queue/leases.ts";
-export type { RedisQueueOptions, RedisThrottleQueueOptions } from "./queue/options.ts";
+export type { BackoffOptions, ConsumeOptions } from "./queue/consume.ts";
+export type {
+  DelayOptions,
+  QueueChanges,
+  RedisQueueOptions,
+  RedisThrottleQueueOptions,
+} from "./queue/options.ts";
 export type { DeadLetter, QueueCounts, RedisQueue, RedisThrottleQueue } from "./queue/queue.ts";

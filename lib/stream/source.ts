@@ -1,6 +1,7 @@
 import { throwTypeError } from "../core/check.ts";
 import { Queue } from "../queue/queue.ts";
 import { select } from "../queue/select.ts";
+import { type LeasingSource, LULL, OPEN_READER } from "./leases.ts";
 
 /** Anything that yields items. */
 export type Source<T> = Iterable<T> | AsyncIterable<T> | ReadableStream<T> | Queue<T>;
@@ -11,6 +12,8 @@ export interface SourceReader<T> {
   readonly instant?: boolean;
   /** Whether a pending read is sure to end after `interrupt`, with nothing lost. */
   readonly interruptible?: boolean;
+  /** Whether its items have leases: see `leases.ts`. */
+  readonly isLeasing?: boolean;
   read(most: number): T[] | Promise<T[]>;
   interrupt?(): void;
   close(): unknown;
@@ -82,6 +85,7 @@ function queueReader<T>(queue: Queue<T>): SourceReader<T> {
 function readerOf<T>(source: Source<T>): SourceReader<T> {
   const unpack = (result: IteratorResult<T, unknown>): T[] => result.done ? [] : [result.value];
   if (source instanceof Queue) return queueReader(source);
+  if (OPEN_READER in Object(source)) return (source as unknown as LeasingSource<T>)[OPEN_READER]();
   if (source instanceof ReadableStream) {
     const reader = source.getReader();
     return {
@@ -119,6 +123,8 @@ export class Intake<T> {
   /** When `items` came, if they had to be waited for. */
   arrivedAt: number | undefined;
   ended = false;
+  /** Whether the last read ended in a `LULL`. */
+  isInLull = false;
   failure: { error: unknown } | undefined;
   pending: Promise<void> | undefined;
   readonly reader: SourceReader<T>;
@@ -137,6 +143,7 @@ export class Intake<T> {
   request(most: number): void {
     if (this.ended || this.pending || this.items.length > 0) return;
     this.arrivedAt = undefined;
+    this.isInLull = false;
     try {
       const result = this.reader.read(most);
       if (Array.isArray(result)) return this.#receive(result);
@@ -174,6 +181,7 @@ export class Intake<T> {
   }
 
   #fail(error: unknown): void {
+    if (error === LULL) return void (this.isInLull = true);
     // Releasing a stream rejects its pending read.
     if (error === Intake.interrupted || (this.ended && this.pending && this.reader.release)) return;
     this.ended = true;

@@ -1,5 +1,6 @@
 import { Deque } from "../core/deque.ts";
 import type { Queue } from "../queue/queue.ts";
+import type { Lease } from "./leases.ts";
 
 /** An item on its way. */
 export interface StagedItem {
@@ -7,6 +8,7 @@ export interface StagedItem {
   value: unknown;
   /** What was read, and the queue that it goes back to if it is not delivered. */
   readonly taken?: { readonly item: unknown; readonly from: Queue<unknown> };
+  readonly lease?: Lease;
   /** `gone` has been counted already, and only keeps its place in the order. */
   state: "waiting" | "running" | "finished" | "gone";
 }

@@ -7,6 +7,7 @@
  */
 import { nextTurn, TimeSlice } from "../core/event_loop.ts";
 import { type Counts, ProcessorError, SourceError, zeroCounts } from "./errors.ts";
+import { leaseOf } from "./leases.ts";
 import { giveBack, Intake, readersOf, type Source, type SourceReader } from "./source.ts";
 import { Stage, type StagedItem, type StageSettings } from "./stage.ts";
 
@@ -52,6 +53,10 @@ export class StageRunner {
   readonly #slice = new TimeSlice(ITEMS_PER_LOOK);
   /** Items that an abort found on their way, and that go back to their queues in order. */
   readonly #undelivered: [StagedItem, Stage][] = [];
+  /** Whether it reads no further ahead than its calls need. */
+  readonly #readsOnDemand: boolean;
+  /** Leases that are being ended, which `done` waits for. */
+  readonly #endings = new Set<Promise<void>>();
   #wakeTaker = (): void => {};
 
   constructor(settings: RunnerSettings) {
@@ -63,6 +68,7 @@ export class StageRunner {
       ...readersOf(settings.sources, settings.keepOpen),
       ...settings.producers ?? [],
     ];
+    this.#readsOnDemand = settings.keepOpen || readers.some(({ isLeasing }) => isLeasing);
     this.#intakes = readers.map((reader) => new Intake(reader, () => this.#pump()));
     // Not at once, so that handlers and functions can use the object that is being made.
     queueMicrotask(() => {
@@ -104,10 +110,11 @@ export class StageRunner {
           await new Promise<void>((resolve) => {
             this.#wakeTaker = resolve;
             this.#isWanted = true;
-            if (this.#settings.keepOpen) this.#pump();
+            if (this.#readsOnDemand) this.#pump();
           });
         } else {
-          const { value } = last.takeNext();
+          const { value, lease } = last.takeNext();
+          lease?.pass();
           this.#counts.processed++;
           this.#isWanted = false;
           this.#pump();
@@ -167,9 +174,10 @@ export class StageRunner {
 
   #isInDemand(): boolean {
     const { keepOpen, yields, stages } = this.#settings;
-    if (!keepOpen) return true;
+    if (!this.#readsOnDemand) return true;
     const { accepted, processed, failed, dropped } = this.#counts;
-    const width = stages.reduce((sum, { concurrency }) => sum + concurrency - 1, 1);
+    const calls = stages.reduce((sum, { concurrency }) => sum + concurrency, 0);
+    const width = keepOpen ? calls - stages.length + 1 : calls;
     return accepted - processed - failed - dropped < width && (this.#isWanted || !yields);
   }
 
@@ -178,7 +186,8 @@ export class StageRunner {
     const taken = origin && { item: value, from: origin };
     this.#counts.accepted++;
     if (!this.#resting && this.#slice.isOver()) this.#rest();
-    this.#handOver({ id: this.#nextId++, value, taken, state: "waiting" }, this.#stages[0]);
+    const lease = leaseOf(value);
+    this.#handOver({ id: this.#nextId++, value, taken, lease, state: "waiting" }, this.#stages[0]);
   }
 
   #handOver(item: StagedItem, stage: Stage): void {
@@ -188,13 +197,22 @@ export class StageRunner {
   }
 
   #drop(item: StagedItem, stage: Stage): void {
-    if (this.#aborted && item.taken) this.#undelivered.push([item, stage]);
-    else this.#countDropped(item, stage);
+    if (this.#aborted && (item.taken || item.lease)) {
+      return void this.#undelivered.push([item, stage]);
+    }
+    if (item.lease) this.#waitFor(item.lease.giveBack());
+    this.#countDropped(item, stage);
+  }
+
+  #waitFor(ending: Promise<void>): void {
+    this.#endings.add(ending);
+    ending.then(() => this.#endings.delete(ending));
   }
 
   #giveBackUndelivered(): void {
     for (const [item, stage] of this.#undelivered.splice(0).sort(([a], [b]) => a.id - b.id)) {
-      if (giveBack(item.taken!.from, item.taken!.item)) this.#counts.accepted--;
+      if (item.lease) this.#waitFor(item.lease.giveBack());
+      if (item.lease || giveBack(item.taken!.from, item.taken!.item)) this.#counts.accepted--;
       else this.#countDropped(item, stage);
     }
   }
@@ -221,6 +239,7 @@ export class StageRunner {
     const succeed = (value: unknown): void => {
       const through = !goesOn || value === undefined;
       if (through) this.#counts.processed++;
+      if (through) item.lease?.pass();
       item.value = through ? undefined : value;
       stage.finish(item, through ? "gone" : "finished");
       this.#pump();
@@ -231,6 +250,7 @@ export class StageRunner {
       if (this.#aborted && error === StageRunner.cancelled) this.#drop(item, stage);
       else {
         this.#counts.failed++;
+        if (item.lease) this.#waitFor(item.lease.fail(error));
         this.#settings.onError(
           new ProcessorError(stage.settings.name, error, [item.id], [item.value]),
         );
@@ -272,6 +292,7 @@ export class StageRunner {
       this.#settings.onEvent?.({ type: "stopped", stage: stage.settings.name });
     }
     this.#giveBackUndelivered();
-    this.#finish();
+    if (this.#endings.size === 0) this.#finish();
+    else Promise.all(this.#endings).then(() => this.#finish());
   }
 }

@@ -23,6 +23,7 @@ local agreesWith
 
 -- One read and two writes for the whole batch, since each call from Lua costs more than its command.
 function operations.apply(takesAdds, bytes)
+  requireCommands('HGET HSET HDEL')
   local keys, requests = cmsgpack.unpack(bytes)
   local stored, changed, answers = redis.call('HMGET', POSTS, unpack(keys)), {}, {}
   local function olderKey(key, count) return key .. struct.pack('<I4', count) end
@@ -89,8 +90,9 @@ export class FeedStore {
 
   /** All posts at one moment, in the order of a FEED. */
   async list(): Promise<{ timestamp: number; body: Buffer }[]> {
-    const fields = await this.#link.retrying((socket) =>
-      socket.send(["HGETALL", this.#key])
+    const fields = await this.#link.retrying(
+      (socket) => socket.send(["HGETALL", this.#key]),
+      this.#key,
     ) as Buffer[];
     const posts = [];
     for (let i = 0; i < fields.length; i += 2) {

@@ -2,7 +2,7 @@
  * The limiters' arithmetic in Lua. It follows `limit/_rules.ts` and `limit/_budget.ts`, and the same tests
  * hold both to it.
  *
- * Keys: `state`, a string of nine doubles, the options and a zero byte; and for a sliding window `log`, a list of
+ * Keys: `state`, a string of nine doubles, the options, a zero byte, and a `!` once they have been configured; and for a sliding window `log`, a list of
  * the grants in the window, each "when it ends, how many". Times count from when the state was made.
  */
 import { Script } from "../link/script.ts";
@@ -20,18 +20,26 @@ export const LIMIT_SCRIPT: Script = new Script(`
 local NO_WAIT, NO_TICKET, STATE_FORMAT = 1e-6, math.huge, '<ddddddddds'
 local max, min, floor, pack, unpack = math.max, math.min, math.floor, struct.pack, struct.unpack
 
+local function sameKind(a, b) return string.match(a, '"kind":"%a+"') == string.match(b, '"kind":"%a+"') end
+local isConfigured
+
 -- Where there are several limiters, each is checked when its turn comes.
 local function storedOptions()
   local stored = name ~= 'tryEach' and redis.call('GET', KEYS[1])
+  isConfigured = stored and string.sub(stored, -1) == '!'
   return stored and (select(10, unpack(STATE_FORMAT, stored)))
 end
-local function agreesWith(stored) return stored == OPTIONS end
+-- What a user began with cannot be wrong once it has been changed under them.
+local function agreesWith(stored, own)
+  own = own or OPTIONS
+  return stored == own or ((isConfigured or name == 'configure') and sameKind(stored, own))
+end
 
 -- The limiter that is open.
-local STATE, LOG, most, span, now, rule
+local STATE, LOG, most, span, now, rule, inForce
 local origin, at, used, allowed, denied, claimant, claimed, due
 
--- Each rule has wait(count), waitAfter(taken, count), take(count), and when it is as good as new.
+-- Each rule has wait(count), waitAfter(taken, count), take(count), when it is as good as new, and how it takes a new span.
 local rules = {}
 
 function rules.tokenBucket()
@@ -44,6 +52,7 @@ function rules.tokenBucket()
       used = used + count
     end,
     freshAt = fullAt,
+    respan = function() at, used = now, max(0, used - (now - at) / span) end,
   }
 end
 
@@ -53,6 +62,7 @@ function rules.leakyBucket()
     waitAfter = function(taken) return taken * span end,
     take = function(count) at = now + count * span end,
     freshAt = function() return at end,
+    respan = function(to) at = now + max(0, at - now) * to / span end,
   }
 end
 
@@ -68,6 +78,9 @@ function rules.fixedWindow()
     waitAfter = function(taken, count) return used + taken + count <= most and 0 or ends - now end,
     take = function(count) used = used + count end,
     freshAt = function() return ends end,
+    respan = function(to)
+      if to ~= span then origin, now, at, ends = NOW, 0, 0, to end
+    end,
   }
 end
 
@@ -92,6 +105,7 @@ function rules.slidingWindow()
   return {
     hasLog = true,
     open = function()
+      if not read then requireCommands('LTRIM RPUSH PEXPIRE') end
       read, added, first = {}, 0, 1
       while grant(first) and grant(first)[1] <= now do
         used, first = used - grant(first)[2], first + 1
@@ -102,6 +116,16 @@ function rules.slidingWindow()
     waitAfter = function(taken, count) return wait(taken + count) end,
     take = function(count) used, at, added = used + count, now + span, added + count end,
     freshAt = function() return at end,
+    respan = function(to)
+      if to == span then return end
+      local all = redis.call('LRANGE', LOG, first - 1, -1)
+      redis.call('DEL', LOG)
+      for _, packed in ipairs(all) do
+        local ends, count = unpack('<dd', packed)
+        redis.call('RPUSH', LOG, pack('<dd', ends + to - span, count))
+      end
+      at, first = at + to - span, 1
+    end,
     save = function(lifeMs)
       if first > 1 then redis.call('LTRIM', LOG, first - 1, -1) end
       if added > 0 then redis.call('RPUSH', LOG, pack('<dd', now + span, added)) end
@@ -121,23 +145,29 @@ local function kindOf(text)
   }
 end
 
--- Opens the limiter whose keys begin at KEYS[key], and says whether it has the options of its kind.
+-- Opens the limiter whose keys begin at KEYS[key], and says whether its options agree with those of the kind.
 local function open(key, kind)
   local latest, text
-  STATE, LOG, most, span, rule = KEYS[key], KEYS[key + 1], kind.most, kind.span, kind.rule
-  origin, latest, at, used, allowed, denied, claimant, claimed, due, text =
-    unpack(STATE_FORMAT, redis.call('GET', STATE) or kind.newState)
-  if text ~= kind.text then return false end
-  -- A clock that is set back stands still.
-  now = max(NOW - origin, latest)
+  local state = redis.call('GET', KEYS[key]) or kind.newState
+  origin, latest, at, used, allowed, denied, claimant, claimed, due, text = unpack(STATE_FORMAT, state)
+  isConfigured, inForce = string.byte(state, -1) ~= 0, kind
+  if text ~= kind.text then
+    if not agreesWith(text, kind.text) then return false end
+    inForce = kindOf(text)
+  end
+  STATE, LOG, most, span, rule = KEYS[key], KEYS[key + 1], inForce.most, inForce.span, inForce.rule
+  -- If the clock has been set back, time goes on from where it was.
+  now = NOW - origin
+  if now < latest then origin, now = NOW - latest, latest end
   if rule.open then rule.open() end
   return true
 end
 
-local function save(kind)
+local function save()
   local lifeMs = string.format('%d', min(max(rule.freshAt(), due, now) - now + ${LINGER_MS}, 2 ^ 52))
-  local state = pack(STATE_FORMAT, origin, now, at, used, allowed, denied, claimant, claimed, due, kind.text)
-  redis.call('SET', STATE, state, 'PX', lifeMs)
+  local state = pack(STATE_FORMAT, origin, now, at, used, allowed, denied, claimant, claimed, due, inForce.text)
+  -- Configured options must outlast any pause.
+  if isConfigured then redis.call('SET', STATE, state .. '!') else redis.call('SET', STATE, state, 'PX', lifeMs) end
   if rule.save then rule.save(lifeMs) end
 end
 
@@ -166,7 +196,7 @@ end
 local function withLimiter(key, kind, run, value)
   if not open(key, kind) then return false end
   local result = run(value)
-  save(kind)
+  save()
   return result
 end
 
@@ -175,12 +205,13 @@ local function operation(name, run)
 end
 
 local function tryOne(count)
+  if count > most then return '!' end
   if decide(count, NO_TICKET) == 0 then return '1' end
   denied = denied + 1
   return '0'
 end
 
--- Gives a 1 or a 0 for each count.
+-- Gives a 1 or a 0 for each count, or a ! if it is too large.
 local function try(counts)
   if #counts == 1 then return tryOne(counts[1]) end
   local answers = {}
@@ -206,6 +237,7 @@ end
 operation('acquire', function(call)
   local ticket = call.ticket or NO_TICKET
   for i, count in ipairs(call.counts) do
+    if count > most then return { granted = i - 1, isTooMany = true } end
     local wait = decide(count, ticket)
     if wait > 0 then
       ticket = call.ticket and i == 1 and ticket or time[1] * 1e6 + time[2]
@@ -226,6 +258,25 @@ operation('giveUp', function(tickets)
 end)
 
 operation('look', function(count)
-  local wait = rule.wait(count)
-  return { waitMs = wait > NO_WAIT and wait or 0, allowed = allowed, denied = denied }
-end)`);
+  local wait = rule.wait(min(count, most))
+  return { waitMs = wait > NO_WAIT and wait or 0, allowed = allowed, denied = denied, options = inForce.text }
+end)
+
+-- What has been used still counts. The changes are numbers as text, since cjson keeps only 14 digits.
+operation('configure', function(changes)
+  local text = inForce.text
+  for key, value in pairs(changes) do text = string.gsub(text, '"' .. key .. '":[^,}]+', '"' .. key .. '":' .. value) end
+  inForce, isConfigured, claimed, due = kindOf(text), true, 0, 0
+  rule.respan(inForce.span)
+  span = inForce.span
+  return text
+end)
+
+operation('reset', function()
+  if rule.hasLog then redis.call('DEL', LOG) end
+  origin, now, at, used, allowed, denied, claimed, due = NOW, 0, 0, 0, 0, 0, 0, 0
+  if rule.open then rule.open() end
+  return true
+end)
+
+function operations.destroy() return redis.call('DEL', KEYS[1], KEYS[#KEYS - 1]) end`);

@@ -24,12 +24,19 @@ async function awaitAll(promises: Promise<void>[]): Promise<void> {
   }
 }
 
+export function tooMany(count: number): RangeError {
+  return new RangeError(`count is ${count}, which is more than the limiter now allows`);
+}
+
 function countsOf(calls: TryCall[]): number[] {
   return calls.map(({ ask }) => ask.count);
 }
 
 function answer(calls: TryCall[], digits: string): void {
-  for (let i = 0; i < calls.length; i++) calls[i].resolve(digits[i] === "1");
+  for (let i = 0; i < calls.length; i++) {
+    if (digits[i] === "!") calls[i].reject(tooMany(calls[i].ask.count));
+    else calls[i].resolve(digits[i] === "1");
+  }
 }
 
 /** One limiter's error fails no other's calls, unless Redis is gone. */
@@ -72,8 +79,10 @@ async function serveTogether(groups: TryCall[][]): Promise<void> {
   await awaitAll(undecided.map(serveAlone));
 }
 
-export function serveTries(calls: TryCall[]): Promise<void> {
+/** In a cluster, a script has the keys of one slot, and so limiters cannot go together. */
+export function serveTries(calls: TryCall[], mayCombine: boolean): Promise<void> {
   const groups = [...Map.groupBy(calls, ({ ask }) => ask.caller).values()];
+  if (!mayCombine) return awaitAll(groups.map(serveAlone));
   const scripts: Promise<void>[] = [];
   for (let first = 0; first < groups.length; first += MAX_LIMITERS) {
     scripts.push(serveTogether(groups.slice(first, first + MAX_LIMITERS)));

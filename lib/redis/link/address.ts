@@ -26,6 +26,14 @@ export class Address {
     return this.#url.href;
   }
 
+  /** Another node of the same cluster, with the same user. */
+  at(host: string | undefined, port: number): Address {
+    const url = new URL(this.#url);
+    if (host !== undefined) url.hostname = host.includes(":") ? `[${host}]` : host;
+    url.port = `${port}`;
+    return new Address(url);
+  }
+
   /** An error that ends with what Redis or the network said, which may quote a command. */
   error(kind: RedisError["kind"], what: string, said?: string): RedisError {
     const { password } = this.#url;

@@ -10,13 +10,17 @@ import { Buffer } from "node:buffer";
 import { createHash } from "node:crypto";
 import { throwTypeError } from "../../core/check.ts";
 import { isUnreachable, RedisError } from "../errors.ts";
-import type { RedisLink } from "./link.ts";
-import { isUnknownScript } from "./socket.ts";
+import type { Flight, RedisLink } from "./link.ts";
+import { isUnknownScript, type Socket } from "./socket.ts";
 
 /** Of all keys and what they hold. It is a part of each key's name. */
 const FORMAT = 1;
 const OPTIONS_DIFFER = "!";
 const NO_BYTES = Buffer.alloc(0);
+
+/** How many arguments follow the key in the shortest form of a command, where that is not one. */
+const ARGUMENTS =
+  "LLEN = 0, ZCARD = 0, HSET = 2, HINCRBY = 2, ZADD = 2, ZRANGE = 2, ZRANGEBYSCORE = 2, LTRIM = 2";
 
 function wrap(body: string): string {
   return `
@@ -31,6 +35,20 @@ end
 local time = redis.call('TIME')
 local NOW = time[1] * 1000 + time[2] / 1000
 local operations = {}
+-- Redis does not undo a script that fails half way, so an operation asks first. Redis 6.2 cannot be asked about commands.
+local canAsk, ARGUMENTS = pcall(function() return redis.acl_check_cmd or error() end), { ${ARGUMENTS} }
+local function requireCommands(commands)
+  for command in string.gmatch(canAsk and commands or '', '%S+') do
+    if not redis.acl_check_cmd(command, KEYS[1], unpack({ '0', '0' }, 1, ARGUMENTS[command] or 1)) then
+      error('NOPERM this user may not run ' .. command)
+    end
+  end
+end
+local function requireChannel(channel)
+  if canAsk and redis.acl_check_cmd('PUBLISH', channel, '') then return end
+  if not canAsk and type(redis.pcall('PUBLISH', channel .. ':check', '')) == 'number' then return end
+  error('NOPERM this user may not publish on ' .. channel .. '; allow the channels with &PREFIX:*')
+end
 ${body}
 local stored = storedOptions()
 if stored and not agreesWith(stored) then return '${OPTIONS_DIFFER}' .. stored end
@@ -88,6 +106,7 @@ export interface CallOptions {
   readonly whenFull?: "run" | "fail";
   /** In the place of the caller's own, for an operation on several objects. */
   readonly keys?: readonly string[];
+  readonly flight?: Flight;
 }
 
 export class ScriptCaller {
@@ -118,13 +137,13 @@ export class ScriptCaller {
       if (isUnreachable(error)) throw error;
     });
     last.catch(() => {});
-    return reply;
+    return this.#place.link.track(reply);
   }
 
   async #send<T>(
     operation: string,
     value: unknown,
-    { bytes = NO_BYTES, whenFull, keys = this.keys }: CallOptions,
+    { bytes = NO_BYTES, whenFull, keys = this.keys, flight }: CallOptions,
   ): Promise<Reply<T>> {
     const { link, name } = this.#place;
     const { sha, source } = this.#script;
@@ -140,19 +159,19 @@ export class ScriptCaller {
       JSON.stringify(value),
       bytes,
     ];
-    const reply = await link.retrying((socket) =>
+    const send = (socket: Socket): Promise<unknown> =>
       socket.send(["EVALSHA", sha, ...rest]).catch((error) => {
         if (!isUnknownScript(error)) throw error;
         return socket.send(["EVAL", source, ...rest]);
-      })
-    ) as Buffer;
+      });
+    const reply = await link.retrying(send, this.#receipt, flight) as Buffer;
     if (reply.toString("latin1", 0, 1) === OPTIONS_DIFFER) {
       throw new RedisError(
         "options differ",
         `${JSON.stringify(name)} is in use with the options ${
           reply.subarray(1)
         }, and not ${this.options}; ` +
-          "use the same options, or another name",
+          "use the same options or another name, or change them with configure()",
       );
     }
     const end = reply.indexOf("\n");

@@ -7,8 +7,19 @@ import type { Address } from "./address.ts";
 
 export type RedisCommand = (string | Buffer)[];
 
-/** Replies that mean "not just now": a server that is starting, busy with a script, or failing over. */
-const TRANSIENT_ERRORS = /^(LOADING|BUSY|TRYAGAIN|MASTERDOWN|READONLY|ERR max number of clients)\b/;
+/** Replies that mean "not just now" or "not here": a server that is starting, busy with a script, or failing over. */
+const TRANSIENT_ERRORS =
+  /^(LOADING|BUSY|TRYAGAIN|MASTERDOWN|READONLY|CLUSTERDOWN|MOVED|ASK|ERR max number of clients)\b/;
+/** How Redis 6.2 starts an error that a command gave inside a script. Later versions give it bare. */
+const SCRIPT_ERROR = /^ERR Error running script \([^)]*\): (@user_script: ?\d+: )*-?/;
+
+/**
+ * While a slot moves, a call whose keys are not all on one node is refused by both. Ours always name keys
+ * that may not exist, so they do not follow an `ASK`, and wait for the `MOVED`.
+ */
+export function isMigrating(said: string): boolean {
+  return /^(ASK|TRYAGAIN)\b/.test(said);
+}
 
 export function isUnknownScript(error: unknown): boolean {
   return error instanceof ErrorReply && error.message.startsWith("NOSCRIPT");
@@ -16,7 +27,7 @@ export function isUnknownScript(error: unknown): boolean {
 
 /** The error to give up with at once, or `undefined` if another try on a new socket may succeed. */
 export function refusalOf(error: unknown, address: Address): RedisError | undefined {
-  const said = describeError(error, "message");
+  const said = describeError(error, "message").replace(SCRIPT_ERROR, "");
   if (error instanceof Deno.errors.NotCapable || /Requires \w+ access/.test(said)) {
     return address.error("denied", "needs a permission: run with --allow-net", said);
   }
@@ -27,13 +38,16 @@ export function refusalOf(error: unknown, address: Address): RedisError | undefi
   if (/^OOM\b/.test(said)) {
     return address.error("out of memory", "is out of memory; free some, or raise its maxmemory");
   }
-  return address.error(/^NOPERM/.test(said) ? "denied" : "refused", "refused a call", said);
+  const isDenied = /\bNOPERM\b|The user executing the script|ACL failure in script/.test(said);
+  return address.error(isDenied ? "denied" : "refused", "refused a call", said);
 }
 
 export class Socket {
   readonly #client: ReturnType<typeof newClient>;
   /** Settles once it has connected and logged in. */
   readonly ready: Promise<unknown>;
+  /** How many calls of its link are under way on it. */
+  calls = 0;
   readonly #lost = Promise.withResolvers<never>();
   #isLost = false;
 

@@ -5,19 +5,33 @@
 import { MAX_INT32 } from "../../core/check.ts";
 import { LinkedList, type ListNode } from "../../core/linked_list.ts";
 import { UNLIMITED, type WaitLimits, watchLimits } from "../../core/wait_options.ts";
-import { closedError } from "./link.ts";
+import { RedisError } from "../errors.ts";
+import { closedError, Flight, WITHDRAWN } from "./link.ts";
 import type { WakeUpSubscription } from "./wake_ups.ts";
 
 const MAX_CONCURRENT = 1000;
+/** How long a call that times out or is aborted still waits for a reply that is on its way. */
+const REPLY_GRACE_MS = 300;
 
 export interface PendingCall<Ask, Result> {
   readonly ask: Ask;
+  /** It may have given up while Redis had it. */
+  readonly isSettled: boolean;
   resolve(result: Result): void;
   reject(error: unknown): void;
 }
 
 /** Settles what it can of `calls`. If the first of the rest has to wait, it returns for how long at most. */
-export type Serve<Ask, Result> = (calls: PendingCall<Ask, Result>[]) => Promise<number | void>;
+export type Serve<Ask, Result> = (
+  calls: PendingCall<Ask, Result>[],
+  flight: Flight,
+) => Promise<number | void>;
+
+export interface WaitQueueOptions {
+  subscribe?: (listener: () => void) => Promise<WakeUpSubscription>;
+  /** Whether a call that Redis may have run must not end as a mere timeout or abort, which means no effect. */
+  hasLastingEffect?: boolean;
+}
 
 /** What must end, or be waited for, when its connection closes. */
 export interface Closable {
@@ -36,7 +50,8 @@ class Waiter<Ask, Result> implements PendingCall<Ask, Result>, ListNode<Waiter<A
   unwatch: (() => void) | undefined = undefined;
   isSent = false;
   /** Set if it gave up while it was with Redis, where it may still succeed. */
-  gaveUp: { reason: unknown } | undefined = undefined;
+  gaveUp: { reason: unknown; timer: ReturnType<typeof setTimeout> } | undefined = undefined;
+  isSettled = false;
 
   constructor(
     readonly waiters: LinkedList<Waiter<Ask, Result>>,
@@ -56,7 +71,10 @@ class Waiter<Ask, Result> implements PendingCall<Ask, Result>, ListNode<Waiter<A
   }
 
   #leave(): void {
+    if (this.isSettled) return;
+    this.isSettled = true;
     this.unwatch?.();
+    if (this.gaveUp !== undefined) clearTimeout(this.gaveUp.timer);
     if (this.waiters.has(this)) this.waiters.remove(this);
   }
 }
@@ -64,7 +82,8 @@ class Waiter<Ask, Result> implements PendingCall<Ask, Result>, ListNode<Waiter<A
 export class WaitQueue<Ask, Result> implements Closable {
   readonly #session: Session;
   readonly #serve: Serve<Ask, Result>;
-  readonly #subscribe: ((listener: () => void) => Promise<WakeUpSubscription>) | undefined;
+  readonly #options: WaitQueueOptions;
+  #flight = new Flight();
   readonly #waiters = new LinkedList<Waiter<Ask, Result>>();
   #running: Promise<void> | undefined;
   /** Settles when the queue next sleeps, or is empty. */
@@ -75,11 +94,11 @@ export class WaitQueue<Ask, Result> implements Closable {
   constructor(
     session: Session,
     serve: Serve<Ask, Result>,
-    subscribe?: (listener: () => void) => Promise<WakeUpSubscription>,
+    options: WaitQueueOptions = {},
   ) {
     this.#session = session;
     this.#serve = serve;
-    this.#subscribe = subscribe;
+    this.#options = options;
   }
 
   add(ask: Ask, limits: WaitLimits = UNLIMITED, what = ""): Promise<Result> {
@@ -102,23 +121,42 @@ export class WaitQueue<Ask, Result> implements Closable {
 
   /** Calls that need not wait still get their turn. */
   async shutDown(): Promise<void> {
-    this.#wake();
+    this.wake();
     await this.#running;
   }
 
-  readonly #wake = (): void => {
+  readonly wake = (): void => {
     this.#isWoken = true;
     this.#endSleep?.();
   };
 
   #giveUp(waiter: Waiter<Ask, Result>, reason: unknown): void {
-    if (waiter.isSent) return void (waiter.gaveUp ??= { reason });
+    if (waiter.isSent) {
+      // In two steps, so that a reply that came while this thread was blocked is read first.
+      const lastLook = (): void =>
+        void (waiter.gaveUp!.timer = setTimeout(() => this.#abandon(waiter), 10));
+      return void (waiter.gaveUp ??= { reason, timer: setTimeout(lastLook, REPLY_GRACE_MS) });
+    }
     // The next may ask for less.
-    if (this.#waiters.first === waiter) this.#wake();
+    if (this.#waiters.first === waiter) this.wake();
     waiter.reject(reason);
   }
 
+  /** Redis is down. A batch that has not gone out is withdrawn, and its other calls are sent anew. */
+  #abandon(waiter: Waiter<Ask, Result>): void {
+    const { reason } = waiter.gaveUp!;
+    const { wasSent } = this.#flight;
+    this.#flight.isWithdrawn = !wasSent;
+    if (!wasSent || !this.#options.hasLastingEffect) return waiter.reject(reason);
+    const error = new RedisError(
+      "unreachable",
+      "Redis had not answered when the call timed out or was aborted, so it may or may not take effect",
+    );
+    waiter.reject(Object.assign(error, { cause: reason }));
+  }
+
   async #run(): Promise<void> {
+    const { subscribe } = this.#options;
     this.#session.active.add(this);
     let subscription: WakeUpSubscription | undefined;
     while (true) {
@@ -131,11 +169,11 @@ export class WaitQueue<Ask, Result> implements Closable {
         const waitMs = await this.#serveFront();
         if (waitMs === undefined || this.#waiters.first === undefined) continue;
         if (this.#session.isClosed) throw closedError();
-        if (this.#subscribe === undefined || subscription?.isLost === false) {
-          await this.#sleep(waitMs);
+        if (subscribe === undefined || subscription?.isLost === false) {
+          await this.#sleep(Math.min(waitMs, subscription?.maxSleepMs ?? Infinity));
         } else {
           // Retry without sleeping: a wake-up published before we subscribed was not delivered.
-          subscription = await this.#subscribe(this.#wake);
+          subscription = await subscribe(this.wake);
         }
       } catch (error) {
         for (let waiter; (waiter = this.#waiters.first) !== undefined;) waiter.reject(error);
@@ -157,7 +195,9 @@ export class WaitQueue<Ask, Result> implements Closable {
       waiter.isSent = true;
       front.push(waiter);
     }
-    const waitMs = await this.#serve(front);
+    const waitMs = await this.#serve(front, this.#flight = new Flight()).catch((error) => {
+      if (error !== WITHDRAWN) throw error;
+    });
     for (const waiter of front) {
       waiter.isSent = false;
       if (waiter.gaveUp && this.#waiters.has(waiter)) this.#giveUp(waiter, waiter.gaveUp.reason);

@@ -2,9 +2,14 @@
 import { RedisLink } from "./link.ts";
 import type { Socket } from "./socket.ts";
 
+/** Any node hears what all publish, but a message from one that is failing may be lost unnoticed. */
+const CLUSTER_SLEEP_MS = 2000;
+
 export interface WakeUpSubscription {
   /** Once it is lost, its listener has been called a last time. */
   readonly isLost: boolean;
+  /** How long a waiter may rely on it. */
+  readonly maxSleepMs: number;
   end(): void;
 }
 
@@ -17,8 +22,8 @@ export class WakeUps {
   readonly #link: RedisLink;
   readonly #channels = new Map<Socket, Map<string, PubSubChannel>>();
 
-  constructor({ address, retryMs }: RedisLink) {
-    this.#link = new RedisLink(address, retryMs);
+  constructor({ address, retryMs, nodes }: RedisLink) {
+    this.#link = new RedisLink(address, retryMs, nodes);
   }
 
   /** Calls `listener` for each message from when this settles, and once more if messages may have been lost. */
@@ -47,6 +52,7 @@ export class WakeUps {
         get isLost(): boolean {
           return socket.isLost;
         },
+        maxSleepMs: this.#link.nodes.isCluster ? CLUSTER_SLEEP_MS : Infinity,
         end,
       };
     });

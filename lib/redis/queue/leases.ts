@@ -1,8 +1,9 @@
 /** The deliveries that one queue object holds: it renews their leases until each is finished. */
-import { MAX_INT32 } from "../../core/check.ts";
+import { checkOptions, MAX_INT32 } from "../../core/check.ts";
 import { describeError } from "../../core/errors.ts";
-import type { ScriptCaller } from "../link/script.ts";
 import { type Closable, type Session, WaitQueue } from "../link/wait_queue.ts";
+import type { QueueCaller } from "./caller.ts";
+import { checkDelay, type DelayOptions } from "./options.ts";
 
 const RENEWALS_A_LEASE = 3;
 const MAX_REASON_LENGTH = 1000;
@@ -12,53 +13,79 @@ const MAX_CONCURRENT = 1000;
 export interface Delivery<T> extends AsyncDisposable {
   /** A copy of what was pushed. */
   readonly item: T;
-  /** 1 for an item's first delivery, 2 for its second, and so on. */
+  /** 1 for an item's first delivery, and one more for each that has failed. */
   readonly tries: number;
   /** Removes the item for good. False, with no effect, if the lease was lost or has been ended before. */
   done(): Promise<boolean>;
-  /** Puts the item at the back of the queue, or sets it aside with `reason` if this was its last try. False as for `done`. */
-  retry(reason?: unknown): Promise<boolean>;
+  /**
+   * Puts the item at the back of the queue, now or after `options.delayMs`, or sets it aside with `reason`
+   * if this was its last try. False as for `done`.
+   */
+  retry(reason?: unknown, options?: DelayOptions): Promise<boolean>;
 }
 
-/** A token; for a failure also its reason, and whether another try would be of no use. */
-type Ending = [string] | [string, string, boolean];
+/** A token alone is done, and with `false` it is given back. A failure has its reason, whether it is final, and a delay. */
+type Ending = [string] | [string, false] | [string, string, boolean, number];
+
+const TOKEN = Symbol("token");
 
 function reasonOf(reason: unknown): string {
   return (typeof reason === "string" ? reason : describeError(reason)).slice(0, MAX_REASON_LENGTH)
     .toWellFormed();
 }
 
+function tokenOf(delivery: Delivery<unknown>): string {
+  return Reflect.get(delivery, TOKEN);
+}
+
 export class Leases implements Closable {
   readonly #session: Session;
-  readonly #caller: ScriptCaller;
-  readonly #leaseMs: number;
+  readonly #caller: QueueCaller;
   readonly #held = new Set<string>();
+  /** Finished, and renewed until Redis has heard so. */
+  readonly #ending = new Set<string>();
   readonly #endings: WaitQueue<Ending, boolean>;
   #timer: ReturnType<typeof setInterval> | undefined;
   #isRenewing = false;
 
-  constructor(session: Session, caller: ScriptCaller, leaseMs: number) {
+  constructor(session: Session, caller: QueueCaller) {
     this.#session = session;
     this.#caller = caller;
-    this.#leaseMs = leaseMs;
     this.#endings = new WaitQueue(session, async (calls) => {
       const answers = await this.#finish(calls.map(({ ask }) => ask));
       calls.forEach((call, i) => call.resolve(answers[i] === "1"));
     });
+    caller.onChange = () => {
+      if (this.#timer === undefined) return;
+      this.#startTimer();
+      // The new timer must not put off a renewal that was nearly due.
+      this.#renew();
+    };
+  }
+
+  /** How many deliveries are unfinished. */
+  get count(): number {
+    return this.#held.size;
+  }
+
+  get tokens(): string[] {
+    return [...this.#held, ...this.#ending];
   }
 
   deliver<T>(token: string, item: T, tries: number): Delivery<T> {
     this.#held.add(token);
-    if (this.#timer === undefined) {
-      this.#timer = setInterval(
-        () => this.#renew(),
-        Math.min(this.#leaseMs / RENEWALS_A_LEASE, MAX_INT32),
-      );
-      this.#session.active.add(this);
-    }
-    const retry = (reason: unknown = "its consumer asked for a retry"): Promise<boolean> =>
-      this.#end([token, reasonOf(reason), false]);
-    return {
+    if (this.#timer === undefined) this.#startTimer();
+    const retry = async (
+      reason: unknown = "its consumer asked for a retry",
+      options?: DelayOptions,
+    ): Promise<boolean> => {
+      // Not an index, as where `retry` itself is given to `forEach`.
+      const given = typeof options === "object" ? options : {};
+      checkOptions(given, ["delayMs"]);
+      const delayMs = checkDelay("delayMs", given.delayMs ?? 0);
+      return await this.#end([token, reasonOf(reason), false, delayMs]);
+    };
+    const delivery = {
       item,
       tries,
       done: () => this.#end([token]),
@@ -66,29 +93,51 @@ export class Leases implements Closable {
       [Symbol.asyncDispose]: async () => {
         if (this.#held.has(token)) await retry("its consumer left it unfinished");
       },
+      [TOKEN]: token,
     };
+    return delivery;
   }
 
   setAside(token: string, reason: unknown): Promise<boolean> {
-    return this.#end([token, reasonOf(reason), true]);
+    return this.#end([token, reasonOf(reason), true, 0]);
+  }
+
+  /** Returns an item to the front, at no cost of a try. If that fails, its lease runs out. */
+  async giveBack(delivery: Delivery<unknown>): Promise<void> {
+    const token = tokenOf(delivery);
+    // A connection that is closing gives back all that is held.
+    if (!this.#held.has(token) || this.#session.isClosed) return;
+    await this.#end([token, false]).catch(() => {});
+  }
+
+  /** Ends a delivery that is still unfinished, and tries again for as long as `outlast` says. */
+  async endPatiently(
+    delivery: Delivery<unknown>,
+    failed: { reason: unknown; delayMs: number } | undefined,
+    outlast: (error: unknown) => Promise<boolean>,
+  ): Promise<void> {
+    const token = tokenOf(delivery);
+    if (!this.#held.has(token)) return;
+    const ending: Ending = failed
+      ? [token, reasonOf(failed.reason), false, failed.delayMs]
+      : [token];
+    this.#ending.add(token);
+    while (await this.#end(ending).then(() => false, outlast));
+    this.#ending.delete(token);
   }
 
   /** Gives back what is still held, so that no other consumer need wait for its lease. */
   async shutDown(): Promise<void> {
-    const endings = Array.from(
-      this.#held,
-      (token): Ending => [token, "its consumer closed its connection", false],
-    );
+    const endings = Array.from(this.#held, (token): Ending => [token, false]);
     this.#held.clear();
     this.#stop();
-    for (let at = 0; at < endings.length; at += MAX_CONCURRENT) {
-      await this.#finish(endings.slice(at, at + MAX_CONCURRENT));
-    }
+    // The last first, since each part goes to the front.
+    while (endings.length > 0) await this.#finish(endings.splice(-MAX_CONCURRENT));
   }
 
   /** The lease is no longer renewed, even if this never reaches Redis: the item then comes back. */
   #end(ending: Ending): Promise<boolean> {
-    this.#held.delete(ending[0]);
+    if (!this.#session.isClosed) this.#held.delete(ending[0]);
     return this.#endings.add(ending);
   }
 
@@ -96,11 +145,20 @@ export class Leases implements Closable {
     return (await this.#caller.call<string>("finish", endings, { whenFull: "run" })).value;
   }
 
+  #startTimer(): void {
+    clearInterval(this.#timer);
+    this.#timer = setInterval(
+      () => this.#renew(),
+      Math.min(this.#caller.settings.leaseMs / RENEWALS_A_LEASE, MAX_INT32),
+    );
+    this.#session.active.add(this);
+  }
+
   async #renew(): Promise<void> {
-    if (this.#held.size === 0) return this.#stop();
+    const { tokens } = this;
+    if (tokens.length === 0) return this.#stop();
     if (this.#isRenewing) return;
     this.#isRenewing = true;
-    const tokens = [...this.#held];
     try {
       const { value } = await this.#caller.call<string>("renew", tokens, { whenFull: "run" });
       tokens.forEach((token, i) => value[i] === "0" && this.#held.delete(token));

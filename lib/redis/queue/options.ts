@@ -1,8 +1,15 @@
 import { checkCodec, type Codec, type CodecName } from "../../codec/codec.ts";
-import { checkBound, checkInteger, checkOptions, checkPositive } from "../../core/check.ts";
+import {
+  checkBound,
+  checkDuration,
+  checkInteger,
+  checkOptions,
+  checkPositive,
+  throwRangeError,
+} from "../../core/check.ts";
 import { NONE } from "./script.ts";
 
-/** Options of a {@linkcode RedisQueue}. All users of its name must give the same. */
+/** Options of a {@linkcode RedisQueue}. All users of its name must give the same, until one calls `configure`. */
 export interface RedisQueueOptions<T> {
   /** The most items that wait. Those on lease do not count. The default is 1024. */
   capacity?: number;
@@ -20,6 +27,20 @@ export interface RedisThrottleQueueOptions<T> extends RedisQueueOptions<T> {
   limit: number;
   /** The default is 4000. Periods are counted from the queue's first use. */
   periodMs?: number;
+}
+
+/** What `configure` can change. Only a throttle queue has the last two. */
+export type QueueChanges = Partial<
+  Pick<
+    RedisThrottleQueueOptions<unknown>,
+    "capacity" | "leaseMs" | "maxTries" | "limit" | "periodMs"
+  >
+>;
+
+/** For a push or a retry. */
+export interface DelayOptions {
+  /** How long until the item can be taken, by Redis's clock. The default is 0. */
+  delayMs?: number;
 }
 
 /** Checked options, as the script reads them. */
@@ -60,4 +81,19 @@ export function throttleSettings<T>(options: RedisThrottleQueueOptions<T>): Queu
     limit: boundOf("limit", options.limit, 0),
     periodMs: checkPositive("periodMs", options.periodMs ?? 4000),
   };
+}
+
+export function checkDelay(name: string, value: unknown): number {
+  const delayMs = checkDuration(name, value);
+  if (delayMs > Number.MAX_SAFE_INTEGER) throwRangeError(name, "a finite time", value);
+  return delayMs;
+}
+
+/** The given ones of `changes`, checked and as the script reads them. */
+export function changedSettings(changes: QueueChanges): QueueChanges {
+  checkOptions(changes, ["capacity", "leaseMs", "maxTries", "limit", "periodMs"]);
+  const all = throttleSettings({ ...changes, limit: changes.limit ?? 0 });
+  return Object.fromEntries(
+    Object.entries(all).filter(([name]) => changes[name as keyof QueueChanges] !== undefined),
+  );
 }

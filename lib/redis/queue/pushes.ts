@@ -1,7 +1,8 @@
 /** Serves the calls that push to a queue. */
 import { QueueClosedError } from "../../queue/errors.ts";
-import type { ScriptCaller } from "../link/script.ts";
+import type { Flight } from "../link/link.ts";
 import type { PendingCall } from "../link/wait_queue.ts";
+import type { QueueCaller } from "./caller.ts";
 import { packItems } from "./entries.ts";
 
 const MAX_ITEMS = 1000;
@@ -10,30 +11,36 @@ const MAX_BYTES = 4 * 2 ** 20;
 
 export interface Push {
   readonly items: Uint8Array[];
+  readonly delayMs: number;
   /** How many of them are in. */
   done: number;
 }
 
+type Group = [count: number, least: number, delayMs?: number];
+
 export class Pushes {
-  readonly #caller: ScriptCaller;
-  readonly #capacity: number;
+  readonly #caller: QueueCaller;
   /** How many items to send next. Few while the queue is full, since those with no room are sent again. */
   #window = MAX_ITEMS;
 
-  constructor(caller: ScriptCaller, capacity: number) {
+  constructor(caller: QueueCaller) {
     this.#caller = caller;
-    this.#capacity = capacity;
   }
 
   /** Settles each call that is all in. Where they do not wait, the first that is not is settled too. */
-  async serve(calls: PendingCall<Push, boolean>[], mode: "wait" | "try"): Promise<number | void> {
+  async serve(
+    calls: PendingCall<Push, boolean>[],
+    flight: Flight,
+    mode: "wait" | "try",
+  ): Promise<number | void> {
+    const { capacity } = this.#caller.settings;
     const { items, groups } = this.#choose(calls);
     const { value: { pushed, closed } } = await this.#caller.call<
       { pushed: number; closed?: true }
     >(
       "push",
       groups,
-      { bytes: packItems(items) },
+      { bytes: packItems(items), flight },
     );
     if (closed) throw new QueueClosedError("cannot push to a closed queue");
     this.#window = Math.min(
@@ -48,19 +55,21 @@ export class Pushes {
       if (call.ask.done === call.ask.items.length) call.resolve(true);
       else if (mode === "try") call.resolve(false);
     }
-    if (mode === "wait" && pushed < items.length) return Infinity;
+    // With a new capacity, a batch may have to be cut in another way.
+    const isStale = capacity !== this.#caller.settings.capacity;
+    if (mode === "wait" && pushed < items.length && !isStale) return Infinity;
   }
 
   /** A batch that the queue can hold goes in as one piece, and a larger one as there is room. */
   #choose(
     calls: PendingCall<Push, boolean>[],
-  ): { items: Uint8Array[]; groups: [number, number][] } {
+  ): { items: Uint8Array[]; groups: Group[] } {
     const items: Uint8Array[] = [];
-    const groups: [count: number, least: number][] = [];
+    const groups: Group[] = [];
     let size = 0;
     for (const { ask } of calls) {
       if (items.length >= this.#window || size >= MAX_BYTES) break;
-      const isOnePiece = ask.items.length <= this.#capacity;
+      const isOnePiece = ask.items.length <= this.#caller.settings.capacity;
       const end = isOnePiece
         ? ask.items.length
         : Math.min(ask.items.length, ask.done + this.#window);
@@ -68,7 +77,8 @@ export class Pushes {
         items.push(ask.items[i]);
         size += ask.items[i].length;
       }
-      groups.push([end - ask.done, isOnePiece ? end : 1]);
+      const least = isOnePiece ? end - ask.done : 1;
+      groups.push(ask.delayMs > 0 ? [end - ask.done, least, ask.delayMs] : [end - ask.done, least]);
       if (!isOnePiece) break;
     }
     return { items, groups };

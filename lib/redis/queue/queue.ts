@@ -1,20 +1,35 @@
 import { type Codec, type CodecName, converterOf, type ItemConverter } from "../../codec/codec.ts";
-import { checkBound, checkInteger, throwTypeError } from "../../core/check.ts";
-import { beginAsyncWait, type WaitOptions } from "../../core/wait_options.ts";
+import { checkBound, checkInteger, checkOptions, throwTypeError } from "../../core/check.ts";
+import { THREAD_BOUND } from "../../core/thread_bound.ts";
+import { beginAsyncWait, type WaitLimits, type WaitOptions } from "../../core/wait_options.ts";
 import { PartialPushError } from "../../queue/errors.ts";
-import { closedError } from "../link/link.ts";
-import { type KeySpace, type Reply, ScriptCaller, stemOf } from "../link/script.ts";
-import { type PendingCall, type Session, WaitQueue } from "../link/wait_queue.ts";
+import { OPEN_READER } from "../../stream/leases.ts";
+import type { SourceReader } from "../../stream/source.ts";
+import { CONNECT_THERE } from "../errors.ts";
+import { closedError, type RedisLink } from "../link/link.ts";
+import { type KeySpace, type Reply, stemOf } from "../link/script.ts";
+import { type Session, WaitQueue, type WaitQueueOptions } from "../link/wait_queue.ts";
 import type { WakeUps } from "../link/wake_ups.ts";
-import { readDeadEntry, readEntry, stringsIn } from "./entries.ts";
+import { QueueCaller } from "./caller.ts";
+import { consume, type ConsumeOptions } from "./consume.ts";
+import { readDeadEntry, stringsIn } from "./entries.ts";
 import { type Delivery, Leases } from "./leases.ts";
-import { boundOf, type QueueSettings } from "./options.ts";
+import {
+  boundOf,
+  changedSettings,
+  checkDelay,
+  type DelayOptions,
+  type QueueChanges,
+  type QueueSettings,
+} from "./options.ts";
 import { type Push, Pushes } from "./pushes.ts";
-import { FIRST_TOKEN, NONE, QUEUE_KEYS, QUEUE_SCRIPT } from "./script.ts";
+import { readerOf } from "./reader.ts";
+import { NONE } from "./script.ts";
+import { Takes } from "./takes.ts";
 
 /** What a queue holds, for all its users. */
 export interface QueueCounts {
-  /** Items that wait for a consumer. */
+  /** Items that wait for a consumer, or for the end of their delay. */
   ready: number;
   /** Items that consumers have. */
   leased: number;
@@ -36,23 +51,28 @@ export interface DeadLetter<T> {
 
 type QueueStatus = QueueCounts & { closed: boolean; limit?: number };
 
+function beginPush(options: WaitOptions & DelayOptions = {}): WaitLimits {
+  checkOptions(options, ["signal", "timeoutMs", "delayMs"]);
+  return beginAsyncWait({ signal: options.signal, timeoutMs: options.timeoutMs });
+}
+
 /**
  * A bounded queue that all users of its name share, and that delivers each item at least once. Each method
  * rejects with a {@linkcode RedisError} if Redis fails, or if another user has other options. A call that
- * is aborted while Redis has it ends as Redis decides, so an abort never loses or doubles an item.
+ * ends with a timeout or an abort has had no effect.
  *
  * @example
  * ```ts
  * export async function sendAll(mail: RedisQueue<string>, send: (to: string) => Promise<void>): Promise<void> {
- *   for await (const delivery of mail) await send(delivery.item).then(delivery.done, delivery.retry);
+ *   await mail.consume((to) => send(to), { concurrency: 8 });
  * }
  * ```
  */
 export class RedisQueue<T = unknown> implements AsyncIterable<Delivery<T>> {
-  /** The most items that wait. */
-  readonly capacity: number;
   readonly #session: Session;
-  readonly #caller: ScriptCaller;
+  readonly #link: RedisLink;
+  readonly #caller: QueueCaller;
+  readonly #openReader: () => SourceReader<Delivery<T>>;
   readonly #converter: ItemConverter<T>;
   readonly #leases: Leases;
   readonly #pushes: WaitQueue<Push, boolean>;
@@ -67,36 +87,62 @@ export class RedisQueue<T = unknown> implements AsyncIterable<Delivery<T>> {
     settings: QueueSettings,
     codec: CodecName | Codec<T> = "clone",
   ) {
-    const caller = new ScriptCaller(place, QUEUE_SCRIPT, QUEUE_KEYS, settings);
-    const pushes = new Pushes(caller, settings.capacity);
-    const listenFor = (what: string) => (listener: () => void) =>
-      session.wakeUps.subscribe(`${stemOf(place)}:state:${what}`, listener);
-    this.capacity = settings.capacity;
+    const caller = new QueueCaller(place, settings);
+    const listenFor = (what: string): WaitQueueOptions => ({
+      subscribe: (listener) =>
+        session.wakeUps.subscribe(`${stemOf(place)}:state:${what}`, listener),
+    });
     this.#session = session;
+    this.#link = place.link;
     this.#caller = caller;
     this.#converter = converterOf(codec as CodecName) as ItemConverter<T>;
-    this.#leases = new Leases(session, caller, settings.leaseMs);
-    this.#pushes = new WaitQueue(
+    this.#leases = new Leases(session, caller);
+    const pushes = new Pushes(caller);
+    const takes = new Takes(session, caller, this.#leases, this.#converter);
+    this.#pushes = new WaitQueue(session, (calls, flight) => pushes.serve(calls, flight, "wait"), {
+      ...listenFor("room"),
+      hasLastingEffect: true,
+    });
+    this.#triedPushes = new WaitQueue(
       session,
-      (calls) => pushes.serve(calls, "wait"),
-      listenFor("room"),
+      (calls, flight) => pushes.serve(calls, flight, "try"),
     );
-    this.#triedPushes = new WaitQueue(session, (calls) => pushes.serve(calls, "try"));
     this.#takes = new WaitQueue(
       session,
-      (calls) => this.#serveTakes(calls, "wait"),
+      (calls, flight) => takes.serve(calls, flight, "wait"),
       listenFor("items"),
     );
-    this.#triedTakes = new WaitQueue(session, (calls) => this.#serveTakes(calls, "try"));
+    this.#triedTakes = new WaitQueue(session, (calls, flight) => takes.serve(calls, flight, "try"));
+    this.#openReader = () =>
+      readerOf(takes, this.#leases, (serve) => new WaitQueue(session, serve, listenFor("items")));
+  }
+
+  /** The most items that wait, as of this object's last call. */
+  get capacity(): number {
+    return this.#caller.settings.capacity;
+  }
+
+  /** @internal */
+  get [THREAD_BOUND](): string {
+    return CONNECT_THERE;
+  }
+
+  /** @internal */
+  [OPEN_READER](): SourceReader<Delivery<T>> {
+    return this.#openReader();
   }
 
   /**
-   * Adds a copy of an item, and waits for room if need be.
+   * Adds a copy of an item, and waits for room if need be. With `options.delayMs`, it can be taken only later.
    *
    * @throws {QueueClosedError} If the queue is closed.
    */
-  async push(item: T, options?: WaitOptions): Promise<boolean> {
-    return await this.#pushes.add(this.#pushOf([item]), beginAsyncWait(options), "queue.push()");
+  async push(item: T, options?: WaitOptions & DelayOptions): Promise<boolean> {
+    return await this.#pushes.add(
+      this.#pushOf([item], options),
+      beginPush(options),
+      "queue.push()",
+    );
   }
 
   /**
@@ -104,8 +150,9 @@ export class RedisQueue<T = unknown> implements AsyncIterable<Delivery<T>> {
    *
    * @throws {QueueClosedError} If the queue is closed.
    */
-  async tryPush(item: T): Promise<boolean> {
-    return await this.#triedPushes.add(this.#pushOf([item]));
+  async tryPush(item: T, options?: DelayOptions): Promise<boolean> {
+    if (typeof options === "object") checkOptions(options, ["delayMs"]);
+    return await this.#triedPushes.add(this.#pushOf([item], options));
   }
 
   /**
@@ -114,13 +161,13 @@ export class RedisQueue<T = unknown> implements AsyncIterable<Delivery<T>> {
    * @throws {PartialPushError} If it ends when only some are in.
    * @throws {QueueClosedError} If the queue is closed.
    */
-  async pushMany(items: ArrayLike<T>, options?: WaitOptions): Promise<number> {
+  async pushMany(items: ArrayLike<T>, options?: WaitOptions & DelayOptions): Promise<number> {
     if (typeof items !== "object" || typeof items?.length !== "number") {
       throwTypeError("items", "an array", items);
     }
-    const push = this.#pushOf(Array.from(items));
+    const push = this.#pushOf(Array.from(items), options);
     try {
-      await this.#pushes.add(push, beginAsyncWait(options), "queue.pushMany()");
+      await this.#pushes.add(push, beginPush(options), "queue.pushMany()");
       return push.done;
     } catch (error) {
       throw push.done > 0 ? new PartialPushError(push.done, error) : error;
@@ -168,10 +215,43 @@ export class RedisQueue<T = unknown> implements AsyncIterable<Delivery<T>> {
     for (let delivery; (delivery = await this.take()) !== undefined;) yield delivery;
   }
 
+  /**
+   * Calls `handler` with each item. An item is done when the handler returns, and is retried after a
+   * growing delay when it throws. This outlasts any outage of Redis. It ends once the queue is closed and
+   * empty, the signal aborts, or the connection is closed, and its last handler has returned.
+   *
+   * @throws {RedisError} If the user is denied, or the options differ.
+   */
+  consume(
+    handler: (item: T, delivery: Delivery<T>) => unknown,
+    options: ConsumeOptions<T> = {},
+  ): Promise<void> {
+    return consume(
+      (most, signal) => this.takeMany(most, { signal }),
+      this.#leases,
+      handler,
+      options,
+    );
+  }
+
+  /**
+   * Changes the given options for all users, whose own no longer count. Items stay, also beyond a new capacity.
+   *
+   * @throws {TypeError | RangeError} If an option is wrong.
+   */
+  async configure(changes: QueueChanges): Promise<void> {
+    if (!(await this.call<boolean>("configure", changedSettings(changes))).value) {
+      throw new TypeError("only a throttle queue has a limit and a periodMs");
+    }
+  }
+
   /** Refuses further pushes, for all users. What the queue holds is still delivered. */
   async close(): Promise<void> {
-    await Promise.all([this.#pushes.paused(), this.#triedPushes.paused()]);
-    await this.call("close", null);
+    if (this.#session.isClosed) throw closedError();
+    const paused = Promise.all([this.#pushes.paused(), this.#triedPushes.paused()]);
+    await this.#link.track(
+      paused.then(() => this.#caller.call("close", null, { whenFull: "run" })),
+    );
   }
 
   /** Whether any user has closed it. */
@@ -215,10 +295,11 @@ export class RedisQueue<T = unknown> implements AsyncIterable<Delivery<T>> {
     return this.#caller.call<R>(operation, value, { whenFull: "run" });
   }
 
-  #pushOf(items: T[]): Push {
+  #pushOf(items: T[], options: DelayOptions | undefined): Push {
     // A copy, since the "bytes" codec hands on the caller's own array.
     return {
       items: items.map((item) => new Uint8Array(this.#converter.store(item) as Uint8Array)),
+      delayMs: checkDelay("delayMs", options?.delayMs ?? 0),
       done: 0,
     };
   }
@@ -234,43 +315,6 @@ export class RedisQueue<T = unknown> implements AsyncIterable<Delivery<T>> {
         return { item: undefined, bytes, tries, reason };
       }
     });
-  }
-
-  async #serveTakes(
-    calls: PendingCall<number, Delivery<T>[]>[],
-    mode: "wait" | "try",
-  ): Promise<number | void> {
-    if (this.#session.isClosed) throw closedError();
-    const stem = crypto.randomUUID();
-    const most = Math.min(calls.reduce((sum, { ask }) => sum + ask, 0), 1e9);
-    const { value: { taken, ended, waitMs }, bytes } = await this.#caller.call<
-      { taken: number; ended?: true; waitMs?: number }
-    >("take", { most, stem }, { whenFull: "run" });
-    const deliveries = this.#deliveries(stem, bytes);
-    let at = 0;
-    for (let i = 0; at < deliveries.length; at += calls[i++].ask) {
-      calls[i].resolve(deliveries.slice(at, at + calls[i].ask));
-    }
-    if (taken > 0) return;
-    if (!ended && mode === "wait") return waitMs === NONE ? Infinity : waitMs;
-    for (const call of calls) call.resolve([]);
-  }
-
-  /** An item that the codec cannot read is set aside at once, and costs no other. */
-  #deliveries(stem: string, bytes: Reply<unknown>["bytes"]): Delivery<T>[] {
-    const deliveries: Delivery<T>[] = [];
-    let number = FIRST_TOKEN;
-    for (const entry of stringsIn(bytes)) {
-      const { item, tries } = readEntry(entry);
-      const token = `${stem}${number++}`;
-      try {
-        deliveries.push(this.#leases.deliver(token, this.#converter.load(item), tries + 1));
-      } catch (error) {
-        console.error(`A Redis queue has set aside an item that its codec cannot read: ${error}`);
-        this.#leases.setAside(token, error).catch(() => {});
-      }
-    }
-    return deliveries;
   }
 }
 

@@ -2,33 +2,42 @@
  * A queue's operations in Lua.
  *
  * Keys: `state`, a hash; `ready`, a list of entries; `leases`, a sorted set of tokens by when they run out;
- * `leased`, a hash from token to entry; and `dead`, a list. An entry is its tries so far, in 4 bytes, and
- * its item. A dead one has the reason for its last failure before that. Each token stands for one delivery,
- * and never comes again. In a call's bytes, each string has its length before it, in 4 bytes.
+ * `leased`, a hash from token to entry; `dead`, a list; and `delayed`, a sorted set by when each is due.
+ * An entry is its tries so far, in 4 bytes, and its item. A dead one has the reason for its last failure
+ * before that, and a delayed one a number in 16 digits. Each token stands for one delivery, and never comes
+ * again. In a call's bytes, each string has its length before it, in 4 bytes.
+ *
+ * The state's `options` are those of the first user. Once `configured` is there, it holds those in force.
  *
  * Whoever changes what a caller may be waiting for publishes on the channel `items` or `room`.
  */
 import { Script } from "../link/script.ts";
 
-export const QUEUE_KEYS = ["state", "ready", "leases", "leased", "dead"];
+export const QUEUE_KEYS = ["state", "ready", "leases", "leased", "dead", "delayed"];
 /** Stands for no limit, and for a wait that only a wake-up ends. */
 export const NONE = -1;
 /** The tokens of one take are a stem and a number. All have four digits, so they sort in the items' order. */
 export const FIRST_TOKEN = 1000;
+/** Lua can pass only so many arguments, and one call should not hold Redis up for long. */
+export const MAX_TAKEN = 1000;
 
 export const QUEUE_SCRIPT: Script = new Script(`
-local STATE, READY, LEASES, LEASED, DEAD = KEYS[1], KEYS[2], KEYS[3], KEYS[4], KEYS[5]
--- Lua can pass only so many arguments, and one call should not hold Redis up for long.
-local CHUNK, MAX_BYTES = 1000, 4 * 2 ^ 20
-local options, s = cjson.decode(OPTIONS), {}
-local fields = redis.call('HGETALL', STATE)
+local STATE, READY, LEASES, LEASED, DEAD, DELAYED = KEYS[1], KEYS[2], KEYS[3], KEYS[4], KEYS[5], KEYS[6]
+local CHUNK, MAX_BYTES = ${MAX_TAKEN}, 4 * 2 ^ 20
+local s, fields = {}, redis.call('HGETALL', STATE)
 for i = 1, #fields, 2 do s[fields[i]] = fields[i + 1] end
+local options = cjson.decode(s.configured or s.options or OPTIONS)
+local isLooking = name == 'look' or name == 'dead'
 
-local function storedOptions() return s.options end
--- The limit may be the one that the queue began with, or the one in force.
+local function storedOptions() return s.configured or s.options end
+-- What a user began with cannot be wrong once it has been changed under them. The codec is never changed.
 local function agreesWith(stored)
+  if stored == OPTIONS or isLooking or name == 'configure' then return true end
+  local own = cjson.decode(OPTIONS)
+  if own.codec ~= options.codec or (own.periodMs == nil) ~= (options.periodMs == nil) then return false end
   local function sansLimit(text) return (string.gsub(text, '"limit":%-?%d+', '')) end
-  return stored == OPTIONS or (options.limit == tonumber(s.limit) and sansLimit(stored) == sansLimit(OPTIONS))
+  local isLimitChanged = s.limitChanged or tonumber(s.limit) ~= options.limit
+  return s.configured or (isLimitChanged and sansLimit(stored) == sansLimit(OPTIONS))
 end
 
 local function set(field, value)
@@ -37,58 +46,110 @@ local function set(field, value)
 end
 local woken = {}
 local function wake(what)
-  if not woken[what] then woken[what] = redis.call('PUBLISH', STATE .. ':' .. what, '') end
+  if not woken[what] then woken[what] = redis.pcall('PUBLISH', STATE .. ':' .. what, '') end
 end
 local function sized(text) return struct.pack('<I4', #text) .. text end
+local function waiting() return redis.call('LLEN', READY) + redis.call('ZCARD', DELAYED) end
+local function soonest(key) return tonumber(redis.call('ZRANGE', key, 0, 0, 'WITHSCORES')[2]) end
 
--- Ends a lease whose item was not done with.
-local function putBack(token, reason, side, isLast)
+local function delay(entry, delayMs)
+  local number = string.format('%016.0f', redis.call('HINCRBY', STATE, 'delays', 1))
+  redis.call('ZADD', DELAYED, string.format('%.3f', NOW + delayMs), number .. entry)
+end
+
+-- Ends a lease, and gives its entry if it still held.
+local function unlease(token)
   local entry = redis.call('HGET', LEASED, token)
   redis.call('ZREM', LEASES, token)
-  if not entry then return false end
+  if not entry then return nil end
   redis.call('HDEL', LEASED, token)
+  wake('items')
+  return entry
+end
+
+local function giveBack(token)
+  local entry = unlease(token)
+  return entry and redis.call('LPUSH', READY, entry)
+end
+
+local function fail(token, reason, side, isLast, delayMs)
+  local entry = unlease(token)
+  if not entry then return false end
   local tries = struct.unpack('<I4', entry) + 1
   entry = struct.pack('<I4', tries) .. string.sub(entry, 5)
   if isLast or (options.maxTries ~= ${NONE} and tries >= options.maxTries) then
     redis.call('RPUSH', DEAD, sized(reason) .. entry)
+  elseif delayMs > 0 then
+    delay(entry, delayMs)
   else
     redis.call(side, READY, entry)
   end
-  wake('items')
   return true
 end
 
 local function reclaim()
   local expired = redis.call('ZRANGEBYSCORE', LEASES, '-inf', NOW, 'LIMIT', 0, CHUNK)
-  for i = #expired, 1, -1 do putBack(expired[i], 'its lease ran out', 'LPUSH') end
+  if #expired > 0 then requireCommands('HGET ZREM HDEL LPUSH RPUSH') end
+  for i = #expired, 1, -1 do fail(expired[i], 'its lease ran out', 'LPUSH', false, 0) end
 end
 
-local function operation(name, run)
+local function promote()
+  local count, size = 0, 0
+  while count < CHUNK and size < MAX_BYTES do
+    local due = redis.call('ZRANGEBYSCORE', DELAYED, '-inf', string.format('%.3f', NOW), 'LIMIT', 0, 8)
+    if #due == 0 then return end
+    redis.call('ZREM', DELAYED, unpack(due))
+    for i, member in ipairs(due) do due[i], size = string.sub(member, 17), size + #member end
+    redis.call('RPUSH', READY, unpack(due))
+    count = count + #due
+  end
+end
+
+local function renew(tokens)
+  local answers = {}
+  for i, token in ipairs(tokens) do
+    answers[i] = redis.call('HEXISTS', LEASED, token)
+    redis.call('ZADD', LEASES, 'XX', NOW + options.leaseMs, token)
+  end
+  return table.concat(answers)
+end
+
+-- The commands are those that could be refused after a write. The reply ends with the options, if they have been changed.
+local function operation(name, commands, run)
   operations[name] = function(value, bytes)
-    if not s.options then
+    requireCommands(commands)
+    if not isLooking and name ~= 'renew' then
+      requireChannel(STATE .. ':items')
+      requireChannel(STATE .. ':room')
+    end
+    if not s.options and not isLooking then
       set('options', OPTIONS)
       if options.periodMs then set('limit', options.limit); set('origin', NOW) end
     end
-    return run(value, bytes)
+    local result, more = run(value, bytes)
+    return { result, s.configured }, more
   end
 end
 
--- Each group is its count of items, and the fewest of them that may go in.
-operation('push', function(groups, bytes)
+-- Each group is its count of items, the fewest of them that may go in, and their delay.
+operation('push', 'LLEN ZCARD RPUSH HINCRBY ZADD', function(groups, bytes)
   if s.closed then return { pushed = 0, closed = true } end
-  local room, count = options.capacity - redis.call('LLEN', READY), 0
+  local room, count, at, entries = options.capacity - waiting(), 0, 1, {}
+  local function flush()
+    if #entries > 0 then redis.call('RPUSH', READY, unpack(entries)) end
+    entries = {}
+  end
   for _, group in ipairs(groups) do
     if room - count < group[2] then break end
-    count = count + math.max(0, math.min(group[1], room - count))
-  end
-  local at, entries = 1, {}
-  for i = 1, count do
-    entries[#entries + 1], at = struct.unpack('<I4c0', bytes, at)
-    if #entries == CHUNK or i == count then
-      redis.call('RPUSH', READY, unpack(entries))
-      entries = {}
+    for _ = 1, math.min(group[1], room - count) do
+      local entry
+      entry, at = struct.unpack('<I4c0', bytes, at)
+      count = count + 1
+      if group[3] then delay(entry, group[3]) else entries[#entries + 1] = entry end
+      if #entries == CHUNK then flush() end
     end
   end
+  flush()
   if count > 0 then wake('items') end
   return { pushed = count }
 end)
@@ -96,6 +157,9 @@ end)
 -- How many may be taken now, and how long the period still has.
 local function allowance()
   if not options.periodMs then return CHUNK end
+  -- If the clock has been set back, the present period begins anew, with what it has had.
+  local begun = (tonumber(s.period) or 0) * options.periodMs
+  if NOW - s.origin < begun - 1 then set('origin', NOW - begun) end
   local age = math.max(0, NOW - s.origin)
   local period = math.floor(age / options.periodMs)
   if period > (tonumber(s.period) or -1) then set('period', period); set('taken', 0) end
@@ -104,16 +168,33 @@ local function allowance()
   return limit - s.taken, limit > 0 and (period + 1) * options.periodMs - age or nil
 end
 
-operation('take', function(call)
-  reclaim()
-  local allowed, periodLeft = allowance()
-  local most, entries, size = math.min(call.most, allowed, CHUNK), {}, 0
-  -- A few at first, in case they are large.
+-- Up to MAX_BYTES, or one entry if that is larger. A few at first, in case they are large.
+local function pop(most)
+  local entries, size = {}, 0
   while #entries < most and size < MAX_BYTES do
-    local some = redis.call('LPOP', READY, math.min(most - #entries, 4 * #entries + 4))
+    local likely = size == 0 and 4 or math.ceil(#entries * (MAX_BYTES - size) / size)
+    local some = redis.call('LPOP', READY, math.min(most - #entries, 4 * #entries + 4, likely))
     if not some then break end
-    for _, entry in ipairs(some) do entries[#entries + 1], size = entry, size + #entry end
+    for i, entry in ipairs(some) do
+      if size > 0 and size + #entry > MAX_BYTES then
+        for back = #some, i, -1 do redis.call('LPUSH', READY, some[back]) end
+        return entries
+      end
+      entries[#entries + 1], size = entry, size + #entry
+    end
   end
+  return entries
+end
+
+operation('take', 'LPOP LPUSH RPUSH ZADD ZREM HSET HDEL ZRANGE ZRANGEBYSCORE', function(call)
+  for _, lost in ipairs(call.lost) do
+    for i = lost[2], 1, -1 do giveBack(lost[1] .. (${FIRST_TOKEN} + i - 1)) end
+  end
+  renew(call.renew)
+  reclaim()
+  promote()
+  local allowed, periodLeft = allowance()
+  local entries = pop(math.min(call.most, allowed, CHUNK))
   if #entries > 0 then
     local scores, pairs, deadline = {}, {}, string.format('%.0f', NOW + options.leaseMs)
     for i, entry in ipairs(entries) do
@@ -127,61 +208,78 @@ operation('take', function(call)
     wake('room')
     return { taken = #entries }, table.concat(entries)
   end
-  local isEmpty, soonest = redis.call('LLEN', READY) == 0, redis.call('ZRANGE', LEASES, 0, 0, 'WITHSCORES')[2]
-  if s.closed and isEmpty and not soonest then return { taken = 0, ended = true } end
-  local waitMs = periodLeft
-  if isEmpty then waitMs = soonest and math.max(0, soonest - NOW) end
-  return { taken = 0, waitMs = waitMs or ${NONE} }
+  if redis.call('LLEN', READY) > 0 then return { taken = 0, waitMs = periodLeft or ${NONE} } end
+  local due = math.min(soonest(LEASES) or math.huge, soonest(DELAYED) or math.huge)
+  if due == math.huge then return { taken = 0, ended = s.closed and true, waitMs = ${NONE} } end
+  local rest = s.closed and { leased = redis.call('ZCARD', LEASES), delayed = redis.call('ZCARD', DELAYED) }
+  return { taken = 0, waitMs = math.max(0, due - NOW), rest = rest }
 end)
 
--- Each is a token, and for a failure its reason and whether it is final. Gives a 1 for each that still held.
-operation('finish', function(finished)
+-- Each is an Ending of leases.ts. Gives a 1 for each that still held.
+operation('finish', 'HGET HDEL ZREM LPUSH RPUSH HINCRBY ZADD LLEN', function(finished)
   local answers, done = {}, {}
   for i, each in ipairs(finished) do
     local held
     if each[2] then
-      held = putBack(each[1], each[2], 'RPUSH', each[3])
-    else
+      held = fail(each[1], each[2], 'RPUSH', each[3], each[4])
+    elseif #each == 1 then
       held = redis.call('HDEL', LEASED, each[1]) == 1
       done[#done + 1] = each[1]
     end
     answers[i] = held and '1' or '0'
   end
+  for i = #finished, 1, -1 do
+    if finished[i][2] == false and giveBack(finished[i][1]) then answers[i] = '1' end
+  end
   if #done > 0 then redis.call('ZREM', LEASES, unpack(done)) end
   -- Consumers that wait for the last leases must hear that nothing more will come.
-  if s.closed and redis.call('EXISTS', LEASES) == 0 then wake('items') end
+  if s.closed and redis.call('LLEN', READY) == 0 then wake('items') end
   return table.concat(answers)
 end)
 
-operation('renew', function(tokens)
-  local answers = {}
-  for i, token in ipairs(tokens) do
-    answers[i] = redis.call('HEXISTS', LEASED, token)
-    redis.call('ZADD', LEASES, 'XX', NOW + options.leaseMs, token)
-  end
-  return table.concat(answers)
-end)
+operation('renew', '', renew)
 
-operation('close', function()
+operation('close', '', function()
   set('closed', 1)
   wake('items')
   wake('room')
   return true
 end)
 
-operation('setLimit', function(limit)
+operation('setLimit', '', function(limit)
   set('limit', limit)
+  set('limitChanged', 1)
   wake('items')
   return true
 end)
 
-operation('look', function()
-  reclaim()
-  local ready, leased, dead = redis.call('LLEN', READY), redis.call('ZCARD', LEASES), redis.call('LLEN', DEAD)
-  return { ready = ready, leased = leased, dead = dead, closed = s.closed ~= nil, limit = tonumber(s.limit) }
+operation('configure', '', function(changes)
+  if (changes.limit or changes.periodMs) and not options.periodMs then return false end
+  if changes.periodMs then
+    allowance()
+    set('origin', NOW)
+    set('period', 0)
+  end
+  if changes.limit then set('limit', changes.limit) end
+  -- By hand, since cjson keeps only 14 digits.
+  local members = {}
+  for key, value in pairs(options) do
+    local format = type(value) == 'string' and '"%s":"%s"' or '"%s":%.17g'
+    members[#members + 1] = string.format(format, key, changes[key] or value)
+  end
+  set('configured', '{' .. table.concat(members, ',') .. '}')
+  wake('items')
+  wake('room')
+  return true
 end)
 
-operation('dead', function(call)
+operation('look', '', function()
+  reclaim()
+  local leased, dead, limit = redis.call('ZCARD', LEASES), redis.call('LLEN', DEAD), tonumber(s.limit) or options.limit
+  return { ready = waiting(), leased = leased, dead = dead, closed = s.closed ~= nil, limit = limit }
+end)
+
+operation('dead', '', function(call)
   reclaim()
   local entries = redis.call('LRANGE', DEAD, 0, call.most - 1)
   if call.removes then redis.call('LTRIM', DEAD, #entries, -1) end
@@ -189,8 +287,9 @@ operation('dead', function(call)
   return true, table.concat(entries)
 end)
 
-operation('destroy', function()
+operation('destroy', '', function()
   wake('items')
   wake('room')
-  return redis.call('DEL', STATE, READY, LEASES, LEASED, DEAD)
+  s.configured = nil
+  return redis.call('DEL', STATE, READY, LEASES, LEASED, DEAD, DELAYED)
 end)`);

@@ -1,4 +1,5 @@
 /** Turns a value into a message for another thread. Each part arrives whole, or is refused with its path. */
+import { remedyIfThreadBound } from "../../core/thread_bound.ts";
 import { context, uniqueId } from "../../core/context.ts";
 import { describeError } from "../../core/errors.ts";
 import {
@@ -124,8 +125,10 @@ function refuseIfTooDeep(value: unknown): void {
   }
 }
 
-function refuse(visit: Visit, what: string): never {
-  const remedy = visit.isExact
+function refuse(visit: Visit, what: string, ownRemedy?: string): never {
+  const remedy = ownRemedy !== undefined
+    ? `; ${ownRemedy}`
+    : visit.isExact
     ? "; make it inside the function, or export it from a module that the function imports"
     : "";
   throw new DOMException(
@@ -334,6 +337,8 @@ class Serialiser {
   }
 
   #instance(visit: Visit, object: object, facts: ClassFacts): void {
+    const remedy = remedyIfThreadBound(object);
+    if (remedy !== undefined) refuse(visit, `a ${facts.name}`, remedy);
     const isOrdinary = facts.builtIn[0] === "Object";
     if (facts.isBuiltIn && !["Object", "Buffer", "Map", "Set"].includes(facts.name)) {
       return this.#builtInInstance(visit, object, facts);
