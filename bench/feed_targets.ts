@@ -5,7 +5,6 @@
 import { seededRandom, shuffled } from "../lib/cli/random.ts";
 import { writeAll } from "../lib/cli/stdio.ts";
 import { generateWorkload, MIXES, parseMix } from "../lib/feed/workload.ts";
-import { FEED_GRID } from "../lib/studies/feed_plan.ts";
 
 interface TimedCommand {
   seconds: number;
@@ -96,8 +95,12 @@ async function millionRequests(): Promise<void> {
     write("rich", mixed(), (piece) => {
       return piece.replace(/(?<="body":")[^"]*/g, () => bodies[Math.floor(random() * 1000)]);
     }),
+    write("long", mixed(), (piece) => {
+      return piece.replace(/(?<="timestamp":)[\d.]+/g, (text) => `${1.7e9 + Number(text) / 7}`);
+    }),
+    write("nested", mixed(), (piece) => piece.replaceAll("}", ',"meta":{"tags":["a",1]}}')),
   ];
-  const [clean, spaced, turned, rich, plain, plainRich] = await race([
+  const [clean, spaced, turned, rich, long, nested, plain, plainRich] = await race([
     ...files.map((file) => deno(TWITTER, `< '${file}'`)),
     ...[files[0], files[3]].map((file) => deno(PLAIN, `< '${file}'`)),
   ]);
@@ -105,26 +108,21 @@ async function millionRequests(): Promise<void> {
   ratio("with spaces, against clean", clean, spaced, "≥ 0.85");
   ratio("keys in another order, against clean", clean, turned, "≥ 0.85");
   ratio("rich bodies, against the baseline", plainRich, rich, "≥ 6");
+  show("CPU, timestamps of 17 digits", long.cpuSeconds / clean.cpuSeconds, "≤ 2", "");
+  show("CPU, an unknown nested field", nested.cpuSeconds / clean.cpuSeconds, "≤ 3", "");
   show("peak MB, 1 M sequential", clean.megabytes, "≤ 130", "");
 }
 
-async function grid(): Promise<void> {
-  let worst = { speedup: Infinity, setting: "" };
-  for (const size of FEED_GRID.sizes) {
-    const file = write("grid", generateWorkload(size, MIXES.mixed, 1));
-    const calls = FEED_GRID.threads.map((count) => `${count} ${Math.ceil(size / count)}`);
-    const [base, ...runs] = await race(
-      ["", ...calls].map((args) => deno(TWITTER, `${args} < '${file}'`)),
-    );
-    for (const [i, count] of FEED_GRID.threads.entries()) {
-      const speedup = base.seconds / runs[i].seconds;
-      if (speedup < worst.speedup) worst = { speedup, setting: `P = ${size}, N = ${count}` };
-      if (size === 1e6 && [2, 8].includes(count)) {
-        ratio(`1 M, speedup at N = ${count}`, base, runs[i], "≥ 1.2");
-      }
-    }
+async function middleSizes(): Promise<void> {
+  let worst = { speedup: Infinity, size: 0 };
+  for (const size of [2e5, 4e5, 6e5, 1e6, 1.5e6]) {
+    const file = write("middle", generateWorkload(size, MIXES.mixed, 1));
+    const scripts = ["", "4 50"].map((args) => deno(TWITTER, `${args} < '${file}'`));
+    const [base, four] = await race(scripts, 2 * ROUNDS + 1);
+    const speedup = base.seconds / four.seconds;
+    if (speedup < worst.speedup) worst = { speedup, size };
   }
-  show("the lowest speedup on the grid", worst.speedup, "≥ 0.9", worst.setting);
+  show("the lowest speedup of 4 threads, 200 k to 1.5 M", worst.speedup, "≥ 0.95", `${worst.size}`);
 }
 
 async function tenMillionRequests(): Promise<void> {
@@ -168,7 +166,7 @@ async function startUpAndMemory(): Promise<void> {
 try {
   console.log("| Measure | Result | Target | Detail |\n| --- | --- | --- | --- |");
   await millionRequests();
-  await grid();
+  await middleSizes();
   await tenMillionRequests();
   await mostlyFeeds();
   await startUpAndMemory();

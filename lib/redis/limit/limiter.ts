@@ -108,8 +108,9 @@ export class RedisLimiter {
   tryAcquire(count = 1): Promise<boolean> {
     try {
       checkInteger("count", count, 1);
-      const tryNow = (): Promise<boolean> => this.#tries.add({ caller: this.#caller, count });
-      return count > this.#maxCount ? this.waitTimeMs(count).then(tryNow) : tryNow();
+      const ask = { caller: this.#caller, count };
+      if (count <= this.#maxCount) return this.#tries.add(ask);
+      return this.waitTimeMs(count).then(() => this.#tries.add(ask));
     } catch (error) {
       return Promise.reject(error);
     }

@@ -147,10 +147,10 @@ end
 
 -- Opens the limiter whose keys begin at KEYS[key], and says whether its options agree with those of the kind.
 local function open(key, kind)
-  local latest, text
+  local latest, text, after
   local state = redis.call('GET', KEYS[key]) or kind.newState
-  origin, latest, at, used, allowed, denied, claimant, claimed, due, text = unpack(STATE_FORMAT, state)
-  isConfigured, inForce = string.byte(state, -1) ~= 0, kind
+  origin, latest, at, used, allowed, denied, claimant, claimed, due, text, after = unpack(STATE_FORMAT, state)
+  isConfigured, inForce = after <= #state, kind
   if text ~= kind.text then
     if not agreesWith(text, kind.text) then return false end
     inForce = kindOf(text)
