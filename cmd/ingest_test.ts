@@ -80,7 +80,7 @@ systemTest(
     assert.deepEqual([here.query("SELECT * FROM sqlite_schema"), here.list("in")], [[], ["t.csv"]]);
     let code = 1;
     for (let afterMs = 150; code !== 0; afterMs += 70) {
-      const child = start(here, "--rejects", "bad.csv");
+      const child = start(here, "--rejects", "bad.csv", "--strategy", "staged");
       const timer = setTimeout(
         () => Promise.try(() => child.kill("SIGKILL")).catch(() => {}),
         afterMs,

@@ -56,9 +56,11 @@ function infoOf(path: string): Deno.FileInfo | undefined {
 
 async function load(job: FileJob, file: Deno.FsFile, destination: Destination): Promise<Loaded> {
   const { options: { strategy, transform }, database, table } = job;
-  const isSmall = file.statSync().size < SMALL_FILE_BYTES && transform === undefined;
+  const isSmall = file.statSync().size < SMALL_FILE_BYTES;
   const existing = database?.describe(table);
-  const wanted = strategy ?? (isSmall ? "buffered" : "staged");
+  // A transform sets the pace itself, and staging its rows would only take more memory.
+  const wanted = strategy ??
+    (transform !== undefined ? "pipeline" : isSmall ? "buffered" : "staged");
   const canStage = destination === database && database.canStage(existing);
   const chosen = wanted === "staged" && !canStage ? "pipeline" : wanted;
   const pool = chosen === "all" || chosen === "buffered" ? undefined : await job.startPool();

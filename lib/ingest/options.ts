@@ -25,7 +25,7 @@ export interface IngestOptions extends Hints {
   archive?: string;
   /** The path or URL of a module whose default export is a {@linkcode Transform}. */
   transform?: string | URL;
-  /** The default is `"staged"`, or `"buffered"` for a file under 8 MiB with no transform. */
+  /** The default is `"staged"`; `"buffered"` for a file under 8 MiB; and `"pipeline"` with a transform. */
   strategy?: Strategy;
   /** Workers for `"pool"`, `"pipeline"` and `"staged"`. The default is from 1 to 3, by the cores. */
   threads?: number;

@@ -69,8 +69,14 @@ export class Stages {
 
   /** Only outside a transaction. */
   detach(): void {
-    const attached = this.#attached.splice(0);
-    for (const alias of attached) this.#sql.exec(`DETACH ${alias}`);
-    if (attached.length > 0 && Deno.build.os === "windows") this.removeFile();
+    if (this.#attached.length === 0) return;
+    try {
+      for (; this.#attached.length > 0; this.#attached.pop()) {
+        this.#sql.exec(`DETACH ${this.#attached.at(-1)}`);
+      }
+    } catch {
+      // Another job has the lock already. This load's outcome stands, and the next one tries again.
+    }
+    if (Deno.build.os === "windows") this.removeFile();
   }
 }

@@ -20,7 +20,7 @@ const NO_BYTES = Buffer.alloc(0);
 
 /** How many arguments follow the key in the shortest form of a command, where that is not one. */
 const ARGUMENTS =
-  "LLEN = 0, ZCARD = 0, HSET = 2, HINCRBY = 2, ZADD = 2, ZRANGE = 2, ZRANGEBYSCORE = 2, LTRIM = 2";
+  "LLEN = 0, ZCARD = 0, HSET = 2, ZADD = 2, ZRANGE = 2, ZRANGEBYSCORE = 2, LTRIM = 2";
 
 function wrap(body: string): string {
   return `

@@ -53,8 +53,8 @@ local function waiting() return redis.call('LLEN', READY) + redis.call('ZCARD', 
 local function soonest(key) return tonumber(redis.call('ZRANGE', key, 0, 0, 'WITHSCORES')[2]) end
 
 local function delay(entry, delayMs)
-  local number = string.format('%016.0f', redis.call('HINCRBY', STATE, 'delays', 1))
-  redis.call('ZADD', DELAYED, string.format('%.3f', NOW + delayMs), number .. entry)
+  set('delays', string.format('%016.0f', (s.delays or 0) + 1))
+  redis.call('ZADD', DELAYED, string.format('%.3f', NOW + delayMs), s.delays .. entry)
 end
 
 -- Ends a lease, and gives its entry if it still held.
@@ -132,7 +132,7 @@ local function operation(name, commands, run)
 end
 
 -- Each group is its count of items, the fewest of them that may go in, and their delay.
-operation('push', 'LLEN ZCARD RPUSH HINCRBY ZADD', function(groups, bytes)
+operation('push', 'LLEN ZCARD RPUSH HSET ZADD', function(groups, bytes)
   if s.closed then return { pushed = 0, closed = true } end
   local room, count, at, entries = options.capacity - waiting(), 0, 1, {}
   local function flush()
@@ -216,7 +216,7 @@ operation('take', 'LPOP LPUSH RPUSH ZADD ZREM HSET HDEL ZRANGE ZRANGEBYSCORE', f
 end)
 
 -- Each is an Ending of leases.ts. Gives a 1 for each that still held.
-operation('finish', 'HGET HDEL ZREM LPUSH RPUSH HINCRBY ZADD LLEN', function(finished)
+operation('finish', 'HGET HDEL ZREM LPUSH RPUSH HSET ZADD LLEN', function(finished)
   local answers, done = {}, {}
   for i, each in ipairs(finished) do
     local held
