@@ -235,10 +235,10 @@ function failureAt(row: BadRow, { names, backslash }: Dialect): FileError {
     (isAboutQuote(row) || cells > 0) && !backslash && row.record.includes('\\"') &&
     '--escape backslash would read \\" as a quote',
     isAboutQuote(row) && QUOTE_REMEDY,
-    cells < names.length && "--short-rows would take the missing cells as empty",
     cells > 1 && names.length === 1 &&
     "--delimiter none would read one column",
     cells === 1 && "--footer N would leave out notes below the table",
+    cells < names.length && "--short-rows would take the missing cells as empty",
     "--rejects FILE would load the other rows",
   ];
   return new FileError(`line ${row.line}: ${row.reason}; ${remedies.filter(Boolean).join("; ")}`);
