@@ -53,13 +53,22 @@ export const TICK_MS = 397;
 /** A blocked thread cannot be asked what it waits for, so it says so after this long. */
 export const LONG_WAIT_MS = 20;
 
+/** The real one, even while a test fakes timers. Deno takes 10 ms to load them, so not before it is called. */
+function realFunction<Name extends "setTimeout" | "clearTimeout">(
+  name: Name,
+): () => typeof globalThis[Name] {
+  const { value, get } = Object.getOwnPropertyDescriptor(globalThis, name)!;
+  return () => value ?? get!.call(globalThis);
+}
+
+const realSetTimeout = realFunction("setTimeout");
+const realClearTimeout = realFunction("clearTimeout");
+
 /** The timer also keeps the process alive, which a pending `waitAsync` does not. */
 function tickLater(): void {
   if (context.explorer) return;
-  // Whichever `clearTimeout` goes with this `setTimeout`, which a test may have replaced for a while.
-  const clear = clearTimeout;
-  const stop = context.stopTicking = (): void => clear(timer);
-  const timer = setTimeout(() => {
+  const stop = context.stopTicking = (): void => realClearTimeout()(timer);
+  const timer = realSetTimeout()(() => {
     context.tracer?.flush();
     context.watcher?.tick();
     // A report's handler may have ended the waits, and begun others.

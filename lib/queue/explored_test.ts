@@ -224,6 +224,18 @@ exploration<Pair>("capacity 0: two selects that cross agree on one case", {
   check: (_, [first, second]) => assert.deepEqual(first, second),
 });
 
+exploration<Pair>("capacity 0: a select either hands its item over or pops, and never both", {
+  setup: () => ({ a: new Queue({ capacity: 0 }), b: new Queue({ capacity: 1 }) }),
+  threads: [
+    ({ a, b }) => selectSync({ a: { to: a, item: 1 }, b }).name,
+    ({ b }) => b.pushSync(2),
+    ({ a }) => a.tryPop(),
+  ],
+  preemptions: 1,
+  check: ({ b }, [name, , popped]) =>
+    assert.deepEqual([popped, b.length], name === "a" ? [1, 1] : [undefined, 0]),
+});
+
 exploration("with plain accesses as steps, a slot is read before it is filled again", {
   setup() {
     const queue = new Queue({ capacity: 2, codec: "int32" });

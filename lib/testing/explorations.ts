@@ -3,13 +3,20 @@ import assert from "node:assert/strict";
 import type { INSIDES } from "../explore/explore_thread.ts";
 import { INTERNAL } from "../explore/explorer.ts";
 import { explore, type ExploreOptions } from "../explore/mod.ts";
-import { test } from "./harness.ts";
+import { IS_QUICK_RUN, test } from "./harness.ts";
+
+/** Bare `deno test` is the quick run, and there a search ends after so many schedules, the shallowest ones. */
+const QUICK_SCHEDULES = 150;
 
 /** A test that passes if no schedule fails, and the search was complete. */
 export function exploration<Shared>(name: string, options: ExploreOptions<Shared>): void {
   test(`explored: ${name}`, async () => {
-    const { schedules, complete } = await explore(options);
-    assert.ok(complete && schedules > 1, `${schedules} schedules`);
+    const limit = IS_QUICK_RUN ? { maxSchedules: QUICK_SCHEDULES } : {};
+    const { schedules, complete } = await explore({ ...options, ...limit });
+    assert.ok(
+      (complete || (IS_QUICK_RUN && schedules >= QUICK_SCHEDULES)) && schedules > 1,
+      `${schedules} schedules`,
+    );
   });
 }
 

@@ -51,12 +51,16 @@ export async function until(happened: () => unknown): Promise<void> {
   while (!await happened()) await new Promise((resolve) => setTimeout(resolve, 10));
 }
 
+/** Bare `deno test` has no permission, and tries fewer cases than `deno task test`. */
+export const IS_QUICK_RUN: boolean =
+  Deno.permissions.querySync({ name: "run" }).state !== "granted";
+
 /** Checks a property on a fixed seed, which a failure prints. */
 export async function holds<Values>(
   property: Parameters<typeof fc.assert<Values>>[0],
   runs = 100,
 ): Promise<void> {
-  await fc.assert(property, { seed: 20261221, numRuns: runs });
+  await fc.assert(property, { seed: 20261221, numRuns: IS_QUICK_RUN ? Math.ceil(runs / 3) : runs });
 }
 
 export interface Finished {

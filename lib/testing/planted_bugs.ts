@@ -94,7 +94,7 @@ export const BUGS: readonly Bug[] = [{
   wrong: "this.#offer?.withdraw();",
 }, {
   name: "a select tries its other cases while its offer is out",
-  test: "two selects that cross",
+  test: "either hands its item over or pops",
   file: "lib/queue/rings/hand_over.ts",
   right: /this\.#change\(ticket, SUSPENDED\)/,
   wrong: "this.#change(ticket, OFFERED)",
@@ -135,7 +135,10 @@ async function isFound({ test, file, right, wrong, folder }: Bug): Promise<boole
   );
   const tests = `${folder ?? file.slice(0, file.lastIndexOf("/"))}/explored_test.ts`;
   const { stdout } = await finish(
-    startDeno(["test", "--no-check", "--fail-fast", "--filter", test, tests], { cwd: copy.path }),
+    // The permission makes it a full run: see `IS_QUICK_RUN`.
+    startDeno(["test", "--allow-run", "--no-check", "--fail-fast", "--filter", test, tests], {
+      cwd: copy.path,
+    }),
   );
   // Only a schedule that fails counts, and not a copy that cannot load.
   return stdout.includes("ExploreError");

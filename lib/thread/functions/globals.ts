@@ -44,6 +44,13 @@ export function isGuarded(name: string, uses: readonly NameUse[]): boolean {
   );
 }
 
+/** Whether the name is one branch of a conditional whose other is Skein's too, as in `c ? select : selectSync`. */
+function isChoiceOfExports(text: string, start: number, end: number): boolean {
+  const other = /^\s*:\s*(\w+)/.exec(text.slice(end)) ??
+    /\?\s*(\w+)\s*:\s*$/.exec(text.slice(Math.max(0, start - 100), start));
+  return other !== null && isSkeinExport(other[1]);
+}
+
 /** Whether a use makes no sense for the global or the export of that name, as `i * batch` does not. */
 export function isDoubtful({ name, use, member, end }: NameUse, text: string): boolean {
   if (MISLEADING.includes(name)) return true;
@@ -55,7 +62,7 @@ export function isDoubtful({ name, use, member, end }: NameUse, text: string): b
       (name === "close" && !/^\s*\(\s*\)/.test(text.slice(end)));
   }
   const isPlainFunction = typeof value === "function" && /^[a-z]/.test(name);
-  if (use === "read") return isPlainFunction;
+  if (use === "read") return isPlainFunction && !isChoiceOfExports(text, end - name.length, end);
   if (isPlainFunction) return !["call", "apply", "bind"].includes(member!);
   // A thread may keep state of its own on the global object.
   const isOwnState = value === globalThis &&
