@@ -140,7 +140,7 @@ systemTest("deno compile accepts and embeds the programs", async () => {
   }
   assert.match(
     (await compile("compile", "-o", `${here.path}/twitter`, "cmd/twitter.ts")).stderr,
-    /ordered_thread\.gen\.ts/,
+    /twitter_main\.gen\.ts/,
   );
 }, SLOW_MS);
 
