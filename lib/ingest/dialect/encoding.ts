@@ -10,6 +10,9 @@ const MIN_CONFIDENCE = 20;
 const LEAD = 1.2;
 const MAX_READINGS = 3;
 const WESTERN = "windows-1252";
+/** What is offered where a few words leave chardet in the dark. */
+const COMMON = [WESTERN, "windows-1251", "windows-1250"];
+const MIXED_SCRIPTS = /[a-z]\p{Script=Cyrillic}|\p{Script=Cyrillic}[a-z]/iu;
 /** A word's accented letters come from one language, unless the word has been misread. */
 const WESTERN_ALPHABETS = [
   "àâæçèéêëîïôùûüÿœ",
@@ -112,19 +115,19 @@ export async function guessEncoding(
   const isStrong = best?.confidence >= MIN_CONFIDENCE && readsAsWords(best.text, best.encoding) &&
     best.confidence >= rival * (best.encoding === WESTERN ? 1 : LEAD);
   if (isStrong && !mightBeWestern) return best.encoding;
-  const western = new TextDecoder(WESTERN).decode(bytes);
   const found = best === undefined ? [] : [best, ...others];
-  const fallback = { encoding: WESTERN, confidence: 0, text: western };
-  const westernFirst = mightBeWestern && !(best?.confidence >= MIN_CONFIDENCE * LEAD);
+  const likely = found.filter(({ confidence }) => confidence >= MIN_CONFIDENCE);
+  const common = COMMON.map((encoding) => ({ encoding, text: decodeOrNot(bytes, encoding) ?? "" }));
   throw new FileError(
     `line ${line}: it is not UTF-8, and its text does not show what it is; name its encoding, as in ` +
-      adviceAbout(westernFirst ? [fallback, ...found] : [...found, fallback]),
+      adviceAbout([...likely, ...common.filter(({ text }) => text !== ""), ...found]),
   );
 }
 
 /** The likeliest different readings, sound ones first, each with a line as it would read. */
 function adviceAbout(readings: { encoding: string; text: string }[]): string {
-  const isSound = ({ text, encoding }: typeof readings[0]): boolean => readsAsWords(text, encoding);
+  const isSound = ({ text, encoding }: typeof readings[0]): boolean =>
+    readsAsWords(text, encoding) && !MIXED_SCRIPTS.test(text);
   const offered = [...readings.filter(isSound), ...readings]
     .filter(({ text }, i, all) => all.findIndex((each) => each.text === text) === i)
     .slice(0, MAX_READINGS);

@@ -92,6 +92,20 @@ systemTest("advice on an encoding shows how a line would read in it", async () =
   assert.match(error ?? `${table.rows}`, /--encoding windows-1252, which reads "Köln,1"|^Köln,1$/);
 });
 
+systemTest(
+  "the right encoding is among those offered for a few Czech or Russian words",
+  async () => {
+    const cases = [
+      ["Plze\xf2", /windows-1250, which reads "Plzeň,1"/],
+      ["\xcc\xee\xf1\xea\xe2\xe0", /as in --encoding windows-1251, which reads "Москва,1"/],
+    ] as const;
+    for (const [city, advice] of cases) {
+      const bytes = Uint8Array.from(`city,n\n${city},1\n`, (letter) => letter.charCodeAt(0));
+      assert.match((await load(bytes)).error!, advice);
+    }
+  },
+);
+
 systemTest("neither a long cell of quotes nor a quote left open ends the load", async () => {
   const [[, doc]] = await rowsOf(`id, doc\n1, "${'""k"",'.repeat(900_000)}"\n`);
   assert.equal(doc, '"k",'.repeat(900_000));
