@@ -6,7 +6,7 @@ import { explore, type ExploreOptions } from "../explore/mod.ts";
 import { IS_QUICK_RUN, test } from "./harness.ts";
 
 /** Bare `deno test` is the quick run, and there a search ends after so many schedules, the shallowest ones. */
-const QUICK_SCHEDULES = 150;
+const QUICK_SCHEDULES = 60;
 
 /** A test that passes if no schedule fails, and the search was complete. */
 export function exploration<Shared>(name: string, options: ExploreOptions<Shared>): void {

@@ -3,7 +3,7 @@ import * as acorn from "acorn";
 import * as eslintScope from "eslint-scope";
 import * as fc from "fast-check";
 import { seededRandom } from "../../cli/random.ts";
-import { holds, systemTest, test } from "../../testing/harness.ts";
+import { holds, IS_QUICK_RUN, systemTest, test } from "../../testing/harness.ts";
 import {
   loadedModules,
   refreshScripts,
@@ -147,7 +147,7 @@ test("the free names of generated functions are those that eslint-scope finds", 
     }),
     6000,
   );
-  assert.ok(compared > 2000, `${compared}`);
+  assert.ok(compared > (IS_QUICK_RUN ? 600 : 2000), `${compared}`);
 });
 
 function* functionsIn(node: Any, parent?: Any): Generator<Any> {
