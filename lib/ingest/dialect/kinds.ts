@@ -113,22 +113,14 @@ export function kindOf(cell: string): number {
   for (at = fractionStart; at < length && isDigit(cell.charCodeAt(at));) at++;
   if (at < length || at === fractionStart) return kindOfRare(cell);
   const mightGroup = length - fractionStart === 3 && whole <= 3 && !startsWithZero;
-  if (mark !== POINT_CODE_UNIT && mark !== COMMA_CODE_UNIT) return kindOfRare(cell);
-  const isNoList = startsWithZero || first === 1 || cell.charCodeAt(fractionStart) === ZERO;
-  return kindOfFraction(mark, mightGroup, cell.charCodeAt(length - 1) === ZERO, isNoList);
-}
-
-/** For digits on both sides of one point or comma. */
-function kindOfFraction(
-  mark: number,
-  mightGroup: boolean,
-  endsWithZero: boolean,
-  isNoList: boolean,
-): number {
   if (mark === POINT_CODE_UNIT) {
-    return !mightGroup ? POINT : endsWithZero ? POINT_OR_GROUP | PADDED : POINT_OR_GROUP;
+    if (!mightGroup) return POINT;
+    return cell.charCodeAt(length - 1) === ZERO ? POINT_OR_GROUP | PADDED : POINT_OR_GROUP;
   }
-  return mightGroup ? COMMA_OR_GROUP : isNoList ? COMMA | NO_LIST : COMMA;
+  if (mark !== COMMA_CODE_UNIT) return kindOfRare(cell);
+  if (mightGroup) return COMMA_OR_GROUP;
+  const isNoList = startsWithZero || first === 1 || cell.charCodeAt(fractionStart) === ZERO;
+  return isNoList ? COMMA | NO_LIST : COMMA;
 }
 
 /** A number's text with no grouping, and with a point for `decimalMark`, which is a code unit. */
