@@ -2,8 +2,8 @@
  * Times whole runs of the feed server side by side, and prints each ratio beside its target.
  * Needs GNU time for peak memory. Usage: deno task bench:feed [ROUNDS]
  */
-import { seededRandom, shuffled } from "../lib/cli/random.ts";
-import { writeAll } from "../lib/cli/stdio.ts";
+import { seededRandom, shuffled } from "../lib/support/cli/random.ts";
+import { writeAll } from "../lib/support/cli/stdio.ts";
 import { generateWorkload, MIXES, parseMix } from "../lib/feed/workload.ts";
 
 interface TimedCommand {

@@ -1,6 +1,6 @@
 /** The main grid of the feed study, named so that `plot` draws its speedup graph. */
 import { thisHost } from "../cmd/support/host.ts";
-import { FEED_GRID, feedPlan } from "../lib/studies/feed_plan.ts";
+import { FEED_GRID, feedPlan } from "../lib/feed/study/plan.ts";
 import type { Job } from "../lib/study/plan/plan.ts";
 import { timeProcess } from "../lib/study/run/process.ts";
 

@@ -1,5 +1,5 @@
 /** Parallel loops, beside the built-in loops that they replace. */
-import { seededRandom } from "../lib/cli/random.ts";
+import { seededRandom } from "../lib/support/cli/random.ts";
 import { parallelMap, parallelSort, sharedArray } from "../mod.ts";
 import { benchItems, perItems } from "./support/items.ts";
 

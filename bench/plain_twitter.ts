@@ -1,5 +1,5 @@
 /** The baseline: the feed server as one would first write it, with JSON.parse and a Map. */
-import { writeStdout } from "../lib/cli/stdio.ts";
+import { writeStdout } from "../lib/support/cli/stdio.ts";
 
 const posts = new Map<number, string[]>();
 

@@ -4,12 +4,12 @@
  *
  * Usage: deno run -A bench/serving.ts [ROUNDS [SIZE...]]
  */
-import { seededRandom, shuffled } from "../lib/cli/random.ts";
+import { seededRandom, shuffled } from "../lib/support/cli/random.ts";
 import { serveInOrder } from "../lib/feed/server/ordered/serve.ts";
 import { allocateServerStore } from "../lib/feed/server/setup.ts";
 import { clearStore, DEFAULT_FEED_BYTES } from "../lib/feed/store/allocate.ts";
 import { generateWorkload, MIXES } from "../lib/feed/workload.ts";
-import { FEED_GRID } from "../lib/studies/feed_plan.ts";
+import { FEED_GRID } from "../lib/feed/study/plan.ts";
 import {
   FeedThreads,
   memoryStreams,

@@ -1,5 +1,5 @@
 /** What `skein trace` costs a program, as whole processes, before the trace is drawn. */
-import { recordProgram } from "../lib/trace/output/run.ts";
+import { recordProgram } from "../lib/debug/trace/run.ts";
 
 const PROGRAMS = {
   "tellers on one lock": [import.meta.resolve("../docs/examples/bank.ts")],

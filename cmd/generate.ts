@@ -1,6 +1,6 @@
-import { integerArgument, parseArguments } from "../lib/cli/args.ts";
-import { runCommand, UsageError } from "../lib/cli/command.ts";
-import { writeStdout } from "../lib/cli/stdio.ts";
+import { integerArgument, parseArguments } from "../lib/support/cli/args.ts";
+import { runCommand, UsageError } from "../lib/support/cli/command.ts";
+import { writeStdout } from "../lib/support/cli/stdio.ts";
 import { generateWorkload, MAX_REQUESTS, type Mix, parseMix } from "../lib/feed/workload.ts";
 import { generateLand } from "../lib/ingest/land.ts";
 

@@ -1,7 +1,7 @@
-import { choiceArgument, integerArgument, parseArguments } from "../lib/cli/args.ts";
-import { runCommand, UsageError } from "../lib/cli/command.ts";
-import { FEED_GRID, feedPlan } from "../lib/studies/feed_plan.ts";
-import { INGEST_GRID, ingestPlan } from "../lib/studies/ingest_plan.ts";
+import { choiceArgument, integerArgument, parseArguments } from "../lib/support/cli/args.ts";
+import { runCommand, UsageError } from "../lib/support/cli/command.ts";
+import { FEED_GRID, feedPlan } from "../lib/feed/study/plan.ts";
+import { INGEST_GRID, ingestPlan } from "../lib/ingest/study/plan.ts";
 import { askProgram } from "../lib/study/run/process.ts";
 import { countsArgument, finishStudy, STUDY_FLAGS, STUDY_HELP } from "./support/study.ts";
 

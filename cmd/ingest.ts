@@ -1,7 +1,7 @@
-import { choiceArgument, integerArgument, parseArguments } from "../lib/cli/args.ts";
-import { runCommand, UsageError } from "../lib/cli/command.ts";
-import { peakBytesOf } from "../lib/cli/memory.ts";
-import { Progress } from "../lib/cli/progress.ts";
+import { choiceArgument, integerArgument, parseArguments } from "../lib/support/cli/args.ts";
+import { runCommand, UsageError } from "../lib/support/cli/command.ts";
+import { peakBytesOf } from "../lib/support/cli/memory.ts";
+import { Progress } from "../lib/support/cli/progress.ts";
 import { DATE_ORDERS } from "../lib/ingest/dialect/dates.ts";
 import { STRATEGIES } from "../lib/ingest/load/strategies.ts";
 import { ingestWith } from "../lib/ingest/ingest.ts";

@@ -1,7 +1,7 @@
 import { basename, dirname } from "node:path";
-import { choiceArgument, integerArgument, parseArguments } from "../lib/cli/args.ts";
-import { runCommand, UsageError } from "../lib/cli/command.ts";
-import { unlessMissing } from "../lib/cli/files.ts";
+import { choiceArgument, integerArgument, parseArguments } from "../lib/support/cli/args.ts";
+import { runCommand, UsageError } from "../lib/support/cli/command.ts";
+import { unlessMissing } from "../lib/support/cli/files.ts";
 import type { ReadOptions, Timings } from "../lib/study/read/curves.ts";
 import { readTimings } from "../lib/study/read/read.ts";
 import { compareStudies, renderComparison, surelySlower } from "../lib/study/report/compare.ts";

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { basename } from "node:path";
 import config from "../deno.json" with { type: "json" };
-import { unlessMissing } from "../lib/cli/files.ts";
+import { unlessMissing } from "../lib/support/cli/files.ts";
 import { generateWorkload, MIXES } from "../lib/feed/workload.ts";
 import {
   finish,

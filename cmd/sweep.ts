@@ -1,6 +1,6 @@
-import { integerArgument, parseArguments } from "../lib/cli/args.ts";
-import { runCommand, UsageError } from "../lib/cli/command.ts";
-import { onInterrupt } from "../lib/cli/interrupt.ts";
+import { integerArgument, parseArguments } from "../lib/support/cli/args.ts";
+import { runCommand, UsageError } from "../lib/support/cli/command.ts";
+import { onInterrupt } from "../lib/support/cli/interrupt.ts";
 import { kindOf } from "../lib/studies/kinds.ts";
 import { sweepPlan } from "../lib/study/plan/sweep.ts";
 import { runSlurmTask } from "../lib/study/slurm/task.ts";

@@ -3,12 +3,12 @@
  *
  * @module
  */
-import { parseArguments } from "../lib/cli/args.ts";
-import { runCommand, UsageError } from "../lib/cli/command.ts";
-import { writeWhole } from "../lib/cli/files.ts";
-import { chromeTrace } from "../lib/trace/output/chrome.ts";
-import { recordProgram } from "../lib/trace/output/run.ts";
-import { duration, summarise } from "../lib/trace/output/summary.ts";
+import { parseArguments } from "../lib/support/cli/args.ts";
+import { runCommand, UsageError } from "../lib/support/cli/command.ts";
+import { writeWhole } from "../lib/support/cli/files.ts";
+import { chromeTrace } from "../lib/debug/trace/chrome.ts";
+import { recordProgram } from "../lib/debug/trace/run.ts";
+import { duration, summarise } from "../lib/debug/trace/summary.ts";
 
 const HELP = `Usage: skein trace [OPTION...] PROGRAM [ARGUMENT...]
 
@@ -55,7 +55,7 @@ export function main(args: string[]): Promise<number> {
     if (trace.lanes.length === 0) return code;
     writeWhole(`${out}/trace.json`, chromeTrace(trace));
     // Only now, since loading Vega would take CPU time from the program.
-    const { timelineSvg } = await import("../lib/trace/output/timeline.ts");
+    const { timelineSvg } = await import("../lib/debug/trace/timeline.ts");
     writeWhole(
       `${out}/timeline.svg`,
       await timelineSvg(trace, `What each thread of ${command[0]} did`),

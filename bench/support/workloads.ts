@@ -1,6 +1,6 @@
 /** Ordinary functions and data for the benchmarks of the loops, written with no thought of threads. */
 import { marked } from "marked";
-import { seededRandom } from "../../lib/cli/random.ts";
+import { seededRandom } from "../../lib/support/cli/random.ts";
 
 const random = seededRandom(1);
 const VOCABULARY = Array.from({ length: 20_000 }, (_, i) => `w${(i * 7919).toString(36)}`);

@@ -1,7 +1,7 @@
 /** `deno task build`: makes every `*.gen.ts`. With `--check`, it fails if one is not current. */
-import { parseArguments } from "../../lib/cli/args.ts";
-import { runCommand } from "../../lib/cli/command.ts";
-import { unlessMissing, writeWhole } from "../../lib/cli/files.ts";
+import { parseArguments } from "../../lib/support/cli/args.ts";
+import { runCommand } from "../../lib/support/cli/command.ts";
+import { unlessMissing, writeWhole } from "../../lib/support/cli/files.ts";
 import { compileKernel } from "./kernel.ts";
 import { moduleIndex } from "./modules.ts";
 import { bundleScript } from "./script.ts";
@@ -24,8 +24,8 @@ const SCRIPTS = {
   "lib/feed/server/ordered/ordered_thread.gen.ts": "lib/feed/server/ordered/ordered_thread.ts",
   "lib/feed/server/rwlock/rwlock_thread.gen.ts": "lib/feed/server/rwlock/rwlock_thread.ts",
 
-  "lib/trace/preload_thread.gen.ts": "lib/trace/preload_thread.ts",
-  "lib/thread/library_thread.gen.ts": "lib/parallel/library_thread.ts",
+  "lib/debug/trace/preload_thread.gen.ts": "lib/debug/trace/preload_thread.ts",
+  "lib/threads/transport/library_thread.gen.ts": "lib/threads/library_thread.ts",
   "lib/explore/explore_thread.gen.ts": "lib/explore/explore_thread.ts",
 };
 

@@ -1,6 +1,6 @@
 /** How this copy of Skein starts its own commands: from source, from a bundle, or as a binary. */
 import { fileURLToPath } from "node:url";
-import { unlessMissing } from "../../lib/cli/files.ts";
+import { unlessMissing } from "../../lib/support/cli/files.ts";
 import type { Host } from "../../lib/study/kind.ts";
 
 /**

@@ -1,2 +1,2 @@
 /** What `twitter --redis` loads, and no other run does. */
-export { serveFromRedis } from "../../lib/redis/feed/server.ts";
+export { serveFromRedis } from "../../lib/feed/redis/server.ts";

@@ -1,7 +1,7 @@
 /** The flags and the ending that `graph` and `sweep` share. */
-import { type Flags, integerArgument } from "../../lib/cli/args.ts";
-import { UsageError } from "../../lib/cli/command.ts";
-import { onInterrupt } from "../../lib/cli/interrupt.ts";
+import { type Flags, integerArgument } from "../../lib/support/cli/args.ts";
+import { UsageError } from "../../lib/support/cli/command.ts";
+import { onInterrupt } from "../../lib/support/cli/interrupt.ts";
 import { kindOf } from "../../lib/studies/kinds.ts";
 import { type Plan, withRuns } from "../../lib/study/plan/plan.ts";
 import { readRecord } from "../../lib/study/run/record.ts";

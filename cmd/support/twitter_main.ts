@@ -4,9 +4,9 @@ import {
   choiceArgument,
   integerArgument,
   parseArguments,
-} from "../../lib/cli/args.ts";
-import { runCommand, UsageError } from "../../lib/cli/command.ts";
-import { readStdin, readStdinSync, stdinSize, writeStdout } from "../../lib/cli/stdio.ts";
+} from "../../lib/support/cli/args.ts";
+import { runCommand, UsageError } from "../../lib/support/cli/command.ts";
+import { readStdin, readStdinSync, stdinSize, writeStdout } from "../../lib/support/cli/stdio.ts";
 import { serveInOrder } from "../../lib/feed/server/ordered/serve.ts";
 import { allocateServerStore } from "../../lib/feed/server/setup.ts";
 import type { ServerSummary } from "../../lib/feed/server/statistics.ts";
@@ -15,7 +15,7 @@ import {
   MAX_FEED_BYTES,
   ReservationError,
 } from "../../lib/feed/store/allocate.ts";
-import { runOnNewThread } from "../../lib/thread/start.ts";
+import { runOnNewThread } from "../../lib/threads/transport/start.ts";
 
 export type LoadRedis = () => Promise<typeof import("./redis_feed.ts")>;
 

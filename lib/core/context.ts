@@ -4,9 +4,9 @@
  */
 
 import type { Explorer } from "./explorer.ts";
-import type { PendingCall, Tracer } from "./pending.ts";
-import type { Site } from "./site.ts";
-import { requireStackRoom } from "./stack_room.ts";
+import type { PendingCall, Tracer } from "./waiting/pending.ts";
+import type { Site } from "./waiting/site.ts";
+import { requireStackRoom } from "../support/stack_room.ts";
 import type { Subject } from "./subject.ts";
 
 /** A task that another thread can cancel. */

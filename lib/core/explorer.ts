@@ -1,5 +1,5 @@
 /** What the library asks of `explore`, in a thread that it runs. */
-import type { PendingCall } from "./pending.ts";
+import type { PendingCall } from "./waiting/pending.ts";
 
 export interface Explorer {
   /** The call that blocks the thread, if one does. */

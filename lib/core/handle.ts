@@ -1,4 +1,4 @@
-import { describeValue } from "./check.ts";
+import { describeValue } from "../support/check.ts";
 import { context } from "./context.ts";
 import { type Identity, newSubject, Subject } from "./subject.ts";
 

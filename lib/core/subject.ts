@@ -1,7 +1,7 @@
 /** The identity of a shared object, by which waits, reports and traces name it. */
-import { checkOptions, throwTypeError } from "./check.ts";
+import { checkOptions, throwTypeError } from "../support/check.ts";
 import { uniqueId } from "./context.ts";
-import type { Site } from "./site.ts";
+import type { Site } from "./waiting/site.ts";
 
 /** The option that every shared object takes. */
 export interface NameOption {

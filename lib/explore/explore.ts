@@ -7,7 +7,7 @@ import {
   checkInteger,
   checkOptions,
   throwTypeError,
-} from "../core/check.ts";
+} from "../support/check.ts";
 import { Explorer } from "./explorer.ts";
 import type { Exploration, ExploreOptions } from "./options.ts";
 

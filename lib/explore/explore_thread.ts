@@ -1,12 +1,12 @@
 /** The script of an explored thread. It holds all of the library, and some of its insides, to explore those too. */
 import "../../mod.ts";
 import { context } from "../core/context.ts";
-import { Blocked, EventCount } from "../core/wait.ts";
+import { Blocked, EventCount } from "../core/waiting/wait.ts";
 import { Turns } from "../feed/server/ordered/turns.ts";
-import { Claims as LoopClaims } from "../parallel/loop/claims.ts";
-import type { Port } from "../thread/link.ts";
-import { Claims } from "../thread/protocol.ts";
-import { RingReader, RingWriter } from "../thread/record_ring.ts";
+import { Claims as LoopClaims } from "../threads/loops/claims.ts";
+import type { Port } from "../threads/transport/link.ts";
+import { Claims } from "../threads/transport/protocol.ts";
+import { RingReader, RingWriter } from "../threads/transport/record_ring.ts";
 import type { Mail, StartMessage } from "./messages.ts";
 import { Participant } from "./thread/participant.ts";
 

@@ -1,8 +1,8 @@
 /** Runs the schedules of one exploration, judges each, and explains the one that fails. */
-import { readClone } from "../codec/clone_reader.ts";
+import { readClone } from "../send/codec/clone_reader.ts";
 import { describeError } from "../core/errors.ts";
-import type { AnyFunction } from "../thread/functions/call_site.ts";
-import { serialise } from "../thread/values/serialise.ts";
+import type { AnyFunction } from "../send/functions/call_site.ts";
+import { serialise } from "../send/values/serialise.ts";
 import { ExploreError } from "./error.ts";
 import type { Watching } from "./messages.ts";
 import type { Exploration, ExploreOptions } from "./options.ts";

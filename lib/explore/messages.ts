@@ -1,7 +1,7 @@
 /** What the calling thread and the explored threads post to each other. */
-import type { Serialised } from "../thread/values/placeholders.ts";
-import type { Frame } from "../trace/frames.ts";
-import type { ThreadState } from "../trace/state.ts";
+import type { Serialised } from "../send/values/placeholders.ts";
+import type { Frame } from "../debug/frames.ts";
+import type { ThreadState } from "../debug/deadlock/state.ts";
 import type { Parcel } from "./parcel.ts";
 import type { ScheduleMemory } from "./scheduler.ts";
 

@@ -1,7 +1,7 @@
 /** A value on its way to an explored thread, with what that must know of the shared memory in it. */
 import { describeIdentity, type Identity } from "../core/subject.ts";
-import { forEachObject } from "../thread/values/containers.ts";
-import type { Serialised } from "../thread/values/placeholders.ts";
+import { forEachObject } from "../send/values/containers.ts";
+import type { Serialised } from "../send/values/placeholders.ts";
 
 export interface BufferInfo {
   /** The same in every thread. */

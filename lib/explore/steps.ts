@@ -1,7 +1,7 @@
 /** The steps of a failing schedule, in words. */
-import { type FunctionText, textWithUrl } from "../thread/functions/source.ts";
-import { mapStack } from "../thread/functions/stack.ts";
-import type { Frame } from "../trace/frames.ts";
+import { type FunctionText, textWithUrl } from "../send/functions/source.ts";
+import { mapStack } from "../send/functions/stack.ts";
+import type { Frame } from "../debug/frames.ts";
 import type { TraceStep } from "./messages.ts";
 
 /** Of a longer list, the first and the last half of this many are shown. */

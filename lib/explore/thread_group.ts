@@ -1,10 +1,10 @@
 /** The threads of an exploration, as the calling thread sees them. */
 import { context } from "../core/context.ts";
 import { ThreadError } from "../core/errors.ts";
-import { nextTurn, TimeSlice } from "../core/event_loop.ts";
-import { startWorker, type WorkerLink } from "../thread/link.ts";
-import { deserialise } from "../thread/values/deserialise.ts";
-import type { ThreadState } from "../trace/state.ts";
+import { nextTurn, TimeSlice } from "../support/event_loop.ts";
+import { startWorker, type WorkerLink } from "../threads/transport/link.ts";
+import { deserialise } from "../send/values/deserialise.ts";
+import type { ThreadState } from "../debug/deadlock/state.ts";
 import { SCRIPT } from "./explore_thread.gen.ts";
 import type { StartMessage, TraceStep, Watching, WorkerMessage } from "./messages.ts";
 import type { Parcel } from "./parcel.ts";

@@ -1,7 +1,7 @@
 /** The last part of a failure's report, which says what went wrong. */
-import { findDeadlocks, type Picture } from "../trace/deadlock.ts";
-import { describeDeadlock } from "../trace/report.ts";
-import type { ThreadState } from "../trace/state.ts";
+import { findDeadlocks, type Picture } from "../debug/deadlock/deadlock.ts";
+import { describeDeadlock } from "../debug/deadlock/report.ts";
+import type { ThreadState } from "../debug/deadlock/state.ts";
 import type { TraceStep } from "./messages.ts";
 import type { Race } from "./races.ts";
 import { lineDescriber } from "./steps.ts";

@@ -1,5 +1,5 @@
 /** What must be the same in every run of a schedule: the clock, and chance. */
-import { seededRandom } from "../cli/random.ts";
+import { seededRandom } from "../support/cli/random.ts";
 import { context } from "../core/context.ts";
 
 const TIME_ORIGIN = Date.UTC(2030, 0);

@@ -1,4 +1,9 @@
-import { checkInteger, checkOptions, throwArgumentError, throwTypeError } from "../core/check.ts";
+import {
+  checkInteger,
+  checkOptions,
+  throwArgumentError,
+  throwTypeError,
+} from "../support/check.ts";
 import {
   adoptOrCreate,
   attachHandle,
@@ -9,7 +14,7 @@ import {
   subjectOf,
 } from "../core/handle.ts";
 import type { NameOption } from "../core/subject.ts";
-import { RwLock } from "../sync/rw_lock.ts";
+import { RwLock } from "../sync/locks/rw_lock.ts";
 import { allocateStore, DEFAULT_FEED_BYTES, MAX_FEED_BYTES } from "./store/allocate.ts";
 import { feedFullMessage, Store } from "./store/store.ts";
 

@@ -1,5 +1,5 @@
 /** Seeded workloads for the feed server. */
-import { seededRandom } from "../cli/random.ts";
+import { seededRandom } from "../support/cli/random.ts";
 
 /** How often each command comes, relative to the others. */
 export interface Mix {

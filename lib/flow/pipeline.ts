@@ -1,15 +1,15 @@
-import { checkChoice, checkFunction, checkInteger, checkOptions } from "../core/check.ts";
-import { checkModule, WorkerPool } from "../pool/worker_pool.ts";
+import { checkChoice, checkFunction, checkInteger, checkOptions } from "../support/check.ts";
+import { checkModule, WorkerPool } from "../threads/pool/worker_pool.ts";
 import {
   type Counts,
   guarded,
   type ProcessorError,
   type SourceError,
   zeroCounts,
-} from "../stream/errors.ts";
-import { checkSource, type Source, type SourceReader } from "../stream/source.ts";
-import type { StageSettings } from "../stream/stage.ts";
-import { type PipelineEvent, StageRunner } from "../stream/stage_runner.ts";
+} from "./stream/errors.ts";
+import { checkSource, type Source, type SourceReader } from "./stream/source.ts";
+import type { StageSettings } from "./stream/stage.ts";
+import { type PipelineEvent, StageRunner } from "./stream/stage_runner.ts";
 
 /** Options of a whole {@linkcode Pipeline}. */
 export interface PipelineOptions {

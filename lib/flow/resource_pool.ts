@@ -1,10 +1,10 @@
-import { AsyncCall } from "../core/async_call.ts";
-import { checkFunction, checkInteger, checkOptions } from "../core/check.ts";
+import { AsyncCall } from "../core/waiting/async_call.ts";
+import { checkFunction, checkInteger, checkOptions } from "../support/check.ts";
 import { ClosedError } from "../core/errors.ts";
-import { LinkedList, type ListNode } from "../core/linked_list.ts";
+import { LinkedList, type ListNode } from "../support/linked_list.ts";
 import { type NameOption, newSubject, type Subject } from "../core/subject.ts";
-import { beginAsyncWait } from "../core/wait_options.ts";
-import { guarded } from "../stream/errors.ts";
+import { beginAsyncWait } from "../core/waiting/wait_options.ts";
+import { guarded } from "./stream/errors.ts";
 
 /** Options of a {@linkcode ResourcePool}. */
 export interface ResourcePoolOptions<T> extends NameOption {

@@ -1,6 +1,6 @@
 import { basename, extname, join } from "node:path";
-import { sha256Of } from "../cli/digest.ts";
-import { piecesOf, syncFolder, unlessMissing } from "../cli/files.ts";
+import { sha256Of } from "../support/cli/digest.ts";
+import { piecesOf, syncFolder, unlessMissing } from "../support/cli/files.ts";
 
 /** Returns `source` the further name `target`, in one step that fails if that name is taken. */
 function claim(source: string, target: string): boolean {

@@ -1,5 +1,5 @@
 import { basename, extname, join, resolve } from "node:path";
-import { unlessMissing } from "../cli/files.ts";
+import { unlessMissing } from "../support/cli/files.ts";
 
 import { type FileResult, ingestFile } from "./ingest_file.ts";
 import { type LoadPool, TASK_MODULE } from "./load/task.ts";
@@ -79,7 +79,7 @@ export async function* ingestWith(
   let workers: LoadPool | undefined;
   const startPool = async (): Promise<LoadPool> => {
     // Small files need no threads, and should not wait for their code to load.
-    const { WorkerPool } = await import("../pool/worker_pool.ts");
+    const { WorkerPool } = await import("../threads/pool/worker_pool.ts");
     return workers ??= cleanup.use(new WorkerPool(TASK_MODULE, { threads }));
   };
   for (const { path, wasListed } of files) {

@@ -1,7 +1,7 @@
 /** One file, from its opening to its archiving. */
 import { basename, dirname } from "node:path";
-import { sha256Of } from "../cli/digest.ts";
-import { piecesFrom, unlessMissing } from "../cli/files.ts";
+import { sha256Of } from "../support/cli/digest.ts";
+import { piecesFrom, unlessMissing } from "../support/cli/files.ts";
 import { archiveFile } from "./archive.ts";
 import { FileError } from "./errors.ts";
 import { type Loaded, loadFile, type Loading } from "./load/load_file.ts";

@@ -1,5 +1,5 @@
 /** Made-up land-register files. */
-import { seededRandom } from "../cli/random.ts";
+import { seededRandom } from "../support/cli/random.ts";
 
 const STREETS = [
   "Oak",

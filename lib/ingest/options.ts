@@ -8,7 +8,7 @@ import {
   throwArgumentError,
   throwRangeError,
   throwTypeError,
-} from "../core/check.ts";
+} from "../support/check.ts";
 import { DATE_ORDERS, type DateOrder } from "./dialect/dates.ts";
 import type { Hints } from "./dialect/dialect.ts";
 import { type Decimal, THOUSANDS, type Thousands } from "./dialect/numbers.ts";

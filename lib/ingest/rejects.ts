@@ -1,8 +1,8 @@
 import { dirname } from "node:path";
-import { sha256Of } from "../cli/digest.ts";
-import { piecesFrom, syncFolder, unlessMissing } from "../cli/files.ts";
-import { writeAll } from "../cli/stdio.ts";
-import { formatCsv } from "../csv/csv.ts";
+import { sha256Of } from "../support/cli/digest.ts";
+import { piecesFrom, syncFolder, unlessMissing } from "../support/cli/files.ts";
+import { writeAll } from "../support/cli/stdio.ts";
+import { formatCsv } from "../support/csv/csv.ts";
 import type { BadRow } from "./errors.ts";
 
 const encode = (rows: (string | number)[][]): Uint8Array =>

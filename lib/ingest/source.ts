@@ -2,8 +2,8 @@
  * A load may have to read its input more than once. So a pipe is first copied, and gzip unpacked, into a
  * file that has no name. That takes disk and no memory, and damage shows before any row is loaded.
  */
-import { piecesFrom } from "../cli/files.ts";
-import { readStdin, writeAll } from "../cli/stdio.ts";
+import { piecesFrom } from "../support/cli/files.ts";
+import { readStdin, writeAll } from "../support/cli/stdio.ts";
 import { FileError } from "./errors.ts";
 
 /** The path that stands for standard input. */

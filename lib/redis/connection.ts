@@ -1,11 +1,11 @@
-import { checkInteger, checkOptions, throwTypeError } from "../core/check.ts";
+import { checkInteger, checkOptions, throwTypeError } from "../support/check.ts";
 import {
   bucketOptions,
   type LeakyBucketOptions,
   type TokenBucketOptions,
   type WindowOptions,
   windowOptions,
-} from "../limit/options.ts";
+} from "../sync/limit/options.ts";
 import { THREAD_BOUND } from "../core/thread_bound.ts";
 import { CONNECT_THERE } from "./errors.ts";
 import { type LimitSettings, RedisLimiter } from "./limit/limiter.ts";

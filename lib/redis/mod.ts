@@ -3,9 +3,13 @@
  *
  * @module
  */
-export type { WaitOptions } from "../core/wait_options.ts";
-export type { LeakyBucketOptions, TokenBucketOptions, WindowOptions } from "../limit/options.ts";
-export type { Codec, CodecName } from "../codec/codec.ts";
+export type { WaitOptions } from "../core/waiting/wait_options.ts";
+export type {
+  LeakyBucketOptions,
+  TokenBucketOptions,
+  WindowOptions,
+} from "../sync/limit/options.ts";
+export type { Codec, CodecName } from "../send/codec/codec.ts";
 export { connect, type ConnectOptions, type RedisConnection } from "./connection.ts";
 export { RedisError } from "./errors.ts";
 export type { RedisLimiter } from "./limit/limiter.ts";

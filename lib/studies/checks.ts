@@ -1,5 +1,5 @@
 /** Digests of the results of Skein's own programs, where their bytes may rightly differ. */
-import { piecesOf } from "../cli/files.ts";
+import { piecesOf } from "../support/cli/files.ts";
 import { digestOf } from "../study/plan/plan.ts";
 
 /** The ids of the feed server's responses, in no order. */

@@ -3,7 +3,7 @@ import type { StudyKind } from "../study/kind.ts";
 import type { Plan } from "../study/plan/plan.ts";
 import { timeProcess } from "../study/run/process.ts";
 import { digestIds, tableChecksum } from "./checks.ts";
-import { INGEST_DATABASE } from "./ingest_plan.ts";
+import { INGEST_DATABASE } from "../ingest/study/plan.ts";
 
 const LIBRARY_FILE = "library.json";
 const SERVING_FILE = "serving.csv";
@@ -58,7 +58,7 @@ const FEED: StudyKind = {
     };
   },
   async report(data, extras) {
-    const { feedReport } = await import("./feed_report.ts");
+    const { feedReport } = await import("../feed/study/report.ts");
     return feedReport(data, { library: extras[LIBRARY_FILE], serving: extras[SERVING_FILE] });
   },
 };
@@ -68,7 +68,7 @@ const INGEST: StudyKind = {
   checksOnce: true,
   // The loader's main thread, and the most workers that it starts by itself.
   cpus: 4,
-  report: async (data) => (await import("./ingest_report.ts")).ingestReport(data),
+  report: async (data) => (await import("../ingest/study/report.ts")).ingestReport(data),
 };
 
 export function kindOf({ kind }: Plan): StudyKind {

@@ -19,7 +19,7 @@ import { kindOf } from "../studies/kinds.ts";
 import type { Plan } from "./plan/plan.ts";
 import { runStudy as runAnyStudy, type StudyOptions } from "./study.ts";
 
-export { type FeedGrid, feedPlan } from "../studies/feed_plan.ts";
+export { type FeedGrid, feedPlan } from "../feed/study/plan.ts";
 export type { Host, Report, StudyKind } from "./kind.ts";
 export type { Check, Job, Plan, Setting, Study } from "./plan/plan.ts";
 export { type Sweep, sweepPlan } from "./plan/sweep.ts";

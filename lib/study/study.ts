@@ -1,5 +1,5 @@
 /** A whole study: begin or resume, measure here or on Slurm, and report. */
-import { unlessMissing } from "../cli/files.ts";
+import { unlessMissing } from "../support/cli/files.ts";
 import type { Host, StudyKind } from "./kind.ts";
 import { type Plan, roundsOf } from "./plan/plan.ts";
 import type { Environment } from "./run/executor.ts";

@@ -1,5 +1,5 @@
 /** The table of samples, which is all that measuring, summarising and drawing share. */
-import { formatCsv } from "../csv/csv.ts";
+import { formatCsv } from "../support/csv/csv.ts";
 
 /** One run of a setting. */
 export interface Run {

@@ -1,5 +1,5 @@
 /** One value of each kind that a codec stores. `fixtures/codec-1.json` has the bytes of each. */
-import type { CodecName } from "../codec/codec.ts";
+import type { CodecName } from "../send/codec/codec.ts";
 
 interface CodecSample {
   codec: CodecName;

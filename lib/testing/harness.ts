@@ -2,7 +2,7 @@
 import { setImmediate } from "node:timers";
 import FakeTimers from "@sinonjs/fake-timers";
 import * as fc from "fast-check";
-import { unlessMissing } from "../cli/files.ts";
+import { unlessMissing } from "../support/cli/files.ts";
 
 type Body = (context: Deno.TestContext) => unknown;
 

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { TimeoutError } from "../core/errors.ts";
-import type { WaitOptions } from "../core/wait_options.ts";
+import type { WaitOptions } from "../core/waiting/wait_options.ts";
 import { holds } from "./harness.ts";
 
 export type Kind = "tokenBucket" | "leakyBucket" | "fixedWindow" | "slidingWindow";

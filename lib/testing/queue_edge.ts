@@ -1,11 +1,11 @@
-import type { Queue } from "../queue/queue.ts";
+import type { Queue } from "../sync/queue/queue.ts";
 import {
   POSITION_STEP,
   RING_HEAD,
   RING_SLOTS,
   RING_TAIL,
   type SlotRingState,
-} from "../queue/rings/slot_ring.ts";
+} from "../sync/queue/rings/slot_ring.ts";
 import { stateOf } from "./threads.ts";
 
 /** Sets an empty fixed-size queue one lap before its positions reach `edge`. */

@@ -12,7 +12,7 @@ import {
   TokenBucket,
   WorkerPool,
 } from "../../mod.ts";
-import { seededRandom } from "../cli/random.ts";
+import { seededRandom } from "../support/cli/random.ts";
 
 const TASKS = `export async function work(runs, item, manner) {
   Atomics.add(runs, item, 1);

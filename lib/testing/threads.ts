@@ -1,7 +1,7 @@
 /** Runs test code on real threads, with no permission. */
 import { Barrier, spawn } from "../../mod.ts";
 import type { Handle } from "../core/handle.ts";
-import { WorkerPool } from "../pool/worker_pool.ts";
+import { WorkerPool } from "../threads/pool/worker_pool.ts";
 
 /** More than the cores of the machines that test this. */
 export const THREADS = 8;

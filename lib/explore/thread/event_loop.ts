@@ -1,8 +1,8 @@
 /** The timers and async waits of an explored thread, and the choice of which ends first. */
-import { MAX_INT32 } from "../../core/check.ts";
-import { nextTurn } from "../../core/event_loop.ts";
-import { realNow } from "../../core/site.ts";
-import { hasPendingOps } from "../../trace/event_sources.ts";
+import { MAX_INT32 } from "../../support/check.ts";
+import { nextTurn } from "../../support/event_loop.ts";
+import { realNow } from "../../core/waiting/site.ts";
+import { hasPendingOps } from "../../platform/event_sources.ts";
 import * as schedule from "../scheduler.ts";
 import { replace } from "../virtual_clock.ts";
 import type { VirtualThread } from "./virtual_thread.ts";

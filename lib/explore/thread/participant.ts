@@ -1,16 +1,16 @@
 /** A real thread's part in one exploration: it runs its function once in each schedule. */
-import { seededRandom } from "../../cli/random.ts";
-import { CloneWriter } from "../../codec/clone_writer.ts";
+import { seededRandom } from "../../support/cli/random.ts";
+import { CloneWriter } from "../../send/codec/clone_writer.ts";
 import { context } from "../../core/context.ts";
 import type { Explorer } from "../../core/explorer.ts";
-import type { PendingCall } from "../../core/pending.ts";
-import { captureSite } from "../../core/site.ts";
-import type { AnyFunction } from "../../thread/functions/call_site.ts";
-import { deserialise, loadModules } from "../../thread/values/deserialise.ts";
-import { serialiseThrown } from "../../thread/values/serialise.ts";
-import { WriteGuard } from "../../thread/values/write_guard.ts";
-import { userFrames } from "../../trace/frames.ts";
-import { holdings, type ThreadState, waitState } from "../../trace/state.ts";
+import type { PendingCall } from "../../core/waiting/pending.ts";
+import { captureSite } from "../../core/waiting/site.ts";
+import type { AnyFunction } from "../../send/functions/call_site.ts";
+import { deserialise, loadModules } from "../../send/values/deserialise.ts";
+import { serialiseThrown } from "../../send/values/serialise.ts";
+import { WriteGuard } from "../../send/values/write_guard.ts";
+import { userFrames } from "../../debug/frames.ts";
+import { holdings, type ThreadState, waitState } from "../../debug/deadlock/state.ts";
 import type { StartMessage, WorkerMessage } from "../messages.ts";
 import * as schedule from "../scheduler.ts";
 import { installVirtualClock, replace } from "../virtual_clock.ts";

@@ -1,6 +1,6 @@
 /** One explored thread under the scheduler: its steps, its sleeps, its choices and its clock. */
-import { captureSite } from "../../core/site.ts";
-import { userFrames } from "../../trace/frames.ts";
+import { captureSite } from "../../core/waiting/site.ts";
+import { userFrames } from "../../debug/frames.ts";
 import { AT_TIME, ATOMIC, EventWriter, LOCAL } from "../events.ts";
 import type { TraceStep, WorkerMessage } from "../messages.ts";
 import * as schedule from "../scheduler.ts";

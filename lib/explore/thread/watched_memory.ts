@@ -1,5 +1,5 @@
 /** The shared buffers that an explored thread has, and the proxies through which its plain accesses are seen. */
-import { forEachObject, isContainer, replaceMembers } from "../../thread/values/containers.ts";
+import { forEachObject, isContainer, replaceMembers } from "../../send/values/containers.ts";
 import type { Watching } from "../messages.ts";
 import type { BufferInfo, Parcel } from "../parcel.ts";
 import { replace } from "../virtual_clock.ts";

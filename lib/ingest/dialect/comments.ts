@@ -1,5 +1,5 @@
 /** Which lines at the top are comments? The last of them may be a header that starts with `#`. */
-import { countLines, nextLineEnd } from "../../csv/records.ts";
+import { countLines, nextLineEnd } from "../../support/csv/records.ts";
 import { excerpt, FileError } from "../errors.ts";
 import {
   commonWidth,

@@ -1,5 +1,5 @@
 /** What separates the cells? */
-import { DELIMITERS } from "../../csv/csv.ts";
+import { DELIMITERS } from "../../support/csv/csv.ts";
 import { excerpt, FileError } from "../errors.ts";
 import { commonWidth, type Sampled } from "./sample.ts";
 

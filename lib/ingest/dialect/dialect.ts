@@ -1,5 +1,5 @@
 /** Works out from a file's first records how it is written, and refuses to guess where it cannot tell. */
-import { countLines, nextLineEnd, type Separators } from "../../csv/records.ts";
+import { countLines, nextLineEnd, type Separators } from "../../support/csv/records.ts";
 import { excerpt, FileError } from "../errors.ts";
 import { leadingComments, startOfTable } from "./comments.ts";
 import { chooseDelimiter, isSpaced, NO_DELIMITER } from "./delimiter.ts";

@@ -1,5 +1,5 @@
 /** Which records at the end of a file are notes below the table? */
-import { nextRecordEnd, parseRecords } from "../../csv/records.ts";
+import { nextRecordEnd, parseRecords } from "../../support/csv/records.ts";
 import type { Dialect } from "./dialect.ts";
 
 /** Only so many records at the end are looked at. */

@@ -1,5 +1,5 @@
 /** A file's first records, as the guesses look at them. */
-import { nextRecordEnd, parseRecords, type Separators } from "../../csv/records.ts";
+import { nextRecordEnd, parseRecords, type Separators } from "../../support/csv/records.ts";
 import { kindOf, TEXT } from "./kinds.ts";
 import { tidyName } from "./names.ts";
 

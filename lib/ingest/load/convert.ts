@@ -1,5 +1,5 @@
 /** From records to the values that are bound, with the evidence that decides their columns' types. */
-import { joinCells } from "../../csv/csv.ts";
+import { joinCells } from "../../support/csv/csv.ts";
 import { dateKindOf, type DateOrder, IMPOSSIBLE_DATE, isoDate } from "../dialect/dates.ts";
 import type { Dialect } from "../dialect/dialect.ts";
 import {

@@ -5,8 +5,8 @@
  * later value breaks it, the rest is only looked at, and a second pass loads the file with the final
  * types. So every value is stored from its own text, and no file is read more than a few times.
  */
-import { piecesFrom } from "../../cli/files.ts";
-import { joinCells } from "../../csv/csv.ts";
+import { piecesFrom } from "../../support/cli/files.ts";
+import { joinCells } from "../../support/csv/csv.ts";
 
 import type { Dialect } from "../dialect/dialect.ts";
 import { guessEncoding, NotUtf8Error } from "../dialect/encoding.ts";

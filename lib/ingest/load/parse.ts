@@ -1,5 +1,5 @@
 /** From a block's bytes to its records. */
-import { countLines, nextLineEnd, nextRecordEnd, parseRecords } from "../../csv/records.ts";
+import { countLines, nextLineEnd, nextRecordEnd, parseRecords } from "../../support/csv/records.ts";
 import type { Dialect } from "../dialect/dialect.ts";
 import { hidesRows, swallowsRows } from "../dialect/quotes.ts";
 import type { BadRow } from "../errors.ts";

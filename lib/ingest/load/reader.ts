@@ -1,7 +1,7 @@
 /** Reads a CSV file as blocks of whole records in UTF-8, and hashes it on the way. */
 import { createHash } from "node:crypto";
-import { markedEncoding } from "../../csv/encoding.ts";
-import { lastRecordEnd, nextLineEnd, nextRecordEnd } from "../../csv/records.ts";
+import { markedEncoding } from "../../support/csv/encoding.ts";
+import { lastRecordEnd, nextLineEnd, nextRecordEnd } from "../../support/csv/records.ts";
 import { detectDialect, type Dialect, type Hints } from "../dialect/dialect.ts";
 import { NotUtf8Error, Utf8Detector } from "../dialect/encoding.ts";
 import { findFootnotes } from "../dialect/footnotes.ts";

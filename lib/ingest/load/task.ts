@@ -2,8 +2,8 @@
  * What the loader's threads run. A block's values go back as one text and one array of doubles,
  * since cloning them one by one would cost the writing thread as much as parsing them did.
  */
-import type { WorkerPool } from "../../pool/worker_pool.ts";
-import { withTransfer } from "../../thread/values/transfer.ts";
+import type { WorkerPool } from "../../threads/pool/worker_pool.ts";
+import { withTransfer } from "../../send/values/transfer.ts";
 import { stageBlock, type StagedRows, type StageTask } from "../stage/task.ts";
 import { type Conversion, convert, type Insertable, type RowsSummary } from "./convert.ts";
 import { parseBlock, type Records } from "./parse.ts";

@@ -1,5 +1,5 @@
 /** This thread's instance of the kernel, made on first use. It does one job at a time, from `reset` on. */
-import { lastRecordEnd, type Separators } from "../../csv/records.ts";
+import { lastRecordEnd, type Separators } from "../../support/csv/records.ts";
 import { KERNEL_BASE64 } from "./kernel.gen.ts";
 
 /** See `kernel/host.ts`. */

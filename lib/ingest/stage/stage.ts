@@ -9,7 +9,7 @@
  */
 import type { DatabaseSync } from "node:sqlite";
 import { pathToFileURL } from "node:url";
-import { writeAll } from "../../cli/stdio.ts";
+import { writeAll } from "../../support/cli/stdio.ts";
 import { AS_INTEGER } from "../kernel/layout.ts";
 import type { Value } from "../load/transform.ts";
 import { isRefusal } from "../sqlite/errors.ts";

@@ -4,7 +4,7 @@ import * as fc from "fast-check";
 import { holds, systemTest, test } from "../../testing/harness.ts";
 import { testFolder } from "../../testing/ingest_folder.ts";
 import type { Options } from "../../testing/ingest_load.ts";
-import { lastRecordEnd } from "../../csv/records.ts";
+import { lastRecordEnd } from "../../support/csv/records.ts";
 import { AS_INTEGER } from "../kernel/layout.ts";
 import { lateRecordEnd } from "./kernel.ts";
 import { STAGED_BLOCK_BYTES } from "../load/strategies.ts";

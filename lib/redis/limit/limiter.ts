@@ -1,13 +1,13 @@
-import { checkInteger } from "../../core/check.ts";
+import { checkInteger } from "../../support/check.ts";
 import { THREAD_BOUND } from "../../core/thread_bound.ts";
-import { beginAsyncWait, type WaitOptions } from "../../core/wait_options.ts";
+import { beginAsyncWait, type WaitOptions } from "../../core/waiting/wait_options.ts";
 import {
   bucketOptions,
   changedOptions,
   type TokenBucketOptions,
   type WindowOptions,
   windowOptions,
-} from "../../limit/options.ts";
+} from "../../sync/limit/options.ts";
 import { CONNECT_THERE, RedisError } from "../errors.ts";
 import { closedError, type Flight, type RedisLink } from "../link/link.ts";
 import { type KeySpace, ScriptCaller } from "../link/script.ts";

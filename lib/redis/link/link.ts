@@ -1,5 +1,5 @@
 /** A connection that outlives its sockets: a call is tried again on a new one, for a limited time. */
-import { MAX_INT32 } from "../../core/check.ts";
+import { MAX_INT32 } from "../../support/check.ts";
 import { ClosedError, describeError } from "../../core/errors.ts";
 import { RedisError } from "../errors.ts";
 import type { Address } from "./address.ts";

@@ -8,7 +8,7 @@
  */
 import { Buffer } from "node:buffer";
 import { createHash } from "node:crypto";
-import { throwTypeError } from "../../core/check.ts";
+import { throwTypeError } from "../../support/check.ts";
 import { isUnreachable, RedisError } from "../errors.ts";
 import type { Flight, RedisLink } from "./link.ts";
 import { isUnknownScript, type Socket } from "./socket.ts";

@@ -1,6 +1,6 @@
 /** A consumer that runs for as long as its queue does. It takes no more items than it can start at once. */
-import { offAbort, onAbort } from "../../core/abort.ts";
-import { checkFunction, checkInteger, checkOptions } from "../../core/check.ts";
+import { offAbort, onAbort } from "../../support/abort.ts";
+import { checkFunction, checkInteger, checkOptions } from "../../support/check.ts";
 import { ClosedError } from "../../core/errors.ts";
 import { RedisError } from "../errors.ts";
 import type { Delivery, Leases } from "./leases.ts";

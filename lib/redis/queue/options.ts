@@ -1,4 +1,4 @@
-import { checkCodec, type Codec, type CodecName } from "../../codec/codec.ts";
+import { checkCodec, type Codec, type CodecName } from "../../send/codec/codec.ts";
 import {
   checkBound,
   checkDuration,
@@ -6,7 +6,7 @@ import {
   checkOptions,
   checkPositive,
   throwRangeError,
-} from "../../core/check.ts";
+} from "../../support/check.ts";
 import { NONE } from "./script.ts";
 
 /** Options of a {@linkcode RedisQueue}. All users of its name must give the same, until one calls `configure`. */

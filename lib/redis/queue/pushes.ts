@@ -1,5 +1,5 @@
 /** Serves the calls that push to a queue. */
-import { QueueClosedError } from "../../queue/errors.ts";
+import { QueueClosedError } from "../../sync/queue/errors.ts";
 import type { Flight } from "../link/link.ts";
 import type { PendingCall } from "../link/wait_queue.ts";
 import type { QueueCaller } from "./caller.ts";

@@ -1,10 +1,19 @@
-import { type Codec, type CodecName, converterOf, type ItemConverter } from "../../codec/codec.ts";
-import { checkBound, checkInteger, checkOptions, throwTypeError } from "../../core/check.ts";
+import {
+  type Codec,
+  type CodecName,
+  converterOf,
+  type ItemConverter,
+} from "../../send/codec/codec.ts";
+import { checkBound, checkInteger, checkOptions, throwTypeError } from "../../support/check.ts";
 import { THREAD_BOUND } from "../../core/thread_bound.ts";
-import { beginAsyncWait, type WaitLimits, type WaitOptions } from "../../core/wait_options.ts";
-import { PartialPushError } from "../../queue/errors.ts";
-import { OPEN_READER } from "../../stream/leases.ts";
-import type { SourceReader } from "../../stream/source.ts";
+import {
+  beginAsyncWait,
+  type WaitLimits,
+  type WaitOptions,
+} from "../../core/waiting/wait_options.ts";
+import { PartialPushError } from "../../sync/queue/errors.ts";
+import { OPEN_READER } from "../../flow/stream/leases.ts";
+import type { SourceReader } from "../../flow/stream/source.ts";
 import { CONNECT_THERE } from "../errors.ts";
 import { closedError, type RedisLink } from "../link/link.ts";
 import { type KeySpace, type Reply, stemOf } from "../link/script.ts";

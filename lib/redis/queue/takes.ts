@@ -1,5 +1,5 @@
 /** Serves the calls that take from a queue. */
-import type { ItemConverter } from "../../codec/codec.ts";
+import type { ItemConverter } from "../../send/codec/codec.ts";
 import { isUnreachable } from "../errors.ts";
 import { closedError, type Flight } from "../link/link.ts";
 import type { Reply } from "../link/script.ts";

@@ -1,6 +1,6 @@
 /** What a study times. A plan is plain data, so it can be stored, compared and sent to a cluster. */
-import { sha256Of } from "../../cli/digest.ts";
-import { quoteWord, quoteWords } from "../../cli/shell.ts";
+import { sha256Of } from "../../support/cli/digest.ts";
+import { quoteWord, quoteWords } from "../../support/cli/shell.ts";
 import type { Analysis } from "../table.ts";
 
 /** One thing to time. */

@@ -1,6 +1,6 @@
 /** The plan for a user's own command. */
-import { UsageError } from "../../cli/command.ts";
-import { quoteWord, splitWords } from "../../cli/shell.ts";
+import { UsageError } from "../../support/cli/command.ts";
+import { quoteWord, splitWords } from "../../support/cli/shell.ts";
 import type { Analysis } from "../table.ts";
 import { type Job, type Plan, ROUND_MARK } from "./plan.ts";
 

@@ -1,5 +1,5 @@
 /** Reads timings in any of the formats that `plot` takes. */
-import { markedEncoding } from "../../csv/encoding.ts";
+import { markedEncoding } from "../../support/csv/encoding.ts";
 import { groupsOf, type Row } from "../table.ts";
 import { faultOfGroups, type ReadOptions, type Timings } from "./curves.ts";
 import { denoRows } from "./deno_bench.ts";

@@ -1,5 +1,5 @@
 /** Tables and numbers in a CSV file, in any of the forms in which a spreadsheet saves them. */
-import { DELIMITERS, parseCsv, unguard } from "../../csv/csv.ts";
+import { DELIMITERS, parseCsv, unguard } from "../../support/csv/csv.ts";
 
 const GROUPED = /^[1-9]\d{0,2}([,.'\s]\d{3})+$/;
 

@@ -1,5 +1,5 @@
 /** The parts that every speedup report has. */
-import { formatCsv } from "../../csv/csv.ts";
+import { formatCsv } from "../../support/csv/csv.ts";
 import { verdictOf } from "../stats/interval.ts";
 import type { Result } from "../stats/speedup.ts";
 import { type Analysis, type Failure, groupsOf, type Provenance } from "../table.ts";

@@ -1,6 +1,6 @@
 /** Runs one job of a plan, in scratch space of its own. */
 import { resolve } from "node:path";
-import { piecesOf, unlessMissing } from "../../cli/files.ts";
+import { piecesOf, unlessMissing } from "../../support/cli/files.ts";
 import type { Host, StudyKind } from "../kind.ts";
 import {
   type Check,

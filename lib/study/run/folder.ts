@@ -1,5 +1,5 @@
 /** Writing into an output folder so that nothing in it is lost. */
-import { unlessMissing, writeWhole } from "../../cli/files.ts";
+import { unlessMissing, writeWhole } from "../../support/cli/files.ts";
 import { JOURNAL, readRecord, RECORD, type StudyRecord, writeRecord } from "./record.ts";
 
 export const SLURM_FOLDER = "slurm";

@@ -1,7 +1,7 @@
 /** What a study ran on, and what it ran. */
 import { cpus, totalmem } from "node:os";
 import { delimiter, resolve } from "node:path";
-import { piecesOf, unlessMissing } from "../../cli/files.ts";
+import { piecesOf, unlessMissing } from "../../support/cli/files.ts";
 import type { Host } from "../kind.ts";
 import { digestOf, jobsOf, type Plan } from "../plan/plan.ts";
 import { askProgram } from "./process.ts";

@@ -1,9 +1,9 @@
 /** Runs and times one process. */
 import { spawn } from "node:child_process";
 import { closeSync, openSync } from "node:fs";
-import { unlessMissing } from "../../cli/files.ts";
+import { unlessMissing } from "../../support/cli/files.ts";
 
-import { quoteWords } from "../../cli/shell.ts";
+import { quoteWords } from "../../support/cli/shell.ts";
 
 import { UsageMeter } from "./usage.ts";
 const STDERR_LINES = 20;

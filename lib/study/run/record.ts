@@ -2,7 +2,7 @@
  * The two files that a study is: `machine.json` says what is measured and where, and `samples.jsonl`
  * gets a line for each sample as it is taken. All other files are made from those two.
  */
-import { unlessMissing, writeWhole } from "../../cli/files.ts";
+import { unlessMissing, writeWhole } from "../../support/cli/files.ts";
 import type { Plan } from "../plan/plan.ts";
 import type { Run } from "../table.ts";
 import type { Machine } from "./machine.ts";

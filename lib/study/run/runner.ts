@@ -1,6 +1,6 @@
 /** Carries out a plan on this machine: inputs, checks, warm-ups, and timed rounds. */
-import { Progress } from "../../cli/progress.ts";
-import { seededRandom, shuffled } from "../../cli/random.ts";
+import { Progress } from "../../support/cli/progress.ts";
+import { seededRandom, shuffled } from "../../support/cli/random.ts";
 import {
   type Check,
   dependsOnRound,

@@ -1,5 +1,5 @@
 /** The CPU time and the peak memory of a child process, with its descendants. */
-import { peakBytesOf } from "../../cli/memory.ts";
+import { peakBytesOf } from "../../support/cli/memory.ts";
 
 const LIBC: Record<string, string> = { linux: "libc.so.6", darwin: "libSystem.B.dylib" };
 const RUSAGE_CHILDREN = -1;

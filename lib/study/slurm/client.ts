@@ -1,6 +1,6 @@
 /** Slurm's commands, kept clear of settings in the user's environment that would mislead us. */
 import { setTimeout as sleep } from "node:timers/promises";
-import { unlessMissing } from "../../cli/files.ts";
+import { unlessMissing } from "../../support/cli/files.ts";
 
 export interface SlurmJob {
   job: string;

@@ -1,7 +1,7 @@
 /** Submits a study's missing rounds as a job array, waits for it, and merges what it saved. */
 import { setTimeout as sleep } from "node:timers/promises";
-import { unlessMissing, writeWhole } from "../../cli/files.ts";
-import { Progress } from "../../cli/progress.ts";
+import { unlessMissing, writeWhole } from "../../support/cli/files.ts";
+import { Progress } from "../../support/cli/progress.ts";
 import { roundsOf } from "../plan/plan.ts";
 import type { Environment } from "../run/executor.ts";
 import { SLURM_FOLDER } from "../run/folder.ts";

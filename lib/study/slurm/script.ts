@@ -1,7 +1,7 @@
 /** The batch script of a study, and the options of `sbatch` in it. */
 import { basename, dirname, resolve } from "node:path";
-import { unlessMissing } from "../../cli/files.ts";
-import { quoteWord, quoteWords, splitWords } from "../../cli/shell.ts";
+import { unlessMissing } from "../../support/cli/files.ts";
+import { quoteWord, quoteWords, splitWords } from "../../support/cli/shell.ts";
 import { type Plan, roundsOf } from "../plan/plan.ts";
 import type { Environment } from "../run/executor.ts";
 

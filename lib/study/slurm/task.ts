@@ -2,7 +2,7 @@
  * The part of a study that runs on a compute node. A task takes whole rounds, and saves each as one
  * file only when it is complete, so no speedup divides one node's time by another's.
  */
-import { unlessMissing, writeWhole } from "../../cli/files.ts";
+import { unlessMissing, writeWhole } from "../../support/cli/files.ts";
 import type { Host, StudyKind } from "../kind.ts";
 import type { Plan } from "../plan/plan.ts";
 import { SLURM_FOLDER } from "../run/folder.ts";

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { seededRandom } from "../../cli/random.ts";
+import { seededRandom } from "../../support/cli/random.ts";
 import { test } from "../../testing/harness.ts";
 import { type AmdahlFit, fitAmdahl } from "./amdahl.ts";
 import { outliersOf, trendOf } from "./diagnostics.ts";

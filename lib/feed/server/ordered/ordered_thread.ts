@@ -1,5 +1,5 @@
 /** The script of a worker of the ordered server. */
-import { readStdinSync, writeStdout } from "../../../cli/stdio.ts";
+import { readStdinSync, writeStdout } from "../../../support/cli/stdio.ts";
 import type { Streams } from "../run.ts";
 import { type OrderedRun, OrderedThread } from "./ordered.ts";
 

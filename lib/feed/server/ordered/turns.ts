@@ -14,8 +14,8 @@
  * Invariant: spans pass each stage in the order of their tickets. So they finish in order, and since a
  * thread has one span at a time, a ring of two more words than threads never reuses one that is watched.
  */
-import { PollingSpinner } from "../../../core/spin.ts";
-import { lock, unlock } from "../../../core/word_lock.ts";
+import { PollingSpinner } from "../../../core/waiting/spin.ts";
+import { lock, unlock } from "../../../core/waiting/word_lock.ts";
 import { CACHE_LINE_BYTES, LANES } from "../../kernel/layout.ts";
 import { SharedText } from "../shared_text.ts";
 import type { Waits } from "../statistics.ts";

@@ -1,6 +1,6 @@
 /** The textbook parallel server, to compare the ordered one with. */
-import { Mutex } from "../../../sync/mutex.ts";
-import { RwLock } from "../../../sync/rw_lock.ts";
+import { Mutex } from "../../../sync/locks/mutex.ts";
+import { RwLock } from "../../../sync/locks/rw_lock.ts";
 import { createRun, type ServerOptions } from "../setup.ts";
 import { type ServerSummary, Statistics } from "../statistics.ts";
 import { SCRIPT } from "./rwlock_thread.gen.ts";

@@ -2,10 +2,10 @@
  * The script of a consumer of the textbook server. It takes a block of lines from the input, locks the
  * whole feed for each request, and writes its answers as soon as it has them.
  */
-import { readStdinSync, writeStdout } from "../../../cli/stdio.ts";
+import { readStdinSync, writeStdout } from "../../../support/cli/stdio.ts";
 import type { Handle } from "../../../core/handle.ts";
-import { Mutex } from "../../../sync/mutex.ts";
-import { RwLock } from "../../../sync/rw_lock.ts";
+import { Mutex } from "../../../sync/locks/mutex.ts";
+import { RwLock } from "../../../sync/locks/rw_lock.ts";
 import { SPAN_BYTES } from "../../kernel/layout.ts";
 import type { ParsedSpan } from "../parser.ts";
 import type { ServerRun, Streams } from "../run.ts";

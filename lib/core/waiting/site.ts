@@ -1,0 +1,43 @@
+/** The stack of a call that may turn out to wait long. It is only formatted if it does. */
+
+import { context } from "../context.ts";
+
+export interface Site {
+  readonly stack?: string;
+}
+
+const MAX_FRAMES = 20;
+/** A capture takes some 5 µs. So a thread may make a burst of them, and then one in two milliseconds. */
+const MAX_BURST = 256;
+const REFILL_MS = 2;
+const CALLS_PER_CLOCK_READ = 256;
+
+/** The clock, even where a test or an exploration has replaced `performance.now`. */
+export const realNow: () => number = Performance.prototype.now.bind(performance);
+
+let allowance = MAX_BURST;
+let refilledAt = 0;
+
+export function captureSite(): Site {
+  const site = {};
+  const { stackTraceLimit } = Error;
+  Error.stackTraceLimit = MAX_FRAMES;
+  Error.captureStackTrace(site);
+  Error.stackTraceLimit = stackTraceLimit;
+  return site;
+}
+
+/** Captures the stack, unless this thread has done so too often of late. */
+export function sampleSite(): Site | undefined {
+  if (context.explorer) return context.explorer.isTraced ? captureSite() : undefined;
+  if (--allowance >= 0) return captureSite();
+  if (allowance > -CALLS_PER_CLOCK_READ) return undefined;
+  refillSites();
+  return undefined;
+}
+
+export function refillSites(): void {
+  const earned = Math.floor((realNow() - refilledAt) / REFILL_MS);
+  refilledAt += earned * REFILL_MS;
+  allowance = Math.min(Math.max(allowance, 0) + earned, MAX_BURST);
+}

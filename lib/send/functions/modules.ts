@@ -1,0 +1,159 @@
+/** Finds the module from which another thread can import a value. Call these inside `withInspector`. */
+import { context } from "../../core/context.ts";
+import { type ModuleSyntax, parseModule } from "../syntax/module_syntax.ts";
+import { moduleBeingEvaluated } from "./call_site.ts";
+import {
+  type Closure,
+  closureOf,
+  loadedModules,
+  type LoadedScript,
+  refreshScripts,
+  scriptWithId,
+} from "../../platform/inspector.ts";
+import { builtInReference, functionsIn, isObject, type Reference, registry } from "./references.ts";
+
+/** More than the true imports of a module, which is the safe side. */
+const SPECIFIERS = /\b(?:from|import)\s*["']([^"'\n]+)["']/g;
+
+const syntaxes = new WeakMap<LoadedScript, ModuleSyntax>();
+/** Modules that are the program itself, which no thread may run again. */
+const entryModules = new Set<string>();
+const importable = new Map<string, boolean>();
+
+const resolved = new Map<string, string>();
+
+export function resolveSpecifier(specifier: string, referrer: string): string {
+  const key = `${specifier} ${referrer}`;
+  if (resolved.has(key)) return resolved.get(key)!;
+  let url = specifier;
+  try {
+    url = /^\.{0,2}\//.test(specifier)
+      ? new URL(specifier, referrer).href
+      : import.meta.resolve(specifier);
+  } catch { /* A package that only the user's module can resolve. */ }
+  resolved.set(key, url);
+  return url;
+}
+
+/** Whether importing a module would run no entry module, not even through a cycle of imports. */
+function isImportable(url: string): boolean {
+  const known = importable.get(url);
+  if (known !== undefined) return known;
+  // A module that is itself making this call would make it again on the thread, without end.
+  for (const each of [context.mainModule, globalThis.location?.href, moduleBeingEvaluated()]) {
+    if (each) entryModules.add(each);
+  }
+  const reached = new Set([url]);
+  for (const each of reached) {
+    for (const [, specifier] of loadedModules().get(each)?.source?.matchAll(SPECIFIERS) ?? []) {
+      reached.add(resolveSpecifier(specifier, each));
+    }
+  }
+  importable.set(url, reached.isDisjointFrom(entryModules));
+  return importable.get(url)!;
+}
+
+export function readVariable(
+  variables: Record<string, unknown>,
+  name: string,
+): { value: unknown } | undefined {
+  try {
+    return { value: variables[name] };
+  } catch {
+    return undefined;
+  }
+}
+
+/** A module as one of its closures sees it. */
+export class ModuleView {
+  readonly #url: string;
+  readonly #source: string;
+  readonly #syntax: ModuleSyntax;
+  readonly #variables: Record<string, unknown>;
+
+  /** Returns `undefined` for a function of CommonJS, of `eval` or of Deno itself. */
+  static of({ scriptId, scopes }: Closure): ModuleView | undefined {
+    const script = scriptWithId(scriptId);
+    if (!script.isModule || /^(ext|node):/.test(script.url)) return undefined;
+    return new ModuleView(script, scopes.find(({ isModule }) => isModule)?.variables ?? {});
+  }
+
+  private constructor(script: LoadedScript, variables: Record<string, unknown>) {
+    const isNew = !syntaxes.has(script);
+    if (isNew) syntaxes.set(script, parseModule(script.source!));
+    this.#url = script.url;
+    this.#source = script.source!;
+    this.#syntax = syntaxes.get(script)!;
+    this.#variables = variables;
+    if (isNew) this.#registerImports();
+  }
+
+  /** Whether the module's source has this text in exactly one place. */
+  hasOnce(text: string): boolean {
+    return this.#source.indexOf(text) === this.#source.lastIndexOf(text);
+  }
+
+  /** Whether a variable of the module, in any scope, keeps its first value for good. */
+  isConstant(name: string): boolean {
+    return !this.#syntax.assigned.has(name);
+  }
+
+  /** The reference for a top-level variable that is an import or an export. */
+  referenceToVariable(name: string): Reference | undefined {
+    const imported = this.#syntax.imports.get(name);
+    if (imported === undefined) return this.#referenceToExport(this.#syntax.exports.get(name));
+    const { path, ...source } = imported;
+    if (!isImportable(resolveSpecifier(source.specifier, this.#url))) return undefined;
+    return { root: "module", request: { referrer: this.#url, ...source }, path };
+  }
+
+  /** The reference for a function that this module defines, if it exports it. */
+  referenceToFunction(fn: object): Reference | undefined {
+    for (const [local, name] of this.#syntax.exports) {
+      if (readVariable(this.#variables, local)?.value === fn) return this.#referenceToExport(name);
+    }
+    const isDefault = this.#syntax.defaultExport === Function.prototype.toString.call(fn);
+    return isDefault ? this.#referenceToExport("default") : undefined;
+  }
+
+  #referenceToExport(name: string | undefined): Reference | undefined {
+    if (name === undefined || !isImportable(this.#url)) return undefined;
+    return { root: "module", request: { referrer: this.#url, specifier: this.#url }, path: [name] };
+  }
+
+  /** So that an imported function is known under any name, as after `const { join } = path`. */
+  #registerImports(): void {
+    for (const name of this.#syntax.imports.keys()) {
+      const value = readVariable(this.#variables, name)?.value;
+      if (!isObject(value) || builtInReference(value)) continue;
+      const reference = this.referenceToVariable(name);
+      if (reference === undefined) continue;
+      if (typeof value === "function") registry.references.set(value, reference);
+      for (const [key, member] of functionsIn(value)) {
+        if (registry.references.has(member)) continue;
+        registry.references.set(member, { ...reference, path: [...reference.path, key] });
+      }
+    }
+  }
+}
+
+const notExported = new WeakSet<object>();
+
+/** The reference for a function or a class that a module other than the main one exports. */
+export function referenceToExport(fn: object, closure?: Closure): Reference | undefined {
+  if (notExported.has(fn)) return undefined;
+  const reference = registry.references.get(fn) ??
+    ModuleView.of(closure ?? closureOf(fn))?.referenceToFunction(fn);
+  if (reference === undefined) notExported.add(fn);
+  else registry.references.set(fn, reference);
+  return reference;
+}
+
+const notLoaded = new Set<string>();
+
+/** Whether this thread has run a module, so that importing it has no effect. */
+export function isLoaded(url: string): boolean {
+  if (!loadedModules().has(url) && !notLoaded.has(url)) refreshScripts();
+  notLoaded.add(url);
+  return loadedModules().has(url);
+}

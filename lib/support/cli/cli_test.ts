@@ -1,0 +1,33 @@
+import assert from "node:assert/strict";
+import * as fc from "fast-check";
+import { fakeTime, holds, test } from "../../testing/harness.ts";
+import { Progress } from "./progress.ts";
+import { quoteWords, splitWords } from "./shell.ts";
+
+test("splitting undoes quoting, and refuses what only a shell could do", async () => {
+  await holds(fc.property(fc.array(fc.string(), { minLength: 1 }), (words) => {
+    assert.deepEqual(splitWords("line", quoteWords(words)), words);
+  }));
+  assert.deepEqual(splitWords("line", 'a "b \\"c"\\ d'), ["a", 'b "c d']);
+  assert.throws(() => splitWords("--prepare", "a 'b"), /--prepare has an unclosed quote/);
+  assert.throws(() => splitWords("--prepare", "a > b"), /needs --shell/);
+});
+
+test("progress is a bar on a terminal, and plain lines elsewhere", () => {
+  using clock = fakeTime();
+  const shown = [true, false].map((terminal) => {
+    let text = "";
+    const writeSync = (
+      bytes: Uint8Array,
+    ) => (text += new TextDecoder().decode(bytes), bytes.length);
+    const progress = new Progress("Timing", 4, { isTerminal: () => terminal, writeSync });
+    progress.update(0);
+    clock.tick(30_000);
+    progress.update(1);
+    return text;
+  });
+  assert.deepEqual(shown, [
+    "\r\x1b[KTiming [######------------------] 25%, 1 min 30 s left",
+    "Timing: 25%, 1 min 30 s left\n",
+  ]);
+});

@@ -1,0 +1,183 @@
+import {
+  adoptOrCreate,
+  attachHandle,
+  brand,
+  type Handle,
+  newHandle,
+  subjectOf,
+} from "../../core/handle.ts";
+import { checkNameOption, type NameOption, type Subject } from "../../core/subject.ts";
+import { listTakenLock } from "../../core/waiting/pending.ts";
+import { type Guard, PermitGuard, Permits } from "../../core/waiting/permits.ts";
+import {
+  beginAsyncWait,
+  beginSyncWait,
+  type SyncWaitOptions,
+  type WaitOptions,
+} from "../../core/waiting/wait_options.ts";
+
+/** A reader takes one permit and a writer takes them all, so 0 free means a writer. */
+const RW_PERMITS = 2 ** 30 - 1;
+const HAS_READER = { minFree: 1, maxFree: RW_PERMITS - 1 };
+const HAS_WRITER = { minFree: 0, maxFree: 0 };
+
+/**
+ * A lock for many readers or one writer. The longest waiter goes next, so neither side starves.
+ * It is not reentrant: a second read lock can wait behind a writer that waits for the first.
+ *
+ * @example
+ * ```ts
+ * import assert from "node:assert/strict";
+ *
+ * const lock = new RwLock();
+ * using _one = await lock.readLock();
+ * using _two = await lock.readLock();
+ * assert.equal(lock.tryWriteLock(), undefined);
+ * ```
+ */
+export class RwLock {
+  static {
+    brand(this, "RwLock");
+  }
+
+  /** Send this to another thread, and call {@linkcode RwLock.from} there. */
+  readonly handle: Handle<"RwLock">;
+  readonly #permits: Permits;
+  readonly #subject: Subject;
+  readonly #release = (count: number): void => count === 1 ? this.readUnlock() : this.writeUnlock();
+
+  /** Makes a lock that nobody holds. */
+  constructor(options?: NameOption) {
+    const state = adoptOrCreate(options, () => {
+      checkNameOption(options);
+      return Permits.allocate(RW_PERMITS);
+    });
+    const subject = subjectOf("RwLock", options);
+    this.handle = newHandle("RwLock", state, subject);
+    const permits = this.#permits = new Permits(state, subject);
+    this.#subject = subject;
+    subject.lock = {
+      holder: () => permits.holder,
+      readers: () => (RW_PERMITS - permits.free) % RW_PERMITS,
+    };
+  }
+
+  /**
+   * The same lock, in this thread.
+   *
+   * @throws {TypeError} If the handle is that of another class.
+   */
+  static from(handle: Handle<"RwLock">): RwLock {
+    return attachHandle(this, "RwLock", handle);
+  }
+
+  /**
+   * Waits for a read lock, which other readers may hold too, without blocking the thread.
+   *
+   * @returns A guard that releases at the end of a `using` block.
+   * @throws {TimeoutError} After `options.timeoutMs`. An abort rejects with the signal's reason.
+   *
+   * @example
+   * ```ts
+   * const lock = new RwLock();
+   * using _reading = await lock.readLock();
+   * ```
+   */
+  async readLock(options?: WaitOptions): Promise<Guard> {
+    await this.#permits.takeLock(1, beginAsyncWait(options), "RwLock.readLock()", false);
+    return new PermitGuard(this.#release, 1);
+  }
+
+  /**
+   * Blocks the thread until it has a read lock, which other readers may hold too.
+   *
+   * @returns A guard that releases at the end of a `using` block.
+   * @throws {TimeoutError} After `options.timeoutMs`.
+   */
+  readLockSync(options?: SyncWaitOptions): Guard {
+    this.#permits.takeSync(1, beginSyncWait(options), "RwLock.readLockSync()");
+    return this.#readGuard();
+  }
+
+  /**
+   * Takes a read lock unless a writer holds the lock or has reserved it.
+   *
+   * @returns A guard that releases at the end of a `using` block, or `undefined` if it would have
+   * to wait.
+   */
+  tryReadLock(): Guard | undefined {
+    return this.#permits.tryTake(1) ? this.#readGuard() : undefined;
+  }
+
+  /**
+   * Releases one read lock without its guard. Any thread may call this.
+   *
+   * @throws {Error} If the lock has no reader.
+   */
+  readUnlock(): void {
+    if (!this.#permits.release(1, HAS_READER)) {
+      throw new Error("RwLock.readUnlock(): the lock has no reader");
+    }
+    this.#subject.reads--;
+  }
+
+  /**
+   * Waits for the write lock, which excludes all others, without blocking the thread.
+   *
+   * @returns A guard that releases at the end of a `using` block.
+   * @throws {TimeoutError} After `options.timeoutMs`. An abort rejects with the signal's reason.
+   *
+   * @example
+   * ```ts
+   * const lock = new RwLock();
+   * using _writing = await lock.writeLock();
+   * ```
+   */
+  async writeLock(options?: WaitOptions): Promise<Guard> {
+    await this.#permits.takeLock(RW_PERMITS, beginAsyncWait(options), "RwLock.writeLock()", true);
+    return new PermitGuard(this.#release, RW_PERMITS);
+  }
+
+  /**
+   * Blocks the thread until it has the write lock, which excludes all others.
+   *
+   * @returns A guard that releases at the end of a `using` block.
+   * @throws {TimeoutError} After `options.timeoutMs`.
+   */
+  writeLockSync(options?: SyncWaitOptions): Guard {
+    this.#permits.takeSync(RW_PERMITS, beginSyncWait(options), "RwLock.writeLockSync()");
+    return this.#writeGuard();
+  }
+
+  /**
+   * Takes the write lock if nobody holds the lock or has reserved it.
+   *
+   * @returns A guard that releases at the end of a `using` block, or `undefined` if it would have
+   * to wait.
+   */
+  tryWriteLock(): Guard | undefined {
+    return this.#permits.tryTake(RW_PERMITS) ? this.#writeGuard() : undefined;
+  }
+
+  /**
+   * Releases the write lock without its guard. Any thread may call this.
+   *
+   * @throws {Error} If the lock has no writer.
+   */
+  writeUnlock(): void {
+    if (!this.#permits.release(RW_PERMITS, HAS_WRITER)) {
+      throw new Error("RwLock.writeUnlock(): the lock has no writer");
+    }
+  }
+
+  #readGuard(): Guard {
+    this.#subject.reads++;
+    if (!this.#subject.isListed) listTakenLock(this.#subject);
+    return new PermitGuard(this.#release, 1);
+  }
+
+  #writeGuard(): Guard {
+    this.#permits.noteHolder();
+    return new PermitGuard(this.#release, RW_PERMITS);
+  }
+}

@@ -1,0 +1,343 @@
+/**
+ * The worker's side of `protocol.ts`. It runs one task at a time:
+ *
+ * 1. Poll the request ring: spin briefly, then sleep on the request event count.
+ * 2. Read the request, or its message, and free the record.
+ * 3. Claim the task. If the parent has revoked it, skip it.
+ * 4. Run it, with `context.task` set so that Skein's calls notice a cancellation.
+ * 5. Release the claim, and report the result or the error.
+ *
+ * Invariant: each claimed task gets one final report, or else the thread reports that it has stopped.
+ * After that it starts nothing, and holds no lock of Skein's own.
+ */
+import { IDLE_WAIT } from "../../core/waiting/async_call.ts";
+import { cancellation, context, isCancelled } from "../../core/context.ts";
+import { Deque } from "../../support/deque.ts";
+import { describeError } from "../../core/errors.ts";
+import { TimeSlice } from "../../support/event_loop.ts";
+import { PollingSpinner } from "../../core/waiting/spin.ts";
+import { Blocked, EventCount } from "../../core/waiting/wait.ts";
+import { UNLIMITED } from "../../core/waiting/wait_options.ts";
+import type { AnyFunction } from "../../send/functions/call_site.ts";
+import { compile } from "../../send/functions/source.ts";
+import { deserialise, loadModules } from "../../send/values/deserialise.ts";
+import type { Serialised } from "../../send/values/placeholders.ts";
+import { serialiseThrown } from "../../send/values/serialise.ts";
+import { WriteGuard } from "../../send/values/write_guard.ts";
+import { HeapGuard } from "../../platform/heap_guard.ts";
+import { whenLongIdle } from "./idle.ts";
+import type { Port } from "./link.ts";
+import * as protocol from "./protocol.ts";
+import { RingReader } from "./record_ring.ts";
+import { Reporter } from "./reporter.ts";
+import { catchStrays, enterTask, leaveTask } from "./strays.ts";
+
+import { FORCED, GRACE_MS, loadWatchdog, runWatched } from "../../platform/watchdog.ts";
+
+type Items = Generator<unknown> | AsyncGenerator<unknown>;
+
+function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof value === "object" && typeof (value as PromiseLike<unknown>)?.then === "function";
+}
+
+function isGenerator(value: unknown): value is Items {
+  const tag = typeof value === "object" && (value as Record<symbol, unknown>)?.[Symbol.toStringTag];
+  return tag === "Generator" || tag === "AsyncGenerator";
+}
+
+export class TaskRunner {
+  readonly #role: protocol.Role;
+  readonly #port: Port;
+  readonly #control: Int32Array;
+  readonly #claims: protocol.Claims;
+  readonly #requests: RingReader;
+  readonly #event: EventCount;
+  readonly #reporter: Reporter;
+  readonly #messages = new Deque<Serialised>();
+  /** One object for every task in turn. */
+  readonly #task: { words: Int32Array; index: number; running: number; deadline: number };
+  #exports: Record<string, unknown> = {};
+  #refusesFunctions = true;
+  /** Watches the copies that the running task's functions have captured. */
+  #guard: WriteGuard | undefined;
+  #onMessage = (): void => {};
+  #isStopped = false;
+  #isLoaded = false;
+  #isClosing = false;
+
+  constructor(
+    role: protocol.Role,
+    memory: protocol.ThreadMemory,
+    port: Port,
+  ) {
+    this.#role = role;
+    this.#port = port;
+    this.#control = memory.control;
+    this.#claims = new protocol.Claims(memory.claims);
+    this.#requests = new RingReader(memory.requests);
+    this.#event = new EventCount(memory.control, protocol.REQUEST_WAKE);
+    this.#reporter = new Reporter(memory, port);
+    this.#task = { words: memory.claims, index: 0, running: 0, deadline: Infinity };
+    port.listen((message) => {
+      if (message === protocol.CANCEL) return this.#endWaits();
+      if (message === protocol.CLOSE) {
+        this.#isClosing = true;
+        return this.#isLoaded ? this.#stop() : undefined;
+      }
+      this.#messages.push(message as Serialised);
+      this.#onMessage();
+    }, () => this.#stop("got a value that is nested too deeply to receive"));
+  }
+
+  async start(): Promise<void> {
+    this.#catchEndings();
+    const { maxHeapBytes } = this.#role;
+    const heapGuard = maxHeapBytes === undefined
+      ? undefined
+      : new HeapGuard(() => this.#stop(`went over maxHeapBytes, ${maxHeapBytes}`));
+    heapGuard?.start();
+    try {
+      await this.#loadModule();
+    } catch (error) {
+      return this.#stop("failed", { error });
+    }
+    this.#isLoaded = true;
+    if (this.#isStopped || this.#isClosing) return this.#stop();
+    this.#reporter.announce(protocol.READY);
+    const requests = this.#requests;
+    const spinner = new PollingSpinner();
+    const slice = new TimeSlice(4);
+    const hasRequest = (): boolean => requests.peek();
+    while (!this.#isStopped) {
+      if (!requests.peek() && !spinner.spin(hasRequest)) {
+        heapGuard?.stop();
+        await this.#sleep();
+        heapGuard?.start();
+        slice.restart();
+      } else if (slice.isOver()) await slice.yieldToEventLoop();
+      else if (requests.sentByMessage && this.#messages.length === 0) {
+        await new Promise<void>((resolve) => this.#onMessage = resolve);
+      } else {
+        const pending = this.#runNext();
+        if (pending !== undefined) await pending;
+      }
+    }
+  }
+
+  async #sleep(): Promise<void> {
+    // The timer is here and not in the parent, where a test's sanitizer would take it for a leak.
+    const isReusable = this.#role.module === undefined;
+    const cancel = isReusable ? whenLongIdle(() => this.#port.post(protocol.IDLE)) : undefined;
+    context.tracer?.idle(true);
+    await this.#event.wait(() => this.#requests.peek() || Blocked.untilWoken, UNLIMITED, IDLE_WAIT);
+    cancel?.();
+    context.tracer?.idle(false);
+  }
+
+  /** Deno tells the parent nothing when a worker closes itself. */
+  #catchEndings(): void {
+    catchStrays((error, task) => {
+      const isLeftOver = task !== undefined && context.task !== undefined &&
+        task !== -context.task.running;
+      if (!isLeftOver) return this.#stop("crashed", { error });
+      console.error(`An error that an earlier task left behind: ${Deno.inspect(error)}`);
+    });
+    const close = (): void => this.#stop("closed itself");
+    Object.assign(globalThis, { close });
+    Object.assign(Deno, {
+      exit(code = 0): never {
+        close();
+        throw new Error(`Deno.exit(${code})`);
+      },
+    });
+  }
+
+  async #loadModule(): Promise<void> {
+    const { module } = this.#role;
+    if (module === undefined) return;
+    this.#exports = await import(module.url);
+    if (module.needsDefault && typeof this.#exports.default !== "function") {
+      throw new TypeError("its default export is not a function");
+    }
+  }
+
+  /** Returns a promise if the task goes on after this call. */
+  #runNext(): Promise<void> | undefined {
+    const requests = this.#requests;
+    const { id, extra: timeoutMs, sentByMessage } = requests;
+    const kind = requests.kind as protocol.RequestKind;
+    const sent = sentByMessage ? this.#messages.shift() : requests.value();
+    // Only now: after `advance` the parent may overwrite the record.
+    requests.advance();
+    if (!this.#claims.start(id)) return;
+    this.#begin(kind, id, timeoutMs);
+    if (!sentByMessage) return this.#run(kind, id, sent);
+    const run = (): Promise<void> | undefined => this.#run(kind, id, undefined, sent as Serialised);
+    return loadModules(sent as Serialised)?.then(run, (error) => this.#fail(id, error)) ?? run();
+  }
+
+  #run(
+    kind: protocol.RequestKind,
+    id: number,
+    inline: unknown,
+    message?: Serialised,
+  ): Promise<void> | undefined {
+    const outer = enterTask(id);
+    try {
+      const value = message
+        ? deserialise(message, { guard: this.#guard = new WriteGuard() })
+        : inline;
+      const result = this.#task.deadline === Infinity
+        ? this.#invoke(kind, value)
+        : this.#watched(() => this.#invoke(kind, value));
+      if (isThenable(result) || (kind === protocol.CALL && isGenerator(result))) {
+        return this.#finishLater(kind, id, result);
+      }
+      if (this.#end(id)) this.#report(id, result);
+    } catch (error) {
+      this.#fail(id, error);
+    } finally {
+      leaveTask(outer);
+    }
+  }
+
+  #begin(kind: protocol.RequestKind, id: number, timeoutMs: number): void {
+    const task = this.#task;
+    task.index = id & protocol.CLAIM_MASK;
+    task.running = -id;
+    task.deadline = Infinity;
+    this.#refusesFunctions = kind === protocol.RUN;
+    context.task = task;
+    context.lastFailure = undefined;
+    if (timeoutMs === 0) return;
+    loadWatchdog();
+    task.deadline = performance.now() + timeoutMs;
+    this.#reporter.note(protocol.STARTED, id);
+  }
+
+  #invoke(kind: protocol.RequestKind, value: unknown): unknown {
+    if (kind === protocol.RUN) return this.#exportNamed("default")(value);
+    const [name, ...args] = value as [string, ...unknown[]];
+    if (kind === protocol.CALL) return this.#exportNamed(name)(...args);
+
+    return (typeof name === "string" ? compile(name) : name as AnyFunction)(...args);
+  }
+
+  #exportNamed(name: string): AnyFunction {
+    const found = this.#exports[name];
+    if (typeof found === "function") return found as AnyFunction;
+    const names = Object.keys(this.#exports).filter((each) =>
+      typeof this.#exports[each] === "function"
+    );
+    throw new TypeError(
+      `the module exports no function called ${name}; it has ${names.join(", ") || "none"}`,
+    );
+  }
+
+  /** A task that is forced to stop ends as if it had thrown. It is past its deadline, so nobody sees what. */
+  #watched(work: () => unknown): unknown {
+    if (this.#task.deadline === Infinity) return work();
+    const result = runWatched(work, this.#task.deadline);
+    if (result === FORCED) throw cancellation();
+    return result;
+  }
+
+  async #finishLater(kind: protocol.RequestKind, id: number, pending: unknown): Promise<void> {
+    try {
+      let result = await pending;
+      if (kind === protocol.CALL && isGenerator(result)) result = await this.#stream(id, result);
+      if (this.#end(id)) this.#report(id, result);
+    } catch (error) {
+      this.#fail(id, error);
+    }
+  }
+
+  async #stream(id: number, items: Items): Promise<undefined> {
+    const control = this.#control;
+    const isLeft = (): boolean =>
+      Atomics.load(control, protocol.STREAM_LEFT) === id || isCancelled(this.#task);
+    let sent = 0;
+    const hasCredit = (): boolean =>
+      ((sent - Atomics.load(control, protocol.STREAM_TAKEN)) | 0) < protocol.STREAM_WINDOW;
+    Atomics.store(control, protocol.STREAM_TAKEN, 0);
+    this.#reporter.note(protocol.STREAMING, id);
+    try {
+      for (; !this.#isStopped; sent = (sent + 1) | 0) {
+        await this.#event.wait(
+          () => hasCredit() || isLeft() || Blocked.untilWoken,
+          UNLIMITED,
+          "the reader of its stream",
+        );
+        if (isLeft()) return;
+        const { done, value } = await this.#watched(() => items.next()) as IteratorResult<unknown>;
+        if (done) return;
+        this.#reporter.value(protocol.YIELDED, id, value, this.#refusesFunctions);
+      }
+    } finally {
+      await this.#watched(() => items.return(undefined));
+    }
+  }
+
+  /** Whether the task's outcome is still wanted. If not, the thread has stopped. */
+  #end(id: number): boolean {
+    if (this.#isStopped) return false;
+    const { deadline } = this.#task;
+    if (deadline !== Infinity && performance.now() >= deadline) {
+      this.#reporter.note(protocol.OVERRAN, id);
+    } else if (this.#claims.finish(id) || this.#role.module === undefined) {
+      context.task = undefined;
+      return true;
+    }
+    this.#stop();
+    return false;
+  }
+
+  #report(id: number, result: unknown): void {
+    try {
+      this.#guard?.check();
+      this.#reporter.value(protocol.RETURNED, id, result, this.#refusesFunctions);
+    } catch (error) {
+      this.#reporter.thrown(id, error);
+    }
+    this.#guard = undefined;
+  }
+
+  #fail(id: number, error: unknown): void {
+    this.#guard = undefined;
+    if (!this.#end(id)) return;
+    this.#reporter.thrown(id, error);
+    context.lastFailure = error;
+  }
+
+  /** The message may be late, and meant for a task that has ended. */
+  #endWaits(): void {
+    if (context.task === undefined || !isCancelled(context.task)) return;
+    for (const giveUp of [...context.onCancel]) giveUp(cancellation());
+    // A pool does not wait for ever for a task that waits for something of its own.
+    if (this.#role.module !== undefined) setTimeout(() => this.#stop(), GRACE_MS);
+  }
+
+  #stop(reason?: string, thrown?: { error: unknown }): void {
+    if (this.#isStopped) return;
+    this.#isStopped = true;
+    if (this.#isLoaded && this.#role.module !== undefined) {
+      // With no task, so that a listener may use Skein's objects.
+      context.task = undefined;
+      globalThis.dispatchEvent(new Event("unload"));
+    }
+    // From here on every call of Skein's throws, so the thread can be ended at any moment.
+    this.#task.deadline = -Infinity;
+    context.task = this.#task;
+    context.tracer?.flush();
+    // A wait that an idle thread has left behind could take a lock back as it ends, and nobody would release it.
+    for (const giveUp of this.#isClosing ? [] : [...context.onCancel]) giveUp(cancellation());
+    for (const release of [...context.onAbandon]) {
+      release();
+      context.onAbandon.delete(release);
+    }
+    if (reason === undefined) return this.#reporter.announce(protocol.STOPPED);
+    const cause = thrown &&
+      { cause: thrown.error instanceof Error ? thrown.error : describeError(thrown.error) };
+    this.#reporter.message(protocol.STOPPED, 0, serialiseThrown({ reason, ...cause }));
+  }
+}
