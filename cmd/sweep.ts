@@ -1,7 +1,7 @@
 import { integerArgument, parseArguments } from "../lib/support/cli/args.ts";
 import { runCommand, UsageError } from "../lib/support/cli/command.ts";
 import { onInterrupt } from "../lib/support/cli/interrupt.ts";
-import { kindOf } from "../lib/studies/kinds.ts";
+import { kindOf } from "../lib/studies.ts";
 import { sweepPlan } from "../lib/study/plan/sweep.ts";
 import { runSlurmTask } from "../lib/study/slurm/task.ts";
 import { thisHost } from "./support/host.ts";

@@ -4,7 +4,9 @@ import { runCommand } from "../../lib/support/cli/command.ts";
 import { unlessMissing, writeWhole } from "../../lib/support/cli/files.ts";
 import { compileKernel } from "./kernel.ts";
 import { moduleIndex } from "./modules.ts";
+import { bundleParts, LIBRARY_ENTRY } from "./parts.ts";
 import { bundleScript } from "./script.ts";
+import { sourceList, SOURCES } from "./sources.ts";
 
 const HELP = `Usage: deno task build [--check]
 
@@ -23,12 +25,11 @@ const KERNELS = [
 const SCRIPTS = {
   "lib/feed/server/ordered/ordered_thread.gen.ts": "lib/feed/server/ordered/ordered_thread.ts",
   "lib/feed/server/rwlock/rwlock_thread.gen.ts": "lib/feed/server/rwlock/rwlock_thread.ts",
-
   "lib/debug/trace/preload_thread.gen.ts": "lib/debug/trace/preload_thread.ts",
-  "lib/threads/transport/library_thread.gen.ts": "lib/threads/library_thread.ts",
   "lib/explore/explore_thread.gen.ts": "lib/explore/explore_thread.ts",
 };
 
+const LIBRARY = "lib/threads/transport/library_thread.gen.ts";
 const SERVER = "cmd/support/twitter_main.gen.ts";
 const SERVER_ENTRY = "cmd/support/twitter_main.ts";
 
@@ -46,6 +47,11 @@ async function* generate(): AsyncGenerator<[string, string]> {
     const kernel = await compileKernel(`${ROOT}/${source}`, memory);
     yield [path, moduleText(source, "KERNEL_BASE64", kernel.toBase64())];
   }
+  const parts = JSON.stringify(await bundleParts(LIBRARY, ROOT));
+  yield [
+    LIBRARY,
+    `${madeFrom(LIBRARY_ENTRY)}export const PARTS: Record<string, string> = ${parts};\n`,
+  ];
   for (const [path, entry] of Object.entries(SCRIPTS)) {
     yield [path, moduleText(entry, "SCRIPT", await bundleScript(entry, path, ROOT))];
   }
@@ -61,6 +67,11 @@ async function* generate(): AsyncGenerator<[string, string]> {
   yield [
     "cmd/support/modules.gen.ts",
     madeFrom("the names of the source files") + moduleIndex(ROOT),
+  ];
+  const entries = [LIBRARY_ENTRY, ...Object.values(SCRIPTS), SERVER_ENTRY];
+  yield [
+    SOURCES,
+    madeFrom("the scripts' sources") + await sourceList(entries, Deno.realPathSync(ROOT)),
   ];
 }
 

@@ -16,17 +16,15 @@ const FLAGS: Record<string, string[]> = {
   ingest: ["-A", INGEST_V8_FLAGS],
 };
 const TIMED_FOLDERS = [
-  "cli",
-  "codec",
+  "support",
+  "platform",
   "core",
-  "csv",
+  "send",
+  "sync",
+  "flow",
+  "threads",
   "feed",
   "ingest",
-  "pool",
-  "queue",
-  "stream",
-  "sync",
-  "thread",
 ];
 
 function filesUnder(folder: string): string[] {
@@ -57,7 +55,7 @@ export function thisHost(): Host {
         `${root}/cmd/support/twitter_main.gen.ts`,
         ...TIMED_FOLDERS.flatMap((folder) => filesUnder(`${root}/lib/${folder}`)),
       ].filter((path) => unlessMissing(() => Deno.statSync(path))).filter((path) =>
-        !path.endsWith("_test.ts")
+        !/_test\.ts$|\/lib\/\w+\/study\//.test(path)
       ).sort(),
   };
 }

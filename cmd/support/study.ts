@@ -2,7 +2,7 @@
 import { type Flags, integerArgument } from "../../lib/support/cli/args.ts";
 import { UsageError } from "../../lib/support/cli/command.ts";
 import { onInterrupt } from "../../lib/support/cli/interrupt.ts";
-import { kindOf } from "../../lib/studies/kinds.ts";
+import { kindOf } from "../../lib/studies.ts";
 import { type Plan, withRuns } from "../../lib/study/plan/plan.ts";
 import { readRecord } from "../../lib/study/run/record.ts";
 import { batchScript, normaliseOptions, type SlurmOptions } from "../../lib/study/slurm/script.ts";

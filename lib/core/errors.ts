@@ -1,4 +1,4 @@
-import { brand } from "./handle.ts";
+import { brand } from "./brand.ts";
 
 /** A wait ran out of time. The call took and lost nothing. */
 export class TimeoutError extends Error {
@@ -25,14 +25,4 @@ export class ThreadError extends Error {
   }
   /** Always `"ThreadError"`. */
   override name = "ThreadError";
-}
-
-/** Whatever was thrown, as text. This never throws, even if the value's own methods do. */
-export function describeError(error: unknown, part: "whole" | "message" = "whole"): string {
-  try {
-    if (!(error instanceof Error)) return Deno.inspect(error);
-    return part === "whole" ? `${error}` : `${error.message}`;
-  } catch {
-    return "an error that cannot be described";
-  }
 }

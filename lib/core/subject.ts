@@ -1,7 +1,7 @@
 /** The identity of a shared object, by which waits, reports and traces name it. */
 import { checkOptions, throwTypeError } from "../support/check.ts";
-import { uniqueId } from "./context.ts";
-import type { Site } from "./waiting/site.ts";
+import type { Site } from "../support/stack.ts";
+import { uniqueId } from "./thread.ts";
 
 /** The option that every shared object takes. */
 export interface NameOption {
@@ -33,7 +33,7 @@ export class Subject {
   reads = 0;
   /** Where this thread last took the lock with an async call. */
   takenAt: Site | undefined = undefined;
-  /** Whether it is in `context.takenLocks`. */
+  /** Whether it is in `waits.takenLocks`. */
   isListed = false;
   /** How many async calls of this thread wait on it, and the serial number of the first of that run. */
   waiting = 0;

@@ -1,5 +1,5 @@
 /** The user's part of a stack. */
-import type { Site } from "../core/waiting/site.ts";
+import { libraryOf, type Site } from "../support/stack.ts";
 
 export interface Frame {
   /** The function's name, or "". */
@@ -24,7 +24,7 @@ export function userFrames(site: Site | undefined): Frame[] {
     const [, name = "", place] = FRAME.exec(line) ?? [];
     return place ? { name: name === "eval" ? "" : name, place } : [];
   });
-  const library = all[0]?.place.replace(/(core\/site\.\w+)?:\d+:\d+$/, "");
+  const library = libraryOf(all[0]?.place.replace(/:\d+:\d+$/, "") ?? "");
   const frames = all.map((frame, i) => ({ ...frame, callee: all[i - 1]?.name })).filter((
     { place },
   ) => !NOT_USERS.test(place) && (!place.startsWith(library) || /_test\.ts\b/.test(place))).slice(

@@ -1,7 +1,7 @@
 /** The script of an explored thread. It holds all of the library, and some of its insides, to explore those too. */
 import "../../mod.ts";
-import { context } from "../core/context.ts";
 import { Blocked, EventCount } from "../core/waiting/wait.ts";
+import { membership } from "../debug/deadlock/membership.ts";
 import { Turns } from "../feed/server/ordered/turns.ts";
 import { Claims as LoopClaims } from "../threads/loops/claims.ts";
 import type { Port } from "../threads/transport/link.ts";
@@ -13,8 +13,7 @@ import { Participant } from "./thread/participant.ts";
 export const INSIDES = { Blocked, Claims, EventCount, LoopClaims, RingReader, RingWriter, Turns };
 
 export function main(_input: unknown, port: Port): void {
-  // It is a Worker, and in no registry.
-  context.slot = -1;
+  membership.isStartedBySkein = true;
   Reflect.set(globalThis, Symbol.for("skein.transport"), INSIDES);
   let participant: Participant;
   port.listen((message) => {

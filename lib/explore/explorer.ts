@@ -1,20 +1,20 @@
 /** Runs the schedules of one exploration, judges each, and explains the one that fails. */
 import { readClone } from "../send/codec/clone_reader.ts";
-import { describeError } from "../core/errors.ts";
-import type { AnyFunction } from "../send/functions/call_site.ts";
 import { serialise } from "../send/values/serialise.ts";
+import type { AnyFunction } from "../support/check.ts";
+import { describeError } from "../support/errors.ts";
 import { ExploreError } from "./error.ts";
 import type { Watching } from "./messages.ts";
 import type { Exploration, ExploreOptions } from "./options.ts";
 import { type Parcel, parcelOf } from "./parcel.ts";
 import { findRace } from "./races.ts";
-import * as schedule from "./scheduler.ts";
 import { formatSchedule, parseSchedule, Search } from "./search.ts";
 import { Snapshot } from "./snapshot.ts";
 import { describeSteps } from "./steps.ts";
 import { STALL_MS, STALLED, ThreadGroup } from "./thread_group.ts";
 import { describeHang, describeRace } from "./verdicts.ts";
 import { installVirtualClock } from "./virtual_clock.ts";
+import * as schedule from "./scheduler.ts";
 
 /** Options for Skein's own tests, under this key. */
 export const INTERNAL: unique symbol = Symbol("internal");

@@ -7,7 +7,7 @@
  * that could go on is one, which is the preemption of CHESS, by Musuvathi and Qadeer. To end a sleep while
  * something else could happen first is another.
  */
-import { CACHE_LINE_WORDS, sharedWords } from "../core/handle.ts";
+import { CACHE_LINE_WORDS, sharedWords } from "../core/memory.ts";
 
 /** Taken before any is replaced. */
 export const real = {

@@ -1,5 +1,5 @@
 /** The shared memory of what `setup` returned, as it was at first. */
-import { usedBytesOf } from "../core/handle.ts";
+import { usedBytesOf } from "../core/memory.ts";
 
 export class Snapshot {
   readonly #buffers: readonly SharedArrayBuffer[];

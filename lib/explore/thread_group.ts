@@ -1,10 +1,10 @@
 /** The threads of an exploration, as the calling thread sees them. */
-import { context } from "../core/context.ts";
 import { ThreadError } from "../core/errors.ts";
+import type { ThreadState } from "../debug/deadlock/state.ts";
+import { registry } from "../send/functions/registry.ts";
+import { deserialise } from "../send/values/deserialise.ts";
 import { nextTurn, TimeSlice } from "../support/event_loop.ts";
 import { startWorker, type WorkerLink } from "../threads/transport/link.ts";
-import { deserialise } from "../send/values/deserialise.ts";
-import type { ThreadState } from "../debug/deadlock/state.ts";
 import { SCRIPT } from "./explore_thread.gen.ts";
 import type { StartMessage, TraceStep, Watching, WorkerMessage } from "./messages.ts";
 import type { Parcel } from "./parcel.ts";
@@ -40,7 +40,7 @@ export class ThreadGroup implements Disposable {
 
   constructor(memory: schedule.ScheduleMemory, start: Parcel, watching: Watching) {
     this.scheduler = new schedule.Scheduler(memory);
-    this.#order = { memory, start, watching, mainModule: context.mainModule };
+    this.#order = { memory, start, watching, mainModule: registry.mainModule };
     this.#addWorkers(memory.threads);
   }
 

@@ -1,6 +1,6 @@
 /** What must be the same in every run of a schedule: the clock, and chance. */
+import { thisThread } from "../core/thread.ts";
 import { seededRandom } from "../support/cli/random.ts";
-import { context } from "../core/context.ts";
 
 const TIME_ORIGIN = Date.UTC(2030, 0);
 
@@ -30,8 +30,8 @@ export function installVirtualClock(
     for (const i of bytes.keys()) bytes[i] = 256 * seeded();
     return array;
   });
-  replace(undo, context, "clockOffsetMs", 0);
+  replace(undo, thisThread, "clockOffsetMs", 0);
   // Or queues would share a word with the world outside, which is not to be restored.
-  replace(undo, context, "hub", undefined);
+  replace(undo, thisThread, "hub", undefined);
   return undo;
 }

@@ -1,19 +1,19 @@
-import {
-  checkInteger,
-  checkOptions,
-  throwArgumentError,
-  throwTypeError,
-} from "../support/check.ts";
+import { brand } from "../core/brand.ts";
 import {
   adoptOrCreate,
   attachHandle,
-  brand,
   type Handle,
   newHandle,
   plainHandle,
   subjectOf,
 } from "../core/handle.ts";
 import type { NameOption } from "../core/subject.ts";
+import {
+  checkInteger,
+  checkOptions,
+  throwArgumentError,
+  throwTypeError,
+} from "../support/check.ts";
 import { RwLock } from "../sync/locks/rw_lock.ts";
 import { allocateStore, DEFAULT_FEED_BYTES, MAX_FEED_BYTES } from "./store/allocate.ts";
 import { feedFullMessage, Store } from "./store/store.ts";

@@ -5,30 +5,15 @@
  * yes, and then only deadlocks are reported that do not depend on it.
  */
 import { MAX_INT32 } from "../support/check.ts";
-import { context } from "../core/context.ts";
-import { TICK_MS } from "../core/waiting/pending.ts";
-import { realNow } from "../core/waiting/site.ts";
-import { IDLE_MS } from "../threads/transport/idle.ts";
+import { realNow } from "../support/clock.ts";
+import { core as maybeCore, type TimerNode } from "./internals.ts";
 
-/** Timers of one length are in a circular list, and the lists are in a binary heap. */
-interface TimerNode {
-  _idleNext: TimerNode;
-  priorityQueuePosition?: number;
-}
-
-interface Core {
-  hasPromise(id: number): boolean;
-  setUpAsyncStub(name: string, op: (id: number) => number): () => unknown;
-  resources(): Record<string, string>;
-  createTimer(callback: () => void, ms: number, ...flags: unknown[]): TimerNode;
-  cancelTimer(timer: TimerNode): void;
-}
-
-const core: Core = Reflect.get(Deno, Reflect.get(Deno, "internal"))?.core;
+/** What is missing throws, which counts as doubt. */
+const core = maybeCore as Required<typeof maybeCore>;
 
 /** A Worker keeps two operations pending in its parent, and one in itself. */
-const OPS_OF_A_CHILD = 2;
-const OPS_OF_A_WORKER = 1;
+export const OPS_OF_A_CHILD = 2;
+export const OPS_OF_A_WORKER = 1;
 const MAX_IDS_A_SCAN = 2 ** 20;
 /** Each count of the timers leaves a few hundred bytes behind. */
 const MAX_TIMER_COUNTS = 2000;
@@ -36,7 +21,7 @@ const MAX_TIMER_COUNTS = 2000;
 let pendingIds: number[] = [];
 let scannedIds = 0;
 let timerCounts = 0;
-let lastCount = { at: -Infinity, since: 0, waitCount: -1, hasTimers: true };
+let lastCount = { at: -Infinity, since: 0, state: -1, hasTimers: true };
 
 function inDoubtTrue(ask: () => boolean): boolean {
   try {
@@ -54,7 +39,7 @@ function nextOpId(): number {
 }
 
 /** Whether I/O is under way, or a server, a signal listener, a child process or a Worker of the user's. */
-export function hasPendingOps(): boolean {
+export function hasPendingOps(ownOps: number): boolean {
   return inDoubtTrue(() => {
     const next = nextOpId();
     const end = Math.min(next, scannedIds + MAX_IDS_A_SCAN);
@@ -62,8 +47,7 @@ export function hasPendingOps(): boolean {
     for (; scannedIds < end; scannedIds++) {
       if (core.hasPromise(scannedIds)) pendingIds.push(scannedIds);
     }
-    const own = OPS_OF_A_CHILD * context.children.size + (context.slot === 0 ? 0 : OPS_OF_A_WORKER);
-    return scannedIds !== next || pendingIds.length !== own;
+    return scannedIds !== next || pendingIds.length !== ownOps;
   });
 }
 
@@ -73,16 +57,13 @@ export function hasActiveResources(): boolean {
     if (Object.values(core.resources()).some((kind) => /signal|child|port/i.test(kind))) {
       return true;
     }
-    const idleTimer = context.idleTimer as unknown as { _destroyed: boolean } | undefined;
-    const ownTimers = Number(context.pending.size > 0) + Number(idleTimer?._destroyed === false);
     const kinds = globalThis.process.getActiveResourcesInfo();
-    const timers = kinds.filter((kind) => kind === "Timeout").length;
     // Standard output and error are listed once they have been used, though nothing comes from them.
     const streams = kinds.filter((kind) => /^(TTY|Pipe)Wrap$/.test(kind)).length;
     const isReading = streams > 0 &&
       (streams > 3 || globalThis.process.stdin.readableFlowing !== null ||
         globalThis.process.stdin.listenerCount("readable") > 0);
-    return timers > ownTimers || isReading || kinds.length > timers + streams;
+    return isReading || kinds.length > streams;
   });
 }
 
@@ -95,11 +76,19 @@ function listOf(ms: number): TimerNode {
   return list;
 }
 
-function countTimers(): boolean {
-  const ownLengths = new Set([TICK_MS, IDLE_MS, ...context.timerLengths]);
+/** Skein's own timers, by their lengths. */
+export interface OwnTimers {
+  /** A thread has at most one of each of these. */
+  readonly running: readonly number[];
+  /** Deno keeps the list of a cancelled timer until that would have fired. */
+  readonly cancelled: Iterable<number>;
+}
+
+function countTimers({ running, cancelled }: OwnTimers): boolean {
+  const ownLengths = new Set([...running, ...cancelled]);
   for (const ms of ownLengths) {
     const list = listOf(ms);
-    const afterOwn = ms === TICK_MS || ms === IDLE_MS ? list._idleNext._idleNext : list._idleNext;
+    const afterOwn = running.includes(ms) ? list._idleNext._idleNext : list._idleNext;
     if (afterOwn !== list) return true;
   }
   // A new list that expires after all others stays at the end of the heap, so its position counts them.
@@ -109,11 +98,11 @@ function countTimers(): boolean {
 
 /**
  * Whether any timer may still fire, also one that is not referenced, as that of `AbortSignal.timeout`. A timer
- * that the user has cancelled counts until it would have fired.
+ * that the user has cancelled counts until it would have fired. While `state` stays the same, it is asked less often.
  */
-export function hasTimers(): boolean {
+export function hasTimers(own: OwnTimers, state: number): boolean {
   const now = realNow();
-  const isSameState = lastCount.waitCount === context.waitCount;
+  const isSameState = lastCount.state === state;
   const { at, since } = lastCount;
   const isRecent = isSameState && lastCount.hasTimers && now - at < (now - since) / 10;
   if (now - at < 2) return lastCount.hasTimers;
@@ -121,8 +110,8 @@ export function hasTimers(): boolean {
   lastCount = {
     at: now,
     since: isSameState ? since : now,
-    waitCount: context.waitCount,
-    hasTimers: inDoubtTrue(countTimers),
+    state,
+    hasTimers: inDoubtTrue(() => countTimers(own)),
   };
   return lastCount.hasTimers;
 }

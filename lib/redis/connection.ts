@@ -1,3 +1,4 @@
+import { THREAD_BOUND } from "../core/brand.ts";
 import { checkInteger, checkOptions, throwTypeError } from "../support/check.ts";
 import {
   bucketOptions,
@@ -6,7 +7,6 @@ import {
   type WindowOptions,
   windowOptions,
 } from "../sync/limit/options.ts";
-import { THREAD_BOUND } from "../core/thread_bound.ts";
 import { CONNECT_THERE } from "./errors.ts";
 import { type LimitSettings, RedisLimiter } from "./limit/limiter.ts";
 import { serveTries, type Tries } from "./limit/tries.ts";

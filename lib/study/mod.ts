@@ -15,7 +15,7 @@
  *
  * @module
  */
-import { kindOf } from "../studies/kinds.ts";
+import { kindOf } from "../studies.ts";
 import type { Plan } from "./plan/plan.ts";
 import { runStudy as runAnyStudy, type StudyOptions } from "./study.ts";
 

@@ -84,3 +84,10 @@ export function checkOptions(options: unknown, known: readonly string[]): void {
     }
   }
 }
+
+export function isObject(value: unknown): value is object {
+  return (typeof value === "object" && value !== null) || typeof value === "function";
+}
+
+// deno-lint-ignore no-explicit-any
+export type AnyFunction = (...args: any[]) => any;

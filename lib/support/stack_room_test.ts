@@ -37,7 +37,7 @@ systemTest("threads have different ids under --seed", async () => {
   const output = await programPasses({
     "main.ts": `
       import { spawn } from "@skein/skein";
-      const id = () => new Promise((resolve) => setTimeout(resolve, 200, globalThis[Symbol.for("skein.thread")].id));
+      const id = () => new Promise((resolve) => setTimeout(resolve, 200, globalThis[Symbol.for("skein.thread.v3")].thread.id));
       console.log(new Set(await Promise.all([id(), spawn(id), spawn(id), spawn(id)])).size);`,
   }, ["run", "--seed=1"]);
   assert.equal(output, "4\n");

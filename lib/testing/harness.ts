@@ -3,9 +3,12 @@ import { setImmediate } from "node:timers";
 import FakeTimers from "@sinonjs/fake-timers";
 import * as fc from "fast-check";
 import { unlessMissing } from "../support/cli/files.ts";
+import { digestOfTexts } from "./digest.ts";
+import { DIGEST_AT_BUILD, TEXTS } from "./sources.gen.ts";
 
 type Body = (context: Deno.TestContext) => unknown;
 
+const IS_STALE = digestOfTexts(TEXTS) !== DIGEST_AT_BUILD;
 const DEADLINE_MS = 60_000;
 
 /** The root of the checkout. */
@@ -14,6 +17,11 @@ export const ROOT: string = `${import.meta.dirname}/../..`;
 /** A test that fails, instead of hanging, after `deadlineMs`. */
 export function test(name: string, body: Body, deadlineMs = DEADLINE_MS, ignore = false): void {
   Deno.test(name, { ignore }, async (context) => {
+    if (IS_STALE) {
+      throw new Error(
+        "threads would run a stale bundle, since the source has changed; run deno task build",
+      );
+    }
     const { promise, reject } = Promise.withResolvers<never>();
     const timer = setTimeout(() => reject(new Error(`no end after ${deadlineMs} ms`)), deadlineMs);
     try {

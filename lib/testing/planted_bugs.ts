@@ -4,6 +4,7 @@
  */
 import { cpSync } from "node:fs";
 import { bundleScript } from "../../cmd/build/script.ts";
+import { sourceList, SOURCES } from "../../cmd/build/sources.ts";
 import { finish, ROOT, scratchFolder, startDeno } from "./harness.ts";
 
 const EXPLORED_ENTRY = "lib/explore/explore_thread.ts";
@@ -133,6 +134,7 @@ async function isFound({ test, file, right, wrong, folder }: Bug): Promise<boole
     `${copy.path}/${EXPLORED_SCRIPT}`,
     `export const SCRIPT = ${JSON.stringify(script)};`,
   );
+  Deno.writeTextFileSync(`${copy.path}/${SOURCES}`, await sourceList([EXPLORED_ENTRY], copy.path));
   const tests = `${folder ?? file.slice(0, file.lastIndexOf("/"))}/explored_test.ts`;
   const { stdout } = await finish(
     // The permission makes it a full run: see `IS_QUICK_RUN`.

@@ -1,24 +1,62 @@
-/** The script of every thread of a pool, of `spawn` and of the parallel loops. It holds all of the library. */
-import "../../mod.ts";
-import { context } from "../core/context.ts";
-import { type Port, timedAsCopying } from "./transport/link.ts";
+/**
+ * The first part of the script of every thread of a pool, of `spawn` and of the parallel loops. It loads the other
+ * parts as they are needed, so what it imports itself is what every start pays for.
+ */
+import { library } from "../core/brand.ts";
+import { thisThread } from "../core/thread.ts";
+import { joinRegistry } from "../debug/deadlock/membership.ts";
+import { registry } from "../send/functions/registry.ts";
 import type { StartMessage } from "./transport/library_worker.ts";
-import type { SchedulerMessage } from "./transport/protocol.ts";
-import { TaskRunner } from "./transport/runner.ts";
-import { type RecordingStart, startRecording } from "../debug/trace/recorder.ts";
-import { Helper } from "./loops/helper.ts";
+import { type Port, timedAsCopying } from "./transport/link.ts";
+import { relay, type SchedulerMessage } from "./transport/protocol.ts";
+import type * as watcher from "../debug/deadlock/watcher.ts";
+import type * as recorder from "../debug/trace/recorder.ts";
+import type * as messages from "../send/values/mod.ts";
+import type * as helper from "./loops/helper.ts";
+import type * as runner from "./transport/runner.ts";
 
-export function main(start: StartMessage, port: Port): void {
-  const { role, memory, hub, mainModule, registry, slot, trace } = start;
-  if (registry !== undefined) context.watcher!.join(new Int32Array(registry), slot);
-  if (trace !== undefined) {
-    startRecording(trace as RecordingStart);
+/** The parts that this loads by name. The build also makes one of each module that `exports.ts` names. */
+export interface Parts {
+  "debug/deadlock/watcher.ts": typeof watcher;
+  "debug/trace/recorder.ts": typeof recorder;
+  "send/values/mod.ts": typeof messages;
+  "threads/loops/helper.ts": typeof helper;
+  "threads/transport/runner.ts": typeof runner;
+}
+
+interface Load {
+  <Name extends keyof Parts>(name: Name): Parts[Name];
+  /** The part that has each export. */
+  (name: "exports"): Record<string, string>;
+  (name: string): Record<string, unknown>;
+}
+
+function provideLazyExports(load: Load): void {
+  for (const [name, part] of Object.entries(load("exports"))) {
+    Object.defineProperty(library.exports, name, {
+      enumerable: true,
+      get(): unknown {
+        const value = load(part)[name];
+        library.exportNames.set(value, name);
+        return value;
+      },
+    });
+  }
+}
+
+export function main(start: StartMessage, port: Port, load: Load): void {
+  const { role, memory, hub, mainModule, inherited } = start;
+  joinRegistry(inherited.registry, () => load("debug/deadlock/watcher.ts"));
+  if (inherited.trace !== undefined) {
+    load("debug/trace/recorder.ts").startRecording(inherited.trace as recorder.RecordingStart);
     port.post = timedAsCopying(port.post);
   }
-  context.hub = hub;
-  context.mainModule = mainModule;
-  context.postToParent = (forScheduler, transfer) =>
+  provideLazyExports(load);
+  thisThread.hub = hub;
+  registry.mainModule = mainModule;
+  relay.toParent = (forScheduler, transfer) =>
     port.post({ forScheduler, transfer } satisfies SchedulerMessage, transfer);
-  if (role === undefined) new Helper(port);
-  else new TaskRunner(role, memory!, port).start();
+  if (role === undefined) return void new (load("threads/loops/helper.ts").Helper)(port);
+  const { TaskRunner } = load("threads/transport/runner.ts");
+  new TaskRunner(role, memory!, port, () => load("send/values/mod.ts")).start();
 }

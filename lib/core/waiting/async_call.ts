@@ -1,9 +1,10 @@
 /** An async call from the moment that it has to wait: its promise, its limits, and its record. */
-import { context } from "../context.ts";
-import { addPending, type PendingCall, removePending, type Settlers } from "./pending.ts";
-import type { Site } from "./site.ts";
+import type { Site } from "../../support/stack.ts";
 import type { Subject } from "../subject.ts";
-import { type WaitLimits, watchLimits } from "./wait_options.ts";
+import { currentTask, Task } from "../task.ts";
+import type { PendingCall, Settlers, WaitLimits } from "./call.ts";
+import { addPending, removePending } from "./pending.ts";
+import { watchLimits } from "./wait_options.ts";
 
 /** The `what` of a thread that only waits for work. That is not recorded, and keeps no process alive. */
 export const IDLE_WAIT = "work";
@@ -13,6 +14,7 @@ export class AsyncCall implements PendingCall {
   began = 0;
   site: Site | undefined = undefined;
   isSettled = false;
+  readonly task: Task | undefined = currentTask();
   /** Each is called once when it settles, to leave a wait queue. */
   readonly onSettled: (() => void)[] = [];
   /** Takes back what the call has offered. If that is too late, it returns the call's result. */
@@ -28,7 +30,7 @@ export class AsyncCall implements PendingCall {
   ) {
     if (what === IDLE_WAIT) return;
     if (
-      limits.signal !== undefined || limits.timeoutMs !== Infinity || context.task !== undefined
+      limits.signal !== undefined || limits.timeoutMs !== Infinity || this.task !== undefined
     ) {
       this.onSettled.push(watchLimits(limits, what, (reason) => this.giveUp(reason)));
     }

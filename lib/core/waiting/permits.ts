@@ -22,15 +22,15 @@
  * 3. If the time is still there after `CLAIM_GRACE_MS`, the caller removes the claim. An owner that was
  *    only slow keeps its ticket, and so claims again as the oldest.
  */
-import { checkCancelled, context } from "../context.ts";
-import { sharedWords } from "../handle.ts";
-import { loadWord } from "../load.ts";
+import { requireStackRoom } from "../../support/stack_room.ts";
+import { sharedWords } from "../memory.ts";
+import type { Subject } from "../subject.ts";
+import { checkCancelled } from "../task.ts";
+import { loadWord, thisThread } from "../thread.ts";
+import type { WaitLimits } from "./call.ts";
 import { listTakenLock } from "./pending.ts";
 import { sampleSite } from "./site.ts";
-import { requireStackRoom } from "../../support/stack_room.ts";
-import type { Subject } from "../subject.ts";
 import { type Attempt, Blocked, EventCount } from "./wait.ts";
-import type { WaitLimits } from "./wait_options.ts";
 
 export const CLAIM_TICKET = 0;
 const PERMITS_FREE = 2;
@@ -118,7 +118,7 @@ export class Permits {
   }
 
   noteHolder(): void {
-    this.#words[HOLDER] = context.id;
+    this.#words[HOLDER] = thisThread.id;
   }
 
   tryTake(count: number): boolean {

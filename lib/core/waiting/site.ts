@@ -1,35 +1,19 @@
 /** The stack of a call that may turn out to wait long. It is only formatted if it does. */
+import { realNow } from "../../support/clock.ts";
+import { captureSite, type Site } from "../../support/stack.ts";
+import { hooks } from "../hooks.ts";
 
-import { context } from "../context.ts";
-
-export interface Site {
-  readonly stack?: string;
-}
-
-const MAX_FRAMES = 20;
 /** A capture takes some 5 µs. So a thread may make a burst of them, and then one in two milliseconds. */
 const MAX_BURST = 256;
 const REFILL_MS = 2;
 const CALLS_PER_CLOCK_READ = 256;
 
-/** The clock, even where a test or an exploration has replaced `performance.now`. */
-export const realNow: () => number = Performance.prototype.now.bind(performance);
-
 let allowance = MAX_BURST;
 let refilledAt = 0;
 
-export function captureSite(): Site {
-  const site = {};
-  const { stackTraceLimit } = Error;
-  Error.stackTraceLimit = MAX_FRAMES;
-  Error.captureStackTrace(site);
-  Error.stackTraceLimit = stackTraceLimit;
-  return site;
-}
-
 /** Captures the stack, unless this thread has done so too often of late. */
 export function sampleSite(): Site | undefined {
-  if (context.explorer) return context.explorer.isTraced ? captureSite() : undefined;
+  if (hooks.wantsSites) return hooks.wantsSites() ? captureSite() : undefined;
   if (--allowance >= 0) return captureSite();
   if (allowance > -CALLS_PER_CLOCK_READ) return undefined;
   refillSites();

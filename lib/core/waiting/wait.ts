@@ -20,15 +20,16 @@
  * A thread can block on only one word. So a blocking select sleeps on one further event count, the hub,
  * and each event count that has bit 1 set passes its wake-up on to its hub.
  */
-import { AsyncCall } from "./async_call.ts";
 import { MAX_INT32 } from "../../support/check.ts";
-import { checkCancelled, maxSleepMs } from "../context.ts";
 import { LinkedList, type ListNode } from "../../support/linked_list.ts";
-import { loadWord } from "../load.ts";
+import type { Subject } from "../subject.ts";
+import { checkCancelled, currentTask, maxSleepMs, runAsTask } from "../task.ts";
+import { loadWord } from "../thread.ts";
+import { AsyncCall } from "./async_call.ts";
+import type { WaitLimits } from "./call.ts";
 import { BlockedCall } from "./pending.ts";
 import { spinWithBackoff } from "./spin.ts";
-import type { Subject } from "../subject.ts";
-import { cancelTimer, timedOut, type WaitLimits } from "./wait_options.ts";
+import { cancelTimer, timedOut } from "./wait_options.ts";
 
 /** An attempt's way to say "not now": try again when woken, or after `retryMs` at the latest. */
 export class Blocked {
@@ -244,7 +245,8 @@ export class EventCount {
     this.#isServing = true;
     call.beginAttempt();
     try {
-      const result = attempt();
+      // The wake-up may have come in another task, whose cancelling is nothing to this call.
+      const result = call.task === currentTask() ? attempt() : runAsTask(call.task, attempt);
       if (result instanceof Blocked) {
         call.endAttempt();
         return call.isSettled ? undefined : result;

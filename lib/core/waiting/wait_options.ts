@@ -1,8 +1,10 @@
 /** The options of calls that wait, and what can end such a call early. */
 import { offAbort, onAbort } from "../../support/abort.ts";
 import { checkDuration, checkOptions, MAX_INT32 } from "../../support/check.ts";
-import { checkCancelled, context } from "../context.ts";
 import { TimeoutError } from "../errors.ts";
+import { checkCancelled, currentTask } from "../task.ts";
+import type { WaitLimits } from "./call.ts";
+import { waits } from "./pending.ts";
 
 /** Options of a call that waits without blocking the thread. */
 export interface WaitOptions {
@@ -24,13 +26,6 @@ export function beginSyncWait(options: SyncWaitOptions | undefined): number {
   if (options === undefined) return Infinity;
   checkOptions(options, ["timeoutMs"]);
   return checkDuration("timeoutMs", options.timeoutMs ?? Infinity);
-}
-
-export interface WaitLimits {
-  readonly signal: AbortSignal | undefined;
-  readonly timeoutMs: number;
-  /** Whether the cancelling of the thread's task ends it. */
-  readonly cancellable: boolean;
 }
 
 const NO_OPTIONS: WaitLimits = { signal: undefined, timeoutMs: Infinity, cancellable: true };
@@ -63,12 +58,12 @@ function reasonOf(signal: AbortSignal): unknown {
 
 const MAX_TIMER_LENGTHS = 64;
 
-/** Deno keeps a trace of a cancelled timer until it would have fired, which `trace/` must know to ignore. */
+/** Deno keeps a trace of a cancelled timer until it would have fired, which `debug/` must know to ignore. */
 export function cancelTimer(timer: ReturnType<typeof setTimeout>, delayMs: number): void {
   clearTimeout(timer);
-  const { timerLengths } = context;
-  if (delayMs > 1000 && timerLengths.size < MAX_TIMER_LENGTHS) {
-    timerLengths.add(Math.min(Math.ceil(delayMs), MAX_INT32));
+  const { cancelledTimers } = waits;
+  if (delayMs > 1000 && cancelledTimers.size < MAX_TIMER_LENGTHS) {
+    cancelledTimers.add(Math.min(Math.ceil(delayMs), MAX_INT32));
   }
 }
 
@@ -90,12 +85,13 @@ export function watchLimits(
   };
   if (timeoutMs !== Infinity) wait(timeoutMs);
   if (signal !== undefined) onAbort(signal, abort);
-  if (limits.cancellable && context.task !== undefined) context.onCancel.add(giveUp);
+  const task = limits.cancellable ? currentTask() : undefined;
+  task?.onCancel(giveUp);
   // Users' code may have aborted the signal since the call began.
   if (signal?.aborted) queueMicrotask(abort);
   return () => {
     if (timer !== undefined) cancelTimer(timer, timeoutMs);
     if (signal !== undefined) offAbort(signal, abort);
-    context.onCancel.delete(giveUp);
+    task?.offCancel(giveUp);
   };
 }

@@ -8,23 +8,23 @@
  * for where there are millions of locks, or where waiters only block. It takes 4 bytes and no object,
  * where `Permits` takes 24 bytes and four objects in every thread: more than a map's whole 64-byte entry.
  */
-import { context } from "../context.ts";
+import { thisThread } from "../thread.ts";
 import { spinWithBackoff } from "./spin.ts";
 
 const SLEEPERS = 1;
 
 export function tryLock(words: Int32Array, index: number): boolean {
-  return Atomics.compareExchange(words, index, 0, context.id << 1) === 0;
+  return Atomics.compareExchange(words, index, 0, thisThread.id << 1) === 0;
 }
 
 export function isHeldHere(words: Int32Array, index: number): boolean {
-  return (Atomics.load(words, index) & ~SLEEPERS) === (context.id << 1);
+  return (Atomics.load(words, index) & ~SLEEPERS) === (thisThread.id << 1);
 }
 
 /** Waits a while for a lock that was held, and returns whether it got it. */
 export function waitForLock(words: Int32Array, index: number, sleepMs: number): boolean {
   if (spinWithBackoff(() => words[index] === 0 && tryLock(words, index))) return true;
-  const seen = Atomics.compareExchange(words, index, 0, context.id << 1);
+  const seen = Atomics.compareExchange(words, index, 0, thisThread.id << 1);
   if (seen === 0) return true;
   // If the word changes before the flag is set, or before the sleep, the wait returns at once.
   Atomics.compareExchange(words, index, seen, seen | SLEEPERS);

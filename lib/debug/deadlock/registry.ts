@@ -9,7 +9,7 @@
  * its text holds for that round. A blocked one cannot be asked, so it writes its text regularly, and that
  * holds until it clears its flag. A thread with no valid text counts as running.
  */
-import { reservedWords } from "../../core/handle.ts";
+import { reservedWords } from "../../core/memory.ts";
 
 export const ROUND = 0;
 /** The time of the last question, in milliseconds that wrap. */

@@ -1,11 +1,22 @@
 /** What a thread says of itself when it is asked. It is plain data, which goes to other threads as JSON. */
-import { context } from "../../core/context.ts";
-import { describeError } from "../../core/errors.ts";
-import { isHeldHere, type PendingCall } from "../../core/waiting/pending.ts";
-import { captureSite } from "../../core/waiting/site.ts";
+import { handles } from "../../core/handle.ts";
 import type { Identity } from "../../core/subject.ts";
-import { hasActiveResources, hasPendingOps, hasTimers } from "../../platform/event_sources.ts";
+import type { PendingCall } from "../../core/waiting/call.ts";
+import { isHeldHere, TICK_MS, waits } from "../../core/waiting/pending.ts";
+import {
+  hasActiveResources,
+  hasPendingOps,
+  hasTimers,
+  OPS_OF_A_CHILD,
+  OPS_OF_A_WORKER,
+  type OwnTimers,
+} from "../../platform/event_sources.ts";
+import { describeError } from "../../support/errors.ts";
+import { captureSite } from "../../support/stack.ts";
+import { loopCounts } from "../../threads/loops/counts.ts";
+import { IDLE_MS, lastTask } from "../../threads/transport/protocol.ts";
 import { type Frame, userFrames } from "../frames.ts";
+import { membership } from "./membership.ts";
 
 export interface WaitState {
   readonly serial: number;
@@ -51,7 +62,7 @@ export interface ThreadState {
 export function waitState(call: PendingCall): WaitState {
   const { serial, what, subjects, limits, began, site } = call;
   const lock = subjects.length === 1 ? subjects[0].lock : undefined;
-  const deadline = limits.cancellable ? context.task?.deadline ?? Infinity : Infinity;
+  const deadline = limits.cancellable ? call.task?.deadline ?? Infinity : Infinity;
   return {
     serial,
     what,
@@ -74,7 +85,7 @@ function asyncWaits(maxWaits: number): { listed: PendingCall[]; count: number } 
   const locks: PendingCall[] = [];
   const others: PendingCall[] = [];
   let count = 0;
-  for (const call of context.pending) {
+  for (const call of waits.pending) {
     if (call.subjects.length === 0) continue;
     count++;
     const list = call.subjects[0].lock ? locks : others;
@@ -104,11 +115,19 @@ function locate(call: PendingCall): void {
 }
 
 export function holdings(): Holding[] {
-  return [...context.takenLocks].filter(isHeldHere).map((subject) => ({
+  return [...waits.takenLocks].filter(isHeldHere).map((subject) => ({
     id: subject.identity.id,
     reads: subject.reads,
     frame: userFrames(subject.takenAt)[0],
   }));
+}
+
+const OWN_TIMERS: OwnTimers = { running: [TICK_MS, IDLE_MS], cancelled: waits.cancelledTimers };
+
+/** Whether I/O is under way, or a server, a signal listener, a child process or a Worker of the user's. */
+export function hasOutsideWork(): boolean {
+  const { children, isStartedBySkein } = membership;
+  return hasPendingOps(OPS_OF_A_CHILD * children.size + (isStartedBySkein ? OPS_OF_A_WORKER : 0));
 }
 
 /** `isSuspected` adds the costlier steps, which only a report needs. */
@@ -120,25 +139,25 @@ export function stateOfThisThread(
   const { listed, count } = blocked ? { listed: [blocked], count: 1 } : asyncWaits(maxWaits);
   if (blocked) blocked.site ??= captureSite();
   else if (isSuspected) listed.forEach(locate);
-  const hasOps = hasPendingOps();
-  const isActive = blocked !== undefined || hasOps || context.loops.computing > 0 ||
-    hasActiveResources() || (isSuspected && hasTimers());
+  const hasOps = hasOutsideWork();
+  const isActive = blocked !== undefined || hasOps || loopCounts.computing > 0 ||
+    hasActiveResources() || (isSuspected && hasTimers(OWN_TIMERS, waits.count));
   return {
     isBlocked: blocked !== undefined,
     waits: listed.map(waitState),
     waitsLeftOut: count - listed.length,
-    tasks: blocked ? [] : [...context.children].flatMap(({ slot, oldestTask }) => {
+    tasks: blocked ? [] : [...membership.children].flatMap(([{ oldestTask }, slot]) => {
       const task = oldestTask?.();
       return task ? { slot, frames: userFrames(task.site).slice(0, 1) } : [];
     }).slice(0, 2 * maxWaits),
     holdings: holdings().slice(0, 2 * maxWaits),
     activity: isActive ? "some" : isSuspected ? "none" : "none but perhaps timers",
     hasPendingOps: hasOps,
-    hasHandleEscaped: context.hasHandleEscaped,
-    hasTask: context.task !== undefined,
-    failure: context.lastFailure === undefined
+    hasHandleEscaped: handles.hasAnyEscaped,
+    hasTask: lastTask.isRunning,
+    failure: lastTask.failure === undefined
       ? undefined
-      : describeError(context.lastFailure).slice(0, 500),
-    waitCount: context.waitCount,
+      : describeError(lastTask.failure).slice(0, 500),
+    waitCount: waits.count,
   };
 }

@@ -6,13 +6,17 @@
  * was merely slow to notice a wake-up. The first thread reports, since it can map lines to the user's files, and
  * the others do only if it does not.
  */
-import { checkFunction } from "../../support/check.ts";
-import { context, type Watcher } from "../../core/context.ts";
-import { type PendingCall, TICK_MS } from "../../core/waiting/pending.ts";
-import { captureSite, realNow, refillSites } from "../../core/waiting/site.ts";
+import { addHooks } from "../../core/hooks.ts";
+import type { PendingCall } from "../../core/waiting/call.ts";
+import { TICK_MS } from "../../core/waiting/pending.ts";
+import { refillSites } from "../../core/waiting/site.ts";
 import { mapPlace } from "../../send/functions/stack.ts";
-import { type Deadlock, findDeadlocks, type Picture } from "./deadlock.ts";
+import { checkFunction } from "../../support/check.ts";
+import { realNow } from "../../support/clock.ts";
+import { captureSite } from "../../support/stack.ts";
 import { userFrames } from "../frames.ts";
+import { type Deadlock, findDeadlocks, type Picture } from "./deadlock.ts";
+import { membership, type Watcher } from "./membership.ts";
 import {
   ASKED_AT,
   IS_PARTIAL,
@@ -38,7 +42,7 @@ const CONFIRM_ELSEWHERE_MS = 1900;
 const MAX_WAITS = 40;
 const MAX_DUMP_WAIT_MS = 100;
 
-const { waitAsync, notify, wait: sleep } = Atomics;
+const { notify, wait: sleep } = Atomics;
 
 function wallClock(): number {
   return performance.timeOrigin + realNow();
@@ -65,38 +69,15 @@ interface Suspicion {
 
 class DeadlockWatcher implements Watcher {
   handler: DeadlockHandler | undefined;
-  readonly mapPlace = mapPlace;
-  #registry: Registry | undefined;
   /** By the kind of deadlock and one of its waits, since further ones may keep joining it. */
   #suspicions = new Map<string, Suspicion>();
   #lookedAt = 0;
 
   get registry(): Registry {
-    if (this.#registry !== undefined) return this.#registry;
-    const { words } = Registry.create(context.id);
-    // In a Worker of the user's, whose parent may have any of its objects.
-    words[IS_PARTIAL] = Number("WorkerGlobalScope" in globalThis);
-    this.join(words, 0);
-    return this.#registry!;
+    return membership.registry;
   }
 
-  join(words: Int32Array, slot: number): void {
-    this.#registry = new Registry(words);
-    this.#registry.setThreadId(slot, context.id);
-    context.registry = words;
-    context.slot = slot;
-    this.#listen(Atomics.load(words, ROUND));
-  }
-
-  addThread(role: string): number {
-    return this.registry.add(role, context.slot);
-  }
-
-  removeThread(slot: number, hasDied: boolean): void {
-    this.registry.remove(slot, hasDied);
-  }
-
-  tick(blocked?: PendingCall): void {
+  tick(blocked: PendingCall | undefined): void {
     const { words } = this.registry;
     refillSites();
     // A dump needs what a blocked thread says, even when reports are off.
@@ -109,8 +90,9 @@ class DeadlockWatcher implements Watcher {
     this.#ask();
   }
 
-  unblock(): void {
-    this.registry.clear(context.slot);
+  onAsked(): void {
+    this.#answer(undefined);
+    if (this.registry.words[MODE] !== OFF && (membership.slot === 0 || this.handler)) this.#look();
   }
 
   dump(): string {
@@ -123,7 +105,7 @@ class DeadlockWatcher implements Watcher {
       sleep(pause, 0, 0, 2);
     }
     const picture = this.#picture(round);
-    const own = picture.threads.find(({ slot }) => slot === context.slot);
+    const own = picture.threads.find(({ slot }) => slot === membership.slot);
     const [frame] = userFrames(captureSite());
     const text = describeThreads(picture, wallClock());
     if (own === undefined) return text;
@@ -140,17 +122,6 @@ class DeadlockWatcher implements Watcher {
     return round;
   }
 
-  /** A pending `waitAsync` costs nothing, and keeps no process alive. */
-  #listen(seen: number): void {
-    const { words } = this.registry;
-    Promise.resolve(waitAsync(words, ROUND, seen).value).then(() => {
-      const round = Atomics.load(words, ROUND);
-      this.#answer(undefined);
-      if (words[MODE] !== OFF && (context.slot === 0 || this.handler)) this.#look();
-      this.#listen(round);
-    });
-  }
-
   #answer(blocked: PendingCall | undefined): void {
     const { words } = this.registry;
     const round = Atomics.load(words, ROUND);
@@ -159,7 +130,7 @@ class DeadlockWatcher implements Watcher {
       const state = stateOfThisThread(blocked, isSuspected, maxWaits);
       const text = new TextEncoder().encode(JSON.stringify(state));
       if (text.length > MAX_TEXT_BYTES) continue;
-      return this.registry.write(context.slot, text, round, blocked !== undefined);
+      return this.registry.write(membership.slot, text, round, blocked !== undefined);
     }
   }
 
@@ -213,10 +184,10 @@ class DeadlockWatcher implements Watcher {
   ): boolean {
     const mode = this.registry.words[MODE];
     const reporter = mode === PRINT ? 0 : mode - HANDLED;
-    if (reporter !== context.slot && mode !== PRINT) return false;
+    if (reporter !== membership.slot && mode !== PRINT) return false;
     // Each text takes two sequence numbers.
     return isCertain &&
-      now - since > (reporter === context.slot ? CONFIRM_MS : CONFIRM_ELSEWHERE_MS) &&
+      now - since > (reporter === membership.slot ? CONFIRM_MS : CONFIRM_ELSEWHERE_MS) &&
       threads.every(({ slot, sequence }) => sequence - (sequences.get(slot) ?? 0) >= 4);
   }
 
@@ -231,7 +202,8 @@ class DeadlockWatcher implements Watcher {
   }
 }
 
-const watcher = (context.watcher ??= new DeadlockWatcher()) as DeadlockWatcher;
+if (membership.watcher === undefined) addHooks({ mapPlace });
+const watcher = (membership.watcher ??= new DeadlockWatcher()) as DeadlockWatcher;
 
 /**
  * Says what becomes of deadlock reports, in the whole process. By default one goes to stderr, and the program
@@ -250,7 +222,7 @@ const watcher = (context.watcher ??= new DeadlockWatcher()) as DeadlockWatcher;
 export function onDeadlock(handler: DeadlockHandler | boolean): void {
   const { words } = watcher.registry;
   watcher.handler = typeof handler === "boolean" ? undefined : checkFunction("handler", handler);
-  Atomics.store(words, MODE, watcher.handler ? HANDLED + context.slot : handler ? PRINT : OFF);
+  Atomics.store(words, MODE, watcher.handler ? HANDLED + membership.slot : handler ? PRINT : OFF);
 }
 
 /**

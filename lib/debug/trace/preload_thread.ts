@@ -1,13 +1,12 @@
 /** The script that `skein trace` has Deno run before the user's program. */
-import { context } from "../../core/context.ts";
-
+import { hooks } from "../../core/hooks.ts";
 import { startRecording } from "./recorder.ts";
 
 export function main(folder: string): void {
   const counter = new Int32Array(new SharedArrayBuffer(4));
   startRecording({ folder, role: "main", began: performance.timeOrigin, number: 0, counter });
   globalThis.addEventListener("unload", () => {
-    context.tracer!.flush();
+    hooks.stopping?.();
     savePlaces(folder);
   });
 }
@@ -19,7 +18,7 @@ function savePlaces(folder: string): void {
     if (!/\.(spans|state)$/.test(name)) continue;
     const text = Deno.readTextFileSync(`${folder}/${name}`);
     for (const [, place] of text.matchAll(/"place":"([^"]+-passed-on-line-[^"]+)"/g)) {
-      places[place] ??= context.watcher?.mapPlace(place);
+      places[place] ??= hooks.mapPlace?.(place);
     }
   }
   Deno.writeTextFileSync(`${folder}/places.json`, JSON.stringify(places));

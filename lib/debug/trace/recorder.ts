@@ -5,10 +5,11 @@
  * The record is bounded. Once a thread has written many spans, short ones of a kind are added up until together
  * they reach a threshold, which doubles with each further batch. The totals stay exact.
  */
-import { context } from "../../core/context.ts";
-import type { Activity, PendingCall, Tracer } from "../../core/waiting/pending.ts";
-import { realNow, sampleSite } from "../../core/waiting/site.ts";
+import { type Activity, addHooks } from "../../core/hooks.ts";
 import { describeIdentity } from "../../core/subject.ts";
+import type { PendingCall } from "../../core/waiting/call.ts";
+import { sampleSite } from "../../core/waiting/site.ts";
+import { realNow } from "../../support/clock.ts";
 import { userFrames } from "../frames.ts";
 import type { LoopTotal, Span, SpoolState, WaitTotal } from "./spool.ts";
 
@@ -51,7 +52,7 @@ function keyOf({ subjects, what }: PendingCall): string {
   return key;
 }
 
-class Recorder implements Tracer {
+class Recorder {
   readonly #start: RecordingStart;
   readonly #origin = performance.timeOrigin;
   readonly #spans: Deno.FsFile;
@@ -238,5 +239,15 @@ function writeAll(file: Deno.FsFile, text: string, minBytes = 0): number {
 }
 
 export function startRecording(start: RecordingStart): void {
-  context.tracer = new Recorder(start);
+  const recorder = new Recorder(start);
+  addHooks({
+    waitBegan: (call) => recorder.beginWait(call),
+    waitEnded: (call) => recorder.endWait(call),
+    stillWaiting: () => recorder.flush(),
+    stopping: () => recorder.flush(),
+    idle: (isIdle) => recorder.idle(isIdle),
+    spent: (activity, began) => recorder.activity(activity, began),
+    loopEnded: (...loop) => recorder.loop(...loop),
+    threadStarting: ({ role, inherited }) => inherited.trace = recorder.forChild(role),
+  });
 }

@@ -4,28 +4,29 @@
  * Its value and its outcome go as mail, which the caller passes on while it holds the baton. Whether it is
  * cancelled is a shared word, which it reads as a task of a real thread does.
  */
-import { cancellation, context } from "../../core/context.ts";
-import { sharedWords } from "../../core/handle.ts";
-import type { LoopOwner } from "../../threads/loops/owner.ts";
-import { type LoopShape, newState, RangeRunner } from "../../threads/loops/ranges.ts";
-import { sliceOf } from "../../threads/loops/sharing.ts";
-import type { SpawnJob } from "../../threads/spawn/runtime.ts";
-import { threadHub } from "../../sync/queue/options.ts";
-import type { AnyFunction } from "../../send/functions/call_site.ts";
-import { compile } from "../../send/functions/source.ts";
-import { serialiseRequest } from "../../threads/transport/thread.ts";
+import { sharedWords, threadHub } from "../../core/memory.ts";
+import { currentTask, runAsTask, Task } from "../../core/task.ts";
+import { thisThread } from "../../core/thread.ts";
+import type { PendingCall } from "../../core/waiting/call.ts";
+import { compile } from "../../send/functions/compile.ts";
 import { deserialise, loadModules } from "../../send/values/deserialise.ts";
 import type { Serialised } from "../../send/values/placeholders.ts";
 import { serialise, serialiseThrown } from "../../send/values/serialise.ts";
 import { WriteGuard } from "../../send/values/write_guard.ts";
+import type { AnyFunction } from "../../support/check.ts";
+import type { LoopOwner } from "../../threads/loops/owner.ts";
+import { type LoopShape, newState, RangeRunner } from "../../threads/loops/ranges.ts";
+import { sliceOf } from "../../threads/loops/sharing.ts";
+import type { SpawnJob } from "../../threads/spawn/runtime.ts";
+import { serialiseRequest } from "../../threads/transport/thread.ts";
 import { CHANGES_WORD, RELEASES } from "../events.ts";
 import type { Mail } from "../messages.ts";
 import { parcelOf } from "../parcel.ts";
 import { placeOf } from "../races.ts";
-import * as schedule from "../scheduler.ts";
 import type { VirtualEventLoop } from "./event_loop.ts";
 import type { VirtualAtomics } from "./virtual_atomics.ts";
 import type { VirtualThread } from "./virtual_thread.ts";
+import * as schedule from "../scheduler.ts";
 
 /** Words that stand for the count of threads, and by a thread's number for its start, end and cancelling. */
 const [COUNT, START, END, CANCEL] = [-1, -2, -3, -4];
@@ -50,6 +51,7 @@ export class Children {
     readonly loop: VirtualEventLoop,
     readonly atomics: VirtualAtomics,
     readonly refuse: (what: string) => never,
+    readonly blockedCall: () => PendingCall | undefined,
   ) {}
 
   /** Mail is expected from each thread at most once in a schedule, and is always read within it. */
@@ -106,26 +108,26 @@ export class Children {
     await loadModules(job);
     thread.touch(START, thread.number, 0);
     atomics.shared.receive(parcel);
-    context.hub = hub;
-    this.#watchForCancelling(cancelled);
+    thisThread.hub = hub;
+    const task = this.#cancellableTask(cancelled);
     let serialised: Serialised;
     let isError = false;
     try {
       const guard = new WriteGuard();
       const body = (): unknown => {
         const value = deserialise(job, { guard }) as never[];
-        if (range !== undefined) return runRange(range, value);
+        if (range !== undefined) return runRange(range, value, this.refuse);
         const [fn, ...args] = value as unknown as [string | AnyFunction, ...unknown[]];
         return (typeof fn === "string" ? compile(fn) : fn)(...args);
       };
-      const result = await this.loop.run(body, () => this.running.size > 0);
+      const result = await this.loop.run(() => runAsTask(task, body), () => this.running.size > 0);
       guard.check();
       ({ serialised } = serialise(result, { name: "result", isResult: true }));
     } catch (error) {
       if (thread.memory.counters[schedule.ENDING] !== schedule.UNDER_WAY) throw error;
       [serialised, isError] = [serialiseThrown(error), true];
     }
-    context.task = undefined;
+    task.end("finished");
     thread.step(placeOf(END, thread.number));
     thread.touch(END, thread.number, CHANGES_WORD | RELEASES);
     this.#send(parent, serialised, isError);
@@ -159,20 +161,21 @@ export class Children {
     };
     const { promise, resolve, reject } = Promise.withResolvers<unknown>();
     this.running.add(child);
-    if (context.task !== undefined) context.onCancel.add(cancel);
+    const parent = currentTask();
+    parent?.onCancel(cancel);
     this.#whenNotified(placeOf(END, child), async () => {
       const { parcel, isError } = await this.#take(child);
       await loadModules(parcel.serialised);
       thread.touch(END, child, 0);
       this.running.delete(child);
-      context.onCancel.delete(cancel);
+      parent?.offCancel(cancel);
       this.atomics.shared.receive(parcel);
       (isError ? reject : resolve)(deserialise(parcel.serialised));
     });
     return { outcome: promise, cancel };
   }
 
-  #watchForCancelling(word: Int32Array): void {
+  #cancellableTask(word: Int32Array): Task {
     const { thread, atomics } = this;
     const cancelled: Int32Array = atomics.shared.unwrap(word);
     const read = (): number => {
@@ -185,15 +188,15 @@ export class Children {
         return read();
       },
     };
-    context.task = { words: words as never, index: 0, running: 0, deadline: Infinity };
-    atomics.isInterrupted = () =>
-      context.explorer!.blocked?.limits.cancellable === true && read() === 1;
+    const task = new Task(words);
+    atomics.isInterrupted = () => this.blockedCall()?.limits.cancellable === true && read() === 1;
     const endWaits = (): void => {
       read();
-      for (const giveUp of [...context.onCancel]) giveUp(cancellation());
+      task.endWaits();
     };
     // If it is cancelled already, it begins no wait.
     if (read() === 0) this.#whenNotified(placeOf(CANCEL, thread.number), endWaits, true);
+    return task;
   }
 
   #whenNotified(place: number, fire: () => unknown, isBackground = false): void {
@@ -225,6 +228,7 @@ export class Children {
 async function runRange(
   { shape, from, to }: NonNullable<Order["range"]>,
   [functions, args, items]: [AnyFunction[], unknown[], ArrayLike<unknown> | undefined] | never[],
+  refuse: (what: string) => never,
 ): Promise<unknown> {
   const state = newState(items, new Array(to - from));
   Object.assign(state, { inputStart: from * shape.blockSize, outputStart: from });
@@ -235,7 +239,7 @@ async function runRange(
     ? runner.runFold(from, to, state, () => false)
     : runner.run(from, to, state));
   if (guard.changes().length > 0) {
-    context.explorer!.refuse("a parallel loop that changes its items");
+    refuse("a parallel loop that changes its items");
   }
   return shape.kind === "fold" ? state.total : state.output;
 }

@@ -1,11 +1,11 @@
 /** The timers and async waits of an explored thread, and the choice of which ends first. */
+import { hasOutsideWork } from "../../debug/deadlock/state.ts";
 import { MAX_INT32 } from "../../support/check.ts";
+import { realNow } from "../../support/clock.ts";
 import { nextTurn } from "../../support/event_loop.ts";
-import { realNow } from "../../core/waiting/site.ts";
-import { hasPendingOps } from "../../platform/event_sources.ts";
-import * as schedule from "../scheduler.ts";
 import { replace } from "../virtual_clock.ts";
 import type { VirtualThread } from "./virtual_thread.ts";
+import * as schedule from "../scheduler.ts";
 
 /** A timer, or a pending `waitAsync`. */
 export interface Pending {
@@ -68,7 +68,7 @@ export class VirtualEventLoop {
     const isOver = (): boolean => isSettled && !isOwed();
     while (true) {
       await new Promise<void>(nextTurn);
-      if (!isOver() && (!this.#hasOwnPending || hasPendingOps())) {
+      if (!isOver() && (!this.#hasOwnPending || hasOutsideWork())) {
         await this.#awaitOutsideWork(isOver);
       }
       if (isOver()) return result;
@@ -86,7 +86,7 @@ export class VirtualEventLoop {
     const began = realNow();
     for (let turns = 0; !isOver(); turns++) {
       const waitedMs = realNow() - began;
-      if (hasPendingOps()) {
+      if (hasOutsideWork()) {
         if (waitedMs > MAX_OUTSIDE_MS) {
           this.#refuse("I/O, a Worker or a listener that does not end");
         }

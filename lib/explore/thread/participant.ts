@@ -1,28 +1,32 @@
 /** A real thread's part in one exploration: it runs its function once in each schedule. */
-import { seededRandom } from "../../support/cli/random.ts";
+import { addHooks, type Hooks } from "../../core/hooks.ts";
+import { forgetAllTasks } from "../../core/task.ts";
+import { thisThread } from "../../core/thread.ts";
+import type { PendingCall } from "../../core/waiting/call.ts";
+import { waits } from "../../core/waiting/pending.ts";
+import { holdings, type ThreadState, waitState } from "../../debug/deadlock/state.ts";
+import { userFrames } from "../../debug/frames.ts";
 import { CloneWriter } from "../../send/codec/clone_writer.ts";
-import { context } from "../../core/context.ts";
-import type { Explorer } from "../../core/explorer.ts";
-import type { PendingCall } from "../../core/waiting/pending.ts";
-import { captureSite } from "../../core/waiting/site.ts";
-import type { AnyFunction } from "../../send/functions/call_site.ts";
+import { registry } from "../../send/functions/registry.ts";
 import { deserialise, loadModules } from "../../send/values/deserialise.ts";
 import { serialiseThrown } from "../../send/values/serialise.ts";
 import { WriteGuard } from "../../send/values/write_guard.ts";
-import { userFrames } from "../../debug/frames.ts";
-import { holdings, type ThreadState, waitState } from "../../debug/deadlock/state.ts";
+import type { AnyFunction } from "../../support/check.ts";
+import { seededRandom } from "../../support/cli/random.ts";
+import { captureSite } from "../../support/stack.ts";
 import type { StartMessage, WorkerMessage } from "../messages.ts";
-import * as schedule from "../scheduler.ts";
 import { installVirtualClock, replace } from "../virtual_clock.ts";
 import { Children } from "./children.ts";
 import { VirtualEventLoop } from "./event_loop.ts";
 import { VirtualAtomics } from "./virtual_atomics.ts";
 import { DISMISSED, VirtualThread } from "./virtual_thread.ts";
+import * as schedule from "../scheduler.ts";
 
 const RESULT_LIMITS = { maxBytes: schedule.RESULT_BYTES, maxDepth: 100, exact: false };
 
-export class Participant implements Explorer {
-  blocked: PendingCall | undefined;
+export class Participant {
+  /** The call that blocks the thread, if one does. */
+  #blocked: PendingCall | undefined;
   readonly children: Children;
   readonly #order: StartMessage;
   readonly #thread: VirtualThread;
@@ -37,17 +41,19 @@ export class Participant implements Explorer {
     this.#thread = new VirtualThread(order.thread, new schedule.Scheduler(order.memory), post);
     this.#loop = new VirtualEventLoop(this.#thread, refuse);
     this.#atomics = new VirtualAtomics(this.#thread, this.#loop, order.watching);
-    this.children = new Children(this.#thread, this.#loop, this.#atomics, refuse);
+    this.children = new Children(
+      this.#thread,
+      this.#loop,
+      this.#atomics,
+      refuse,
+      () => this.#blocked,
+    );
     this.#thread.describe = () =>
       post({ state: this.peek(() => this.#state()), thread: order.thread });
   }
 
   get isTraced(): boolean {
     return this.#thread.isTraced;
-  }
-
-  choose(count: number): number {
-    return this.#thread.choose(count, -1);
   }
 
   peek<T>(look: () => T): T {
@@ -59,28 +65,13 @@ export class Participant implements Explorer {
     }
   }
 
-  mayPass(ms: number): boolean {
+  /** At the cost of a preemption. */
+  #mayPass(ms: number): boolean {
     const thread = this.#thread;
     if (thread.choose(2, 0) === 0) return false;
     thread.scheduler.advance(thread.deadlineIn(ms) + 1);
     if (thread.isTraced) thread.trace("an entry expires", { isStatus: true });
     return true;
-  }
-
-  noteOwn(buffer: SharedArrayBuffer): void {
-    this.#atomics.shared.noteOwn(buffer);
-  }
-
-  unwrap(value: unknown): unknown {
-    return this.#atomics.shared.unwrap(value);
-  }
-
-  startJob(job: never): Promise<unknown> {
-    return this.children.startJob(job);
-  }
-
-  runLoop(loop: never): Promise<void> | undefined {
-    return this.children.runLoop(loop);
   }
 
   refuse(what: string): never {
@@ -92,7 +83,7 @@ export class Participant implements Explorer {
   async takePart(): Promise<void> {
     const thread = this.#thread;
     const { scheduler, memory: { counters } } = thread;
-    context.mainModule = this.#order.mainModule;
+    registry.mainModule = this.#order.mainModule;
     await loadModules(this.#order.start.serialised);
     using world = installVirtualClock(thread.now, () => this.#seeded(), this.#random);
     this.#install(world);
@@ -112,11 +103,29 @@ export class Participant implements Explorer {
     }
   }
 
+  #hooks(): Partial<Hooks> {
+    const { shared } = this.#atomics;
+    return {
+      waitBegan: (call) => void (call.settlers === undefined && (this.#blocked = call)),
+      waitEnded: (call) => void (call === this.#blocked && (this.#blocked = undefined)),
+      threadStarting: () => this.refuse("a WorkerPool"),
+      bufferMade: (buffer) => shared.noteOwn(buffer),
+      isSimulated: () => true,
+      wantsSites: () => this.isTraced,
+      choose: (count) => this.#thread.choose(count, -1),
+      peek: (look) => this.peek(look),
+      mayPass: (ms) => this.#mayPass(ms),
+      unwrap: shared.unwrap,
+      startJob: (job) => this.children.startJob(job),
+      runLoop: (loop) => this.children.runLoop(loop),
+    };
+  }
+
   #install(world: DisposableStack): void {
     this.#atomics.install(world);
     this.#loop.install(world);
-    replace(world, context, "explorer", this);
-    replace(world, context, "usesPlainLoads", this.#order.watching === "everything");
+    world.defer(addHooks(this.#hooks()));
+    replace(world, thisThread, "usesPlainLoads", this.#order.watching === "everything");
     // One thread runs at a time, so code that spins only where that pays does not.
     replace(world, navigator, "hardwareConcurrency", 1);
     replace(
@@ -136,25 +145,11 @@ export class Participant implements Explorer {
   /** Each schedule starts from nothing that an earlier one left in this thread. */
   #reset(): void {
     const { number } = this.#thread;
-    Object.assign(context, {
-      id: number + 1,
-      idCount: 0,
-      waitCount: 0,
-      clockOffsetMs: 0,
-      hub: undefined,
-      task: undefined,
-    });
-    for (
-      const set of [
-        context.onAbandon,
-        context.onCancel,
-        context.onPending,
-        context.pending,
-        context.takenLocks,
-      ]
-    ) {
-      set.clear();
-    }
+    Object.assign(thisThread, { id: number + 1, idCount: 0, clockOffsetMs: 0, hub: undefined });
+    waits.count = 0;
+    waits.pending.clear();
+    waits.takenLocks.clear();
+    forgetAllTasks();
     this.#seeded = seededRandom(number + 1);
     this.#strays = [];
     this.#atomics.isInterrupted = () => false;
@@ -185,7 +180,7 @@ export class Participant implements Explorer {
     const result = await this.#loop.run(body, () => this.children.running.size > 0);
     const writer = this.peek(() => {
       guard.check();
-      return CloneWriter.write(this.unwrap(result), RESULT_LIMITS);
+      return CloneWriter.write(this.#atomics.shared.unwrap(result), RESULT_LIMITS);
     });
     if (writer === undefined) {
       throw new TypeError("an explored thread must return plain data of at most 64 KiB");
@@ -196,21 +191,21 @@ export class Participant implements Explorer {
 
   /** As a real thread would give it for a deadlock report. */
   #state(): ThreadState {
-    const { blocked } = this;
+    const blocked = this.#blocked;
     const { waitsAt } = this.#atomics;
     const status = this.#thread.memory.status[this.#thread.number];
     const isBlocked = status !== schedule.IDLE;
     const frames = userFrames(captureSite());
-    const calls = isBlocked ? blocked ? [blocked] : [] : [...context.pending];
-    const waits = calls.map((call) => ({
+    const calls = isBlocked ? blocked ? [blocked] : [] : [...waits.pending];
+    const listed = calls.map((call) => ({
       ...waitState(call),
       isTimed: false,
       ...isBlocked && { frames },
     }));
-    if (waits.length === 0 && waitsAt !== undefined) {
+    if (listed.length === 0 && waitsAt !== undefined) {
       const objects = [{ kind: "shared array", id: "", name: undefined }];
       const what = `Atomics.wait() on index ${waitsAt}`;
-      waits.push({
+      listed.push({
         serial: 0,
         what,
         objects,
@@ -223,7 +218,7 @@ export class Participant implements Explorer {
     }
     return {
       isBlocked,
-      waits,
+      waits: listed,
       waitsLeftOut: 0,
       tasks: isBlocked ? [] : [...this.children.running].map((slot) => ({ slot, frames: [] })),
       holdings: holdings(),
@@ -232,7 +227,7 @@ export class Participant implements Explorer {
       hasHandleEscaped: false,
       hasTask: true,
       failure: undefined,
-      spinsAt: waits.length === 0 && isBlocked ? frames : undefined,
+      spinsAt: listed.length === 0 && isBlocked ? frames : undefined,
       waitCount: 0,
     };
   }

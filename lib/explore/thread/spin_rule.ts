@@ -5,7 +5,7 @@
  * runs on alone. If it ever leaves, it is bounded, and from then on each of its steps is a point of choice. If it
  * does not, it is endless, and from then on it sleeps there until something changes, which hides no outcome.
  */
-import { captureSite } from "../../core/waiting/site.ts";
+import { captureSite } from "../../support/stack.ts";
 import {
   CHANGES,
   HAS_LEARNED,

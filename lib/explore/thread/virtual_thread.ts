@@ -1,11 +1,11 @@
 /** One explored thread under the scheduler: its steps, its sleeps, its choices and its clock. */
-import { captureSite } from "../../core/waiting/site.ts";
 import { userFrames } from "../../debug/frames.ts";
+import { captureSite } from "../../support/stack.ts";
 import { AT_TIME, ATOMIC, EventWriter, LOCAL } from "../events.ts";
 import type { TraceStep, WorkerMessage } from "../messages.ts";
-import * as schedule from "../scheduler.ts";
 import { SpinRule } from "./spin_rule.ts";
 import { Waiters } from "./waiters.ts";
+import * as schedule from "../scheduler.ts";
 
 /** Unwinds a thread whose schedule has been given up. */
 export const DISMISSED: unique symbol = Symbol("dismissed");

@@ -7,7 +7,7 @@ import { test } from "../../testing/harness.ts";
 import { feedPlan } from "./plan.ts";
 import { summarise } from "../../study/stats/speedup.ts";
 import { breakEven } from "./threads.ts";
-import { kindOf } from "../../studies/kinds.ts";
+import { kindOf } from "../../studies.ts";
 
 const plan = feedPlan({ sizes: [1000], threads: [1, 2, 4], runs: 2, quick: true });
 const machine = { cpu: "A CPU", cores: 4, memoryBytes: 2 ** 30, os: "os", runtime: "rt", id: "" };

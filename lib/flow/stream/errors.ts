@@ -1,6 +1,6 @@
+import { brand } from "../../core/brand.ts";
 import { checkFunction } from "../../support/check.ts";
-import { describeError } from "../../core/errors.ts";
-import { brand } from "../../core/handle.ts";
+import { describeError } from "../../support/errors.ts";
 
 /** A source or a produce function threw. It is not read again, and what it gave before goes on. */
 export class SourceError extends Error {

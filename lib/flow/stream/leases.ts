@@ -2,7 +2,6 @@
  * For a source whose items are on lease, as a Redis queue's are. Whoever reads such an item says what
  * became of it, or the source could neither take it back nor know when it has ended.
  */
-import type { SourceReader } from "./source.ts";
 
 export interface Lease {
   /** It has gone through, or is now in the user's hands. */
@@ -11,12 +10,6 @@ export interface Lease {
   fail(error: unknown): Promise<void>;
   /** For an item that nothing has gone wrong with. */
   giveBack(): Promise<void>;
-}
-
-export const OPEN_READER: unique symbol = Symbol("skein.openReader");
-
-export interface LeasingSource<T> {
-  [OPEN_READER](): SourceReader<T>;
 }
 
 /** What a read rejects with if nothing more will come before the items that are out have been finished. */

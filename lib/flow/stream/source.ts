@@ -1,7 +1,7 @@
 import { throwTypeError } from "../../support/check.ts";
 import { Queue } from "../../sync/queue/queue.ts";
 import { select } from "../../sync/queue/select.ts";
-import { type LeasingSource, LULL, OPEN_READER } from "./leases.ts";
+import { LULL } from "./leases.ts";
 
 /** Anything that yields items. */
 export type Source<T> = Iterable<T> | AsyncIterable<T> | ReadableStream<T> | Queue<T>;
@@ -187,4 +187,10 @@ export class Intake<T> {
     this.ended = true;
     this.failure = { error };
   }
+}
+
+export const OPEN_READER: unique symbol = Symbol("skein.openReader");
+
+export interface LeasingSource<T> {
+  [OPEN_READER](): SourceReader<T>;
 }

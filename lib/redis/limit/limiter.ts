@@ -1,6 +1,6 @@
-import { checkInteger } from "../../support/check.ts";
-import { THREAD_BOUND } from "../../core/thread_bound.ts";
+import { THREAD_BOUND } from "../../core/brand.ts";
 import { beginAsyncWait, type WaitOptions } from "../../core/waiting/wait_options.ts";
+import { checkInteger } from "../../support/check.ts";
 import {
   bucketOptions,
   changedOptions,

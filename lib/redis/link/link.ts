@@ -1,6 +1,7 @@
 /** A connection that outlives its sockets: a call is tried again on a new one, for a limited time. */
+import { ClosedError } from "../../core/errors.ts";
 import { MAX_INT32 } from "../../support/check.ts";
-import { ClosedError, describeError } from "../../core/errors.ts";
+import { describeError } from "../../support/errors.ts";
 import { RedisError } from "../errors.ts";
 import type { Address } from "./address.ts";
 import { moveOf, Nodes, type SlotRanges } from "./nodes.ts";

@@ -1,7 +1,7 @@
 /** The one module that knows the client library. A socket is used until it fails, and never reopened. */
 import { Buffer } from "node:buffer";
 import { createClient, ErrorReply, RESP_TYPES } from "@redis/client";
-import { describeError } from "../../core/errors.ts";
+import { describeError } from "../../support/errors.ts";
 import type { RedisError } from "../errors.ts";
 import type { Address } from "./address.ts";
 

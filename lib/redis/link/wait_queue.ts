@@ -2,9 +2,10 @@
  * An object's calls of one kind, in the order in which they were made. Those at the front go to Redis
  * together, so many calls in flight cost one round trip and one run of a script.
  */
+import type { WaitLimits } from "../../core/waiting/call.ts";
+import { UNLIMITED, watchLimits } from "../../core/waiting/wait_options.ts";
 import { MAX_INT32 } from "../../support/check.ts";
 import { LinkedList, type ListNode } from "../../support/linked_list.ts";
-import { UNLIMITED, type WaitLimits, watchLimits } from "../../core/waiting/wait_options.ts";
 import { RedisError } from "../errors.ts";
 import { closedError, Flight, WITHDRAWN } from "./link.ts";
 import type { WakeUpSubscription } from "./wake_ups.ts";

@@ -1,6 +1,6 @@
 /** The deliveries that one queue object holds: it renews their leases until each is finished. */
 import { checkOptions, MAX_INT32 } from "../../support/check.ts";
-import { describeError } from "../../core/errors.ts";
+import { describeError } from "../../support/errors.ts";
 import { type Closable, type Session, WaitQueue } from "../link/wait_queue.ts";
 import type { QueueCaller } from "./caller.ts";
 import { checkDelay, type DelayOptions } from "./options.ts";

@@ -1,3 +1,7 @@
+import { THREAD_BOUND } from "../../core/brand.ts";
+import type { WaitLimits } from "../../core/waiting/call.ts";
+import { beginAsyncWait, type WaitOptions } from "../../core/waiting/wait_options.ts";
+import { OPEN_READER, type SourceReader } from "../../flow/stream/source.ts";
 import {
   type Codec,
   type CodecName,
@@ -5,15 +9,7 @@ import {
   type ItemConverter,
 } from "../../send/codec/codec.ts";
 import { checkBound, checkInteger, checkOptions, throwTypeError } from "../../support/check.ts";
-import { THREAD_BOUND } from "../../core/thread_bound.ts";
-import {
-  beginAsyncWait,
-  type WaitLimits,
-  type WaitOptions,
-} from "../../core/waiting/wait_options.ts";
 import { PartialPushError } from "../../sync/queue/errors.ts";
-import { OPEN_READER } from "../../flow/stream/leases.ts";
-import type { SourceReader } from "../../flow/stream/source.ts";
 import { CONNECT_THERE } from "../errors.ts";
 import { closedError, type RedisLink } from "../link/link.ts";
 import { type KeySpace, type Reply, stemOf } from "../link/script.ts";

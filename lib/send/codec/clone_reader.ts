@@ -1,5 +1,5 @@
 /** Reads what a `CloneWriter` wrote. No user's code runs meanwhile, so one reader serves a thread. */
-import { context } from "../../core/context.ts";
+import { classNamed } from "../../core/brand.ts";
 import { decodeText } from "./bytes.ts";
 import * as format from "./clone_format.ts";
 
@@ -114,7 +114,7 @@ class CloneReader {
     const error = this.#note(new format.ERRORS[this.#int32()]());
     const members: Record<string, unknown> = this.#members({});
     // The name shows one of Skein's classes, or a built-in one that `ERRORS` lacks.
-    const Class = context.classes.get(`${members.name}`) ??
+    const Class = classNamed(`${members.name}`) ??
       Reflect.get(Deno.errors, `${members.name}`) ??
       [AggregateError, SuppressedError].find(({ name }) => name === members.name);
     if (Class?.prototype instanceof Error) Object.setPrototypeOf(error, Class.prototype);

@@ -1,6 +1,6 @@
 /** Writes values as bytes, keeping what `structuredClone` keeps. */
-import { describeError } from "../../core/errors.ts";
-import { CLASS_NAME, TRANSFER_LIST } from "../../core/handle.ts";
+import { CLASS_NAME, TRANSFER_LIST } from "../../core/brand.ts";
+import { describeError } from "../../support/errors.ts";
 import { encodeTextInto } from "./bytes.ts";
 import * as format from "./clone_format.ts";
 

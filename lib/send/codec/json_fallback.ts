@@ -1,5 +1,5 @@
 /** An item that the `"clone"` codec cannot clone is stored as its JSON, unless that would lose a part of it. */
-import { CLASS_NAME } from "../../core/handle.ts";
+import { CLASS_NAME } from "../../core/brand.ts";
 import { isOrdinary } from "./clone_writer.ts";
 
 /** Whether JSON would turn an object into `{}`, or into something else that is not the object. */

@@ -1,7 +1,5 @@
 /** Where in the user's program Skein was called. */
-
-// deno-lint-ignore no-explicit-any
-export type AnyFunction = (...args: any[]) => any;
+import type { AnyFunction } from "../../support/check.ts";
 
 export interface CallSite {
   readonly file: string;

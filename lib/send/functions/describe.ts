@@ -2,9 +2,18 @@
  * Decides how a function goes to another thread: by reference if that thread can import it, and otherwise
  * as its source, with the values of its outer variables. Python's cloudpickle is the model.
  */
-import { checkFunction } from "../../support/check.ts";
-import { isSharedMemory, isSkeinObject } from "../../core/handle.ts";
-import { type AnyFunction, callerOf } from "./call_site.ts";
+import { isSkeinObject } from "../../core/brand.ts";
+import { isSharedMemory } from "../../core/memory.ts";
+import {
+  canInspect,
+  canRead,
+  type Closure,
+  closureOf,
+  scriptWithId,
+  withInspector,
+} from "../../platform/inspector.ts";
+import { type AnyFunction, checkFunction, isObject } from "../../support/check.ts";
+import { callerOf } from "./call_site.ts";
 import {
   declaresAtTopLevel,
   fileShowsNoBinding,
@@ -15,16 +24,9 @@ import {
   isStandardGlobal,
   textOfFile,
 } from "./globals.ts";
-import {
-  canInspect,
-  canRead,
-  type Closure,
-  closureOf,
-  scriptWithId,
-  withInspector,
-} from "../../platform/inspector.ts";
 import { ModuleView, readVariable, referenceToExport, resolveSpecifier } from "./modules.ts";
-import { builtInReference, isObject, type Reference, registry } from "./references.ts";
+import { builtInReference } from "./references.ts";
+import { type Reference, registry } from "./registry.ts";
 import { type Bindings, codeOf, type FunctionText, labelOf, textOf } from "./source.ts";
 
 /** In the place of a value that is sent by reference. */

@@ -2,10 +2,10 @@
  * Whether a function's free name means the global, or the export of Skein's, that has the same name.
  * Only the inspector can tell for sure. These are the signs that can be read without it.
  */
-import { context } from "../../core/context.ts";
-import type { NameUse } from "../syntax/scopes.ts";
+import { library } from "../../core/brand.ts";
 import { canRead, OWN_FOLDER } from "../../platform/inspector.ts";
-import { GLOBAL_NAMES } from "./references.ts";
+import type { NameUse } from "../syntax/scopes.ts";
+import { GLOBAL_NAMES } from "./registry.ts";
 
 const WORKER_GLOBALS = ["postMessage", "onmessage", "importScripts", "WorkerGlobalScope"];
 /** Globals that are far more often meant as a variable of the user's. */
@@ -28,7 +28,7 @@ export function isGlobal(name: string): boolean {
 }
 
 export function isSkeinExport(name: string): boolean {
-  return Object.hasOwn(context.exports, name);
+  return Object.hasOwn(library.exports, name);
 }
 
 export function isStandardGlobal(name: string): boolean {
@@ -56,7 +56,7 @@ export function isDoubtful({ name, use, member, end }: NameUse, text: string): b
   if (MISLEADING.includes(name)) return true;
   if (isStandardGlobal(name) || WORKER_GLOBALS.includes(name) || use === "typeof") return false;
   if (use === "write") return !name.startsWith("on");
-  const value = isSkeinExport(name) ? context.exports[name] : Reflect.get(globalThis, name);
+  const value = isSkeinExport(name) ? library.exports[name] : Reflect.get(globalThis, name);
   if (use === "call") {
     return typeof value !== "function" ||
       (name === "close" && !/^\s*\(\s*\)/.test(text.slice(end)));

@@ -1,7 +1,4 @@
 /** Finds the module from which another thread can import a value. Call these inside `withInspector`. */
-import { context } from "../../core/context.ts";
-import { type ModuleSyntax, parseModule } from "../syntax/module_syntax.ts";
-import { moduleBeingEvaluated } from "./call_site.ts";
 import {
   type Closure,
   closureOf,
@@ -10,7 +7,11 @@ import {
   refreshScripts,
   scriptWithId,
 } from "../../platform/inspector.ts";
-import { builtInReference, functionsIn, isObject, type Reference, registry } from "./references.ts";
+import { isObject } from "../../support/check.ts";
+import { type ModuleSyntax, parseModule } from "../syntax/module_syntax.ts";
+import { moduleBeingEvaluated } from "./call_site.ts";
+import { builtInReference, functionsIn } from "./references.ts";
+import { type Reference, registry } from "./registry.ts";
 
 /** More than the true imports of a module, which is the safe side. */
 const SPECIFIERS = /\b(?:from|import)\s*["']([^"'\n]+)["']/g;
@@ -40,7 +41,7 @@ function isImportable(url: string): boolean {
   const known = importable.get(url);
   if (known !== undefined) return known;
   // A module that is itself making this call would make it again on the thread, without end.
-  for (const each of [context.mainModule, globalThis.location?.href, moduleBeingEvaluated()]) {
+  for (const each of [registry.mainModule, globalThis.location?.href, moduleBeingEvaluated()]) {
     if (each) entryModules.add(each);
   }
   const reached = new Set([url]);

@@ -1,42 +1,10 @@
 /** Values that are sent by name, because the other thread has them too, or can import them. */
-import { context } from "../../core/context.ts";
-
-export interface ModuleRequest {
-  /** The URL of the module that the specifier is resolved against. */
-  readonly referrer: string;
-  readonly specifier: string;
-  readonly type?: string;
-}
-
-/** A root, and the properties that lead from it to the value. */
-export type Reference =
-  | { readonly root: "global" | "skein"; readonly path: string[] }
-  | { readonly root: "module"; readonly request: ModuleRequest; readonly path: string[] }
-  /** `import` and `import.meta`, as the module at `url` sees them. */
-  | { readonly root: "import" | "import.meta"; readonly url: string; readonly path: string[] };
+import { library } from "../../core/brand.ts";
+import { isObject } from "../../support/check.ts";
+import { GLOBAL_NAMES, type ModuleRequest, type Reference, registry } from "./registry.ts";
 
 type Importer = (specifier: string, options?: object) => Promise<object>;
 
-interface Registry {
-  /** What is known to be an import or an export. A value that came by reference can go on that way. */
-  readonly references: WeakMap<object, Reference>;
-  readonly namespaces: Map<string, object>;
-  /** For classes that were sent by value: the same id on every thread. */
-  readonly classIds: WeakMap<object, string>;
-  readonly classesById: Map<string, WeakRef<object>>;
-}
-
-const KEY = Symbol.for("skein.references");
-/** On the global object for the same reason as `context`. */
-export const registry: Registry = (globalThis as { [KEY]?: Registry })[KEY] ??= {
-  references: new WeakMap(),
-  namespaces: new Map(),
-  classIds: new WeakMap(),
-  classesById: new Map(),
-};
-
-/** Taken at load, so that it has no global that the user's program sets later. */
-export const GLOBAL_NAMES: ReadonlySet<string> = new Set(Object.getOwnPropertyNames(globalThis));
 /** Globals whose members a program often keeps in a variable, as in `const { sqrt } = Math`. */
 const NAMESPACES = [
   "Math",
@@ -54,10 +22,6 @@ const NAMESPACES = [
   "Deno",
   "console",
 ];
-
-export function isObject(value: unknown): value is object {
-  return (typeof value === "object" && value !== null) || typeof value === "function";
-}
 
 /** The own properties of an object that are functions. No getter is run. */
 export function functionsIn(object: object): [string, object][] {
@@ -87,8 +51,8 @@ function globalPathOf(value: object): string[] | undefined {
 }
 
 function findBuiltIn(value: object): Reference | undefined {
-  if (value === context.exports) return { root: "skein", path: [] };
-  const exported = context.exportNames.get(value);
+  if (value === library.exports) return { root: "skein", path: [] };
+  const exported = library.exportNames.get(value);
   if (exported) return { root: "skein", path: [exported] };
   const path = globalPathOf(value);
   return path && { root: "global", path };
@@ -120,7 +84,7 @@ function importMetaFor(url: string): object {
   const isFile = url.startsWith("file:");
   return {
     url,
-    main: url === context.mainModule,
+    main: url === registry.mainModule,
     filename: isFile ? fileURLToPath(url) : undefined,
     dirname: isFile ? fileURLToPath(new URL(".", url)).replace(/(?<=.)[\\/]$/, "") : undefined,
     resolve(specifier: string): string {
@@ -147,7 +111,7 @@ function rootOf(reference: Reference): object | undefined {
     case "global":
       return globalThis;
     case "skein":
-      return context.exports;
+      return library.exports;
     case "module":
       return registry.namespaces.get(requestKey(reference.request));
     case "import":

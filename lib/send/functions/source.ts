@@ -2,9 +2,10 @@
  * The code that makes a function anew on another thread. It declares the function's outer variables, so
  * that the function finds them by their own names, and it keeps the function's line breaks.
  */
-import { context } from "../../core/context.ts";
+import type { AnyFunction } from "../../support/check.ts";
 import { type FunctionSyntax, parseFunction } from "../syntax/function_syntax.ts";
-import { type AnyFunction, callerOf, type CallSite } from "./call_site.ts";
+import { callerOf, type CallSite } from "./call_site.ts";
+import { remember } from "./compile.ts";
 
 /** What is known of all functions that have one name and one text. */
 export interface FunctionText {
@@ -32,26 +33,8 @@ export interface Bindings {
   readonly rewrites: Map<string, string>;
 }
 
-/** A function that has been compiled, and does not yet have the values of its outer variables. */
-export interface UnboundFunction {
-  bind(...values: unknown[]): void;
-  /** Evaluates the text. For a class, that runs its `extends` clause and its static initialisers. */
-  define(): AnyFunction;
-}
-
-type Factory = (exports: object) => [() => Record<string, AnyFunction>, UnboundFunction["bind"]];
-
-const MAX_CACHED = 1024;
 const texts = new Map<string, FunctionText>();
 const textsByUrl = new Map<string, FunctionText>();
-const factories = new Map<string, Factory>();
-const compiled = new Map<string, AnyFunction>();
-
-function remember<T>(cache: Map<string, T>, key: string, value: T): T {
-  if (cache.size === MAX_CACHED) cache.clear();
-  cache.set(key, value);
-  return value;
-}
 
 function newUrl(name: string, caller: FunctionText["caller"]): string {
   for (let count = 1;; count++) {
@@ -123,29 +106,4 @@ export function codeOf(
     `{${skeinExports}}=arguments[0]];${
       names.length > 0 ? `var ${names}` : ""
     }})\n//# sourceURL=${source.url}`;
-}
-
-let compilations = 0;
-
-/**
- * Makes a new closure from `codeOf`'s code, which is normally compiled only once. But V8 optimises a closure
- * for its variables' values only if no other shares its code. For long work, `isCompiledAnew` gains up to a third.
- */
-export function instantiate(code: string, isCompiledAnew = false): UnboundFunction {
-  const factory: Factory = isCompiledAnew
-    ? (0, eval)(`${code}\n// ${compilations++}`)
-    : factories.get(code) ?? remember(factories, code, (0, eval)(code));
-  const [define, bind] = factory(context.exports);
-  return { bind, define: () => Object.values(define())[0] };
-}
-
-/** The function of code that has no outer variables. */
-export function compile(code: string): AnyFunction {
-  return compiled.get(code) ?? remember(compiled, code, instantiate(code).define());
-}
-
-/** Makes Skein's exports visible to functions that are sent here, under their own names. */
-export function provideExports(exports: object): void {
-  context.exports = exports as Record<string, unknown>;
-  for (const [name, value] of Object.entries(exports)) context.exportNames.set(value, name);
 }

@@ -2,11 +2,11 @@
  * An `AbortSignal` on another thread. The two sides share a buffer: an int32 state, the length of the
  * reason, and the reason's bytes. The sender writes the reason, then the state, and then notifies.
  */
+import { sharedWords } from "../../core/memory.ts";
+import { uniqueId } from "../../core/thread.ts";
+import { describeError } from "../../support/errors.ts";
 import { readClone } from "../codec/clone_reader.ts";
 import { CloneWriter } from "../codec/clone_writer.ts";
-import { uniqueId } from "../../core/context.ts";
-import { describeError } from "../../core/errors.ts";
-import { sharedWords } from "../../core/handle.ts";
 
 export interface SharedSignal {
   readonly id: string;

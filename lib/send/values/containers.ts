@@ -1,6 +1,6 @@
 /** Walking the arrays, maps, sets and plain objects that a value is made of. */
-import { isSkeinObject } from "../../core/handle.ts";
-import { isObject } from "../functions/references.ts";
+import { isSkeinObject } from "../../core/brand.ts";
+import { isObject } from "../../support/check.ts";
 
 /** Whether a clone of it is made of clones of its members. */
 export function isContainer(value: object): boolean {

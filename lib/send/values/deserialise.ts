@@ -8,13 +8,16 @@
  * A class runs code as it is defined, and needs the class that it extends. So classes and Skein's objects,
  * which need their codecs, come after step 3, each followed by steps 2 and 3 for what was waiting for it.
  */
-import { context } from "../../core/context.ts";
-import { realNow } from "../../core/waiting/site.ts";
-import { noteReceived } from "../functions/describe.ts";
+import { classNamed } from "../../core/brand.ts";
+import { hooks } from "../../core/hooks.ts";
+import { thisThread } from "../../core/thread.ts";
 import { canInspect, withInspector } from "../../platform/inspector.ts";
+import { realNow } from "../../support/clock.ts";
+import { compile, instantiate, type UnboundFunction } from "../functions/compile.ts";
+import { noteReceived } from "../functions/describe.ts";
 import { isLoaded } from "../functions/modules.ts";
-import { loadModule, registry, requestKey, resolveReference } from "../functions/references.ts";
-import { compile, instantiate, type UnboundFunction } from "../functions/source.ts";
+import { loadModule, requestKey, resolveReference } from "../functions/references.ts";
+import { registry } from "../functions/registry.ts";
 import { mapStack } from "../functions/stack.ts";
 import { type LostClass, stubsFor } from "./classes.ts";
 import { isContainer, membersOf, replaceMembers } from "./containers.ts";
@@ -142,7 +145,7 @@ class Deserialiser {
     if (placeholder.classId !== undefined) {
       registry.classIds.set(fn, placeholder.classId);
       // The sender's own class stays the known one, if the message has not left its thread.
-      if (!placeholder.classId.startsWith(`${context.id}.`)) {
+      if (!placeholder.classId.startsWith(`${thisThread.id}.`)) {
         registry.classesById.set(placeholder.classId, new WeakRef(fn));
       }
     }
@@ -155,7 +158,7 @@ class Deserialiser {
     if (!this.#pending.has(placeholder) || this.#begun.has(placeholder)) return;
     this.#begun.add(placeholder);
     if (placeholder.kind === "shared") {
-      const Class = context.classes.get(placeholder.className) as {
+      const Class = classNamed(placeholder.className) as {
         from(...args: unknown[]): unknown;
       };
       return this.#revive(placeholder, Class.from(placeholder.handle, ...placeholder.parts));
@@ -233,10 +236,10 @@ class Deserialiser {
 /** Call `loadModules` first. */
 export function deserialise(serialised: Serialised, options: DeserialiseOptions = {}): unknown {
   if (serialised.placeholders.length === 0) return serialised.value;
-  const began = context.tracer && realNow();
+  const began = hooks.spent && realNow();
   const deserialiser = new Deserialiser(serialised, options);
   const value = deserialiser.run();
   if (options.guard) deserialiser.watch(options.guard);
-  context.tracer?.activity("copying", began!);
+  hooks.spent?.("copying", began!);
   return value;
 }

@@ -1,6 +1,5 @@
 /** Errors as data. A structured clone would lose an error's own name and properties. */
-import { context } from "../../core/context.ts";
-import { CLASS_NAME } from "../../core/handle.ts";
+import { CLASS_NAME, classNamed } from "../../core/brand.ts";
 import type { Property } from "./placeholders.ts";
 
 const BUILT_IN = [
@@ -26,7 +25,7 @@ export function errorClassOf(error: Error): string {
 }
 
 export function errorClassNamed(name: string): new () => Error {
-  return context.classes.get(name) ?? Reflect.get(Deno.errors, name) ??
+  return classNamed(name) ?? Reflect.get(Deno.errors, name) ??
     Reflect.get(globalThis, name);
 }
 

@@ -1,5 +1,5 @@
 /** Takes an object apart, where a structured clone would not keep all of it. */
-import { isSharedMemory } from "../../core/handle.ts";
+import { isSharedMemory } from "../../core/memory.ts";
 import type { ClassFacts } from "./classes.ts";
 import type { Property } from "./placeholders.ts";
 
@@ -51,11 +51,4 @@ export function hasOnlyPlainProperties(object: object): boolean {
     const descriptor = Object.getOwnPropertyDescriptor(object, key)!;
     return typeof key === "string" && descriptor.enumerable && "value" in descriptor;
   });
-}
-
-let isProxyTest: ((value: unknown) => boolean) | undefined;
-
-export function isProxy(object: object): boolean {
-  isProxyTest ??= globalThis.process.getBuiltinModule("node:util/types").isProxy;
-  return isProxyTest(object);
 }

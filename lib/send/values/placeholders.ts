@@ -6,7 +6,7 @@
  * by identity, and no data of the user's can pass for one.
  */
 import type { Handle } from "../../core/handle.ts";
-import type { ModuleRequest, Reference } from "../functions/references.ts";
+import type { ModuleRequest, Reference } from "../functions/registry.ts";
 import type { LostClass } from "./classes.ts";
 
 export type Property = [key: PropertyKey, descriptor: PropertyDescriptor];

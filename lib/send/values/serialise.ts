@@ -1,18 +1,20 @@
 /** Turns a value into a message for another thread. Each part arrives whole, or is refused with its path. */
-import { remedyIfThreadBound } from "../../core/thread_bound.ts";
-import { context, uniqueId } from "../../core/context.ts";
-import { describeError } from "../../core/errors.ts";
 import {
   CLASS_NAME,
-  contentsOf,
   FROM_ARGUMENTS,
-  isSharedMemory,
   isSkeinObject,
-  plainHandle,
-} from "../../core/handle.ts";
-import { realNow } from "../../core/waiting/site.ts";
+  remedyIfThreadBound,
+} from "../../core/brand.ts";
+import { contentsOf, plainHandle } from "../../core/handle.ts";
+import { hooks } from "../../core/hooks.ts";
+import { isSharedMemory } from "../../core/memory.ts";
 import type { Subject } from "../../core/subject.ts";
-import type { AnyFunction } from "../functions/call_site.ts";
+import { uniqueId } from "../../core/thread.ts";
+import { canInspect, withInspector } from "../../platform/inspector.ts";
+import { isProxy } from "../../platform/internals.ts";
+import { type AnyFunction, isObject } from "../../support/check.ts";
+import { realNow } from "../../support/clock.ts";
+import { describeError } from "../../support/errors.ts";
 import {
   ByReference,
   type ByValue,
@@ -21,9 +23,9 @@ import {
   isReadable,
   selfContainedCode,
 } from "../functions/describe.ts";
-import { canInspect, withInspector } from "../../platform/inspector.ts";
 import { referenceToExport } from "../functions/modules.ts";
-import { builtInReference, isObject, registry, requestKey } from "../functions/references.ts";
+import { builtInReference, requestKey } from "../functions/references.ts";
+import { registry } from "../functions/registry.ts";
 import { labelOf, textOf } from "../functions/source.ts";
 import { type ClassFacts, factsOf, type LostClass } from "./classes.ts";
 import { stepTo } from "./containers.ts";
@@ -33,7 +35,6 @@ import {
   builtInContent,
   hasOnlyPlainProperties,
   isCloneable,
-  isProxy,
   ownProperties,
   plainView,
 } from "./instances.ts";
@@ -203,7 +204,7 @@ class Serialiser {
   #visit(visit: Visit): void {
     const { part, isExact } = visit;
     if (typeof part === "symbol") return this.#symbol(visit, part);
-    const real = context.explorer?.unwrap(part) ?? part;
+    const real = hooks.unwrap?.(part) ?? part;
     if (real !== part) return this.#graph.replace(part, real as object);
     const index = this.#options.indexOfKnown?.(part);
     if (index !== undefined) return this.#place(visit, { kind: "known object", index });
@@ -451,9 +452,9 @@ class Serialiser {
 
 /** Prepares a value for `postMessage`. Its parts are cloned only then, so post it at once. */
 export function serialise(value: unknown, options: SerialiseOptions): Message {
-  const began = context.tracer && realNow();
+  const began = hooks.spent && realNow();
   const message = withInspector(() => new Serialiser(options).run(value));
-  context.tracer?.activity("copying", began!);
+  hooks.spent?.("copying", began!);
   return message;
 }
 

@@ -1,4 +1,4 @@
-import { TRANSFER_LIST } from "../../core/handle.ts";
+import { TRANSFER_LIST } from "../../core/brand.ts";
 
 export { TRANSFER_LIST };
 

@@ -5,9 +5,12 @@
  * Freezing would not do: it cannot protect a `Map` or a typed array, its error names no variable, and a
  * `catch` can swallow that. A proxy would slow every read.
  */
-import { isSharedMemory, isSkeinObject } from "../../core/handle.ts";
+import { isSkeinObject } from "../../core/brand.ts";
+import { isSharedMemory } from "../../core/memory.ts";
+import { isObject } from "../../support/check.ts";
 import { ByReference, WRITE_REMEDY } from "../functions/describe.ts";
-import { builtInReference, isObject, registry } from "../functions/references.ts";
+import { builtInReference } from "../functions/references.ts";
+import { registry } from "../functions/registry.ts";
 
 /** An object's own state, one level deep, in a form that `isSame` compares. */
 export type State = ArrayLike<unknown>;

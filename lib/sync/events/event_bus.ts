@@ -1,3 +1,22 @@
+import { brand, FROM_ARGUMENTS } from "../../core/brand.ts";
+import { ClosedError } from "../../core/errors.ts";
+import {
+  AdoptedState,
+  adoptOrCreate,
+  attachHandle,
+  type Handle,
+  newHandle,
+  subjectOf,
+} from "../../core/handle.ts";
+import type { NameOption } from "../../core/subject.ts";
+import { checkCancelled } from "../../core/task.ts";
+import { Blocked, EventCount } from "../../core/waiting/wait.ts";
+import {
+  beginAsyncWait,
+  beginSyncWait,
+  type SyncWaitOptions,
+  type WaitOptions,
+} from "../../core/waiting/wait_options.ts";
 import {
   checkCodec,
   type Codec,
@@ -12,26 +31,6 @@ import {
   checkOptions,
   throwTypeError,
 } from "../../support/check.ts";
-import { checkCancelled } from "../../core/context.ts";
-import { ClosedError } from "../../core/errors.ts";
-import {
-  AdoptedState,
-  adoptOrCreate,
-  attachHandle,
-  brand,
-  FROM_ARGUMENTS,
-  type Handle,
-  newHandle,
-  subjectOf,
-} from "../../core/handle.ts";
-import type { NameOption } from "../../core/subject.ts";
-import { Blocked, EventCount } from "../../core/waiting/wait.ts";
-import {
-  beginAsyncWait,
-  beginSyncWait,
-  type SyncWaitOptions,
-  type WaitOptions,
-} from "../../core/waiting/wait_options.ts";
 import {
   EventLog,
   EVENTS_WAKE,

@@ -5,7 +5,7 @@
  * next record goes, the cursors of the subscribers that hold publishers back (0 is a free place), and
  * where each event in the history starts. Positions only grow, and are taken modulo the ring's size.
  */
-import { reservedWords, sharedBuffer, sharedWords } from "../../core/handle.ts";
+import { reservedWords, sharedBuffer, sharedWords } from "../../core/memory.ts";
 import { Permits } from "../../core/waiting/permits.ts";
 
 export const LOG_FIRST = 0;

@@ -1,6 +1,5 @@
-import { checkCancelled, context } from "../../core/context.ts";
-import { TimeSlice } from "../../support/event_loop.ts";
 import type { Subject } from "../../core/subject.ts";
+import { checkCancelled, currentTask, onAbandon } from "../../core/task.ts";
 import { Blocked, EventCount } from "../../core/waiting/wait.ts";
 import {
   beginAsyncWait,
@@ -8,6 +7,7 @@ import {
   type SyncWaitOptions,
   type WaitOptions,
 } from "../../core/waiting/wait_options.ts";
+import { TimeSlice } from "../../support/event_loop.ts";
 import {
   type EventLog,
   EVENTS_WAKE,
@@ -98,7 +98,7 @@ export class Subscriber implements Subscription<AnyEvent> {
     this.#cursor = whenSlow === "wait" ? log.addCursor(sequence) : undefined;
     this.#events = new EventCount(log.state.wake, EVENTS_WAKE, interest.subjects);
     this.#room = new EventCount(log.state.wake, LOG_ROOM_WAKE);
-    if (context.task !== undefined) context.onAbandon.add(this.#abandon);
+    if (currentTask() !== undefined) onAbandon.add(this.#abandon);
   }
 
   async next(options?: WaitOptions): Promise<AnyEvent | undefined> {
@@ -129,7 +129,7 @@ export class Subscriber implements Subscription<AnyEvent> {
   close(): void {
     if (this.#closed) return;
     this.#closed = true;
-    context.onAbandon.delete(this.#abandon);
+    onAbandon.delete(this.#abandon);
     if (this.#cursor !== undefined) this.#log.locked(() => this.#log.cells[this.#cursor!] = 0);
     this.#room.wake();
     this.#events.wake();

@@ -1,4 +1,4 @@
-import { context } from "../../core/context.ts";
+import { thisThread } from "../../core/thread.ts";
 import { test } from "../../testing/harness.ts";
 import { limiterBehaviours } from "../../testing/limiter_behaviour.ts";
 import { FixedWindow, LeakyBucket, SlidingWindow, TokenBucket } from "./limiters.ts";
@@ -17,6 +17,6 @@ for (const [name, check] of limiterBehaviours()) {
         const limiter = new CLASSES[kind](options as never);
         return [limiter, CLASSES[kind].from(limiter.handle)];
       },
-      skip: (ms) => context.clockOffsetMs += ms,
+      skip: (ms) => thisThread.clockOffsetMs += ms,
     }));
 }

@@ -9,11 +9,10 @@
  * A budget's first cells: calls allowed, calls denied, the claimant's ticket (the time of its call),
  * the permits that it wants, and when it is due.
  */
-import { context, uniqueId } from "../../core/context.ts";
-import { sharedWords } from "../../core/handle.ts";
+import { sharedWords, threadHub } from "../../core/memory.ts";
+import { thisThread, uniqueId } from "../../core/thread.ts";
 import { CLAIM_GRACE_MS } from "../../core/waiting/permits.ts";
 import type { EventCount } from "../../core/waiting/wait.ts";
-import { threadHub } from "../queue/options.ts";
 import { type TimedMemory, TimedState } from "../locks/timed_state.ts";
 import {
   cellsOfRule,
@@ -35,7 +34,7 @@ export const NO_WAIT_MS = 1e-6;
 export const NO_TICKET = Infinity;
 
 export function newTicket(): number {
-  return performance.timeOrigin + performance.now() + context.clockOffsetMs;
+  return performance.timeOrigin + performance.now() + thisThread.clockOffsetMs;
 }
 
 export interface BudgetState {

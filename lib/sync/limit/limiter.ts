@@ -1,9 +1,10 @@
 /** A limiter is one or more budgets, locked in the order of their ids and charged together. */
-import { checkInteger } from "../../support/check.ts";
-import { checkCancelled } from "../../core/context.ts";
-import { brand, type Handle, newHandle } from "../../core/handle.ts";
-import { CLAIM_GRACE_MS } from "../../core/waiting/permits.ts";
+import { brand } from "../../core/brand.ts";
+import { type Handle, newHandle } from "../../core/handle.ts";
+import { HUB_ID, HUB_WAKE } from "../../core/memory.ts";
 import type { Subject } from "../../core/subject.ts";
+import { checkCancelled } from "../../core/task.ts";
+import { CLAIM_GRACE_MS } from "../../core/waiting/permits.ts";
 import { Blocked, EventCount } from "../../core/waiting/wait.ts";
 import {
   beginAsyncWait,
@@ -11,7 +12,7 @@ import {
   type SyncWaitOptions,
   type WaitOptions,
 } from "../../core/waiting/wait_options.ts";
-import { HUB_ID, HUB_WAKE } from "../queue/options.ts";
+import { checkInteger } from "../../support/check.ts";
 import { TimedState } from "../locks/timed_state.ts";
 import {
   type Budget,

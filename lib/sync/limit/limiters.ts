@@ -1,13 +1,13 @@
-import { throwTypeError } from "../../support/check.ts";
+import { brand } from "../../core/brand.ts";
 import {
   adoptOrCreate,
   attachHandle,
-  brand,
   contentsOf,
   type Handle,
   subjectOf,
 } from "../../core/handle.ts";
 import { checkNameOption, type NameOption } from "../../core/subject.ts";
+import { throwTypeError } from "../../support/check.ts";
 import { allocateBudget, type BudgetState } from "./budget.ts";
 import { Limiter } from "./limiter.ts";
 import {

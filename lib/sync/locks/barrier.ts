@@ -1,20 +1,20 @@
-import { checkInteger, checkOptions } from "../../support/check.ts";
-import { checkCancelled } from "../../core/context.ts";
+import { brand } from "../../core/brand.ts";
 import {
   adoptOrCreate,
   attachHandle,
-  brand,
   type Handle,
   newHandle,
   subjectOf,
 } from "../../core/handle.ts";
 import type { NameOption } from "../../core/subject.ts";
+import { checkCancelled } from "../../core/task.ts";
 import {
   beginAsyncWait,
   beginSyncWait,
   type SyncWaitOptions,
   type WaitOptions,
 } from "../../core/waiting/wait_options.ts";
+import { checkInteger, checkOptions } from "../../support/check.ts";
 import { Rounds, type RoundState } from "./rounds.ts";
 
 /** Options of a {@linkcode Barrier}. */

@@ -5,18 +5,17 @@
  * Layout, in int32 words: the event count, the count of broadcasts, the count of notifications, and a ring
  * that holds, for each notification modulo its size, the last one claimed. Counts wrap.
  */
-import { throwTypeError } from "../../support/check.ts";
+import { brand } from "../../core/brand.ts";
 import {
   adoptOrCreate,
   attachHandle,
-  brand,
   contentsOf,
   type Handle,
   newHandle,
   plainHandle,
-  sharedWords,
   subjectOf,
 } from "../../core/handle.ts";
+import { sharedWords } from "../../core/memory.ts";
 import { checkNameOption, type NameOption } from "../../core/subject.ts";
 import { Permits } from "../../core/waiting/permits.ts";
 import { Blocked, EventCount } from "../../core/waiting/wait.ts";
@@ -27,6 +26,7 @@ import {
   UNLIMITED,
   type WaitOptions,
 } from "../../core/waiting/wait_options.ts";
+import { throwTypeError } from "../../support/check.ts";
 import { Mutex } from "./mutex.ts";
 
 const CONDITION_WAKE = 0;

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { TimeoutError } from "../../core/errors.ts";
-import { sharedWords } from "../../core/handle.ts";
+import { sharedWords } from "../../core/memory.ts";
 import { test } from "../../testing/harness.ts";
 import { onDoomedThread, onThreads, stateOf, THREADS } from "../../testing/threads.ts";
 import { Condition, CONDITION_NOTIFICATIONS } from "./condition.ts";

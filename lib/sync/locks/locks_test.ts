@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { getEventListeners } from "node:events";
 import { TimeoutError } from "../../core/errors.ts";
-import { sharedWords } from "../../core/handle.ts";
+import { sharedWords } from "../../core/memory.ts";
 import { CLAIM_TICKET, LAST_TICKET, PERMITS_WAKE } from "../../core/waiting/permits.ts";
 import { finish, ROOT, startDeno, systemTest, test } from "../../testing/harness.ts";
 import { onDoomedThread, onThreads, stateOf, THREADS } from "../../testing/threads.ts";

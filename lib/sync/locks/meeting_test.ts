@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { TimeoutError } from "../../core/errors.ts";
-import { sharedWords } from "../../core/handle.ts";
+import { sharedWords } from "../../core/memory.ts";
 import { test } from "../../testing/harness.ts";
 import { onThreads, stateOf, THREADS } from "../../testing/threads.ts";
 import { Barrier } from "./barrier.ts";

@@ -1,7 +1,7 @@
+import { brand } from "../../core/brand.ts";
 import {
   adoptOrCreate,
   attachHandle,
-  brand,
   type Handle,
   newHandle,
   subjectOf,

@@ -2,19 +2,18 @@
  * Layout, in int32 words: the state, the event count, and the length and UTF-16 text of a failure. While
  * the action runs, the state is the id of its thread.
  */
-import { checkFunction } from "../../support/check.ts";
-import { checkCancelled, context } from "../../core/context.ts";
-import { describeError } from "../../core/errors.ts";
+import { brand } from "../../core/brand.ts";
 import {
   adoptOrCreate,
   attachHandle,
-  brand,
   type Handle,
   newHandle,
-  sharedWords,
   subjectOf,
 } from "../../core/handle.ts";
+import { sharedWords } from "../../core/memory.ts";
 import { checkNameOption, type NameOption } from "../../core/subject.ts";
+import { checkCancelled, onAbandon } from "../../core/task.ts";
+import { thisThread } from "../../core/thread.ts";
 import { Blocked, EventCount } from "../../core/waiting/wait.ts";
 import {
   beginAsyncWait,
@@ -22,6 +21,8 @@ import {
   type SyncWaitOptions,
   type WaitOptions,
 } from "../../core/waiting/wait_options.ts";
+import { checkFunction } from "../../support/check.ts";
+import { describeError } from "../../support/errors.ts";
 
 const ONCE_STATE = 0;
 const ONCE_WAKE = 1;
@@ -125,7 +126,7 @@ export class Once {
   runSync(action: () => unknown, options?: SyncWaitOptions): void {
     const timeoutMs = beginSyncWait(options);
     if (this.tryRun(action)) return;
-    if (Atomics.load(this.#words, ONCE_STATE) === context.id) {
+    if (Atomics.load(this.#words, ONCE_STATE) === thisThread.id) {
       throw new Error("Once.runSync() would wait for its own thread");
     }
     this.#event.waitSync(() => this.#outcome(), timeoutMs, "Once.runSync()");
@@ -152,16 +153,16 @@ export class Once {
   #begin(action: () => unknown): boolean {
     checkFunction("action", action);
     checkCancelled();
-    if (Atomics.compareExchange(this.#words, ONCE_STATE, ONCE_NEW, context.id) !== ONCE_NEW) {
+    if (Atomics.compareExchange(this.#words, ONCE_STATE, ONCE_NEW, thisThread.id) !== ONCE_NEW) {
       return false;
     }
-    context.onAbandon.add(this.#abandon);
+    onAbandon.add(this.#abandon);
     return true;
   }
 
   #end(state: number): void {
     // An action whose thread was given up has been reported as failed, and stays so.
-    if (!context.onAbandon.delete(this.#abandon)) return;
+    if (!onAbandon.delete(this.#abandon)) return;
     Atomics.store(this.#words, ONCE_STATE, state);
     this.#event.wake();
   }

@@ -5,7 +5,7 @@
  * Layout: one int64, with the count in its low half and the round, which wraps, in its high half;
  * then the event count.
  */
-import { sharedWords } from "../../core/handle.ts";
+import { sharedWords } from "../../core/memory.ts";
 import type { Subject } from "../../core/subject.ts";
 import { type Attempt, Blocked, EventCount } from "../../core/waiting/wait.ts";
 

@@ -1,8 +1,7 @@
-import { checkInteger, checkOptions } from "../../support/check.ts";
+import { brand } from "../../core/brand.ts";
 import {
   adoptOrCreate,
   attachHandle,
-  brand,
   type Handle,
   newHandle,
   subjectOf,
@@ -15,6 +14,7 @@ import {
   type SyncWaitOptions,
   type WaitOptions,
 } from "../../core/waiting/wait_options.ts";
+import { checkInteger, checkOptions } from "../../support/check.ts";
 
 /** Options of a {@linkcode Semaphore}. */
 export interface SemaphoreOptions extends NameOption {

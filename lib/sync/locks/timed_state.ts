@@ -5,8 +5,8 @@
  * threads up unless the wall clock was set between their starts, so the latest reading is kept too,
  * and a thread that finds itself behind it moves its own clock forward for good.
  */
-import { context } from "../../core/context.ts";
-import { sharedBuffer } from "../../core/handle.ts";
+import { sharedBuffer } from "../../core/memory.ts";
+import { thisThread } from "../../core/thread.ts";
 import { Permits } from "../../core/waiting/permits.ts";
 
 export interface TimedMemory {
@@ -30,7 +30,7 @@ export class TimedState {
       latest: new Float64Array(buffer, 0, 1),
       cells: new Float64Array(buffer, 8),
       timeOrigin: performance.timeOrigin,
-      startMs: performance.now() + context.clockOffsetMs,
+      startMs: performance.now() + thisThread.clockOffsetMs,
     };
   }
 
@@ -44,10 +44,10 @@ export class TimedState {
   /** Takes the lock, and returns the milliseconds since the state was made. */
   enter(): number {
     this.#lock.lock();
-    const now = performance.now() + context.clockOffsetMs + this.#originMs;
+    const now = performance.now() + thisThread.clockOffsetMs + this.#originMs;
     const latest = this.#latest[0];
     if (now >= latest) this.#latest[0] = now;
-    else context.clockOffsetMs += latest - now;
+    else thisThread.clockOffsetMs += latest - now;
     return this.#latest[0];
   }
 

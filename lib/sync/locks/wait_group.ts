@@ -1,20 +1,20 @@
-import { checkInteger, MAX_INT32 } from "../../support/check.ts";
-import { checkCancelled } from "../../core/context.ts";
+import { brand } from "../../core/brand.ts";
 import {
   adoptOrCreate,
   attachHandle,
-  brand,
   type Handle,
   newHandle,
   subjectOf,
 } from "../../core/handle.ts";
 import { checkNameOption, type NameOption } from "../../core/subject.ts";
+import { checkCancelled } from "../../core/task.ts";
 import {
   beginAsyncWait,
   beginSyncWait,
   type SyncWaitOptions,
   type WaitOptions,
 } from "../../core/waiting/wait_options.ts";
+import { checkInteger, MAX_INT32 } from "../../support/check.ts";
 import { Rounds } from "./rounds.ts";
 
 /**

@@ -5,8 +5,8 @@
  * lock and a head on a line of its own; then the cells. A thread frees to its own list, and takes from any
  * list before it touches a new page. Word 0 of a cell is left alone, and word 1 links cells.
  */
-import { context } from "../../core/context.ts";
-import { CACHE_LINE_WORDS, reservedWords } from "../../core/handle.ts";
+import { CACHE_LINE_WORDS, reservedWords } from "../../core/memory.ts";
+import { thisThread } from "../../core/thread.ts";
 import { lock, unlock } from "../../core/waiting/word_lock.ts";
 
 export const CELL_WORDS = CACHE_LINE_WORDS;
@@ -54,7 +54,7 @@ export class Cells {
     const { words } = this;
     while (true) {
       for (let i = 0; i < LISTS; i++) {
-        const cell = this.#takeFrom(listAt(context.id + i));
+        const cell = this.#takeFrom(listAt(thisThread.id + i));
         if (cell !== 0) return cell;
       }
       const fresh = this.end;
@@ -68,7 +68,7 @@ export class Cells {
   /** Frees the cells that lead from `first` to `last`. */
   free(first: number, last: number): void {
     const { words } = this;
-    const list = listAt(context.id);
+    const list = listAt(thisThread.id);
     lock(words, list + LIST_LOCK);
     words[last + CELL_NEXT] = words[list + LIST_HEAD];
     words[list + LIST_HEAD] = first;

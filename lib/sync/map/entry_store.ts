@@ -5,11 +5,13 @@
  * its low half, so that both limits are checked in one step; a count of uses; and the eviction's hand.
  * Cells are counted before they are taken and after they are freed, so one that is counted is always there.
  */
+import { hooks } from "../../core/hooks.ts";
+import { sharedWords } from "../../core/memory.ts";
+import { checkCancelled } from "../../core/task.ts";
+import { thisThread } from "../../core/thread.ts";
+import { tryLock } from "../../core/waiting/word_lock.ts";
 import { takeBytes } from "../../send/codec/bytes.ts";
 import type { Stored } from "../../send/codec/codec.ts";
-import { checkCancelled, context } from "../../core/context.ts";
-import { sharedWords } from "../../core/handle.ts";
-import { tryLock } from "../../core/waiting/word_lock.ts";
 import { CELL_WORDS, chainCells, FIRST_CELL } from "./cells.ts";
 import * as entries from "./table.ts";
 
@@ -43,7 +45,7 @@ export function allocateEntryStore(
 }
 
 function now(): number {
-  return performance.timeOrigin + performance.now() + context.clockOffsetMs;
+  return performance.timeOrigin + performance.now() + thisThread.clockOffsetMs;
 }
 
 export class EntryStore {
@@ -82,7 +84,7 @@ export class EntryStore {
     if (this.#words[entry + entries.ENTRY_VALUE_LENGTH] === entries.NO_VALUE) return false;
     if (!this.#expires) return true;
     const leftMs = this.#floats[(entry + entries.ENTRY_EXPIRES) >> 1] - now();
-    return leftMs > 0 && !context.explorer?.mayPass(leftMs);
+    return leftMs > 0 && !hooks.mayPass?.(leftMs);
   }
 
   /** A copy of the value of a live entry. */

@@ -1,3 +1,15 @@
+import { brand, FROM_ARGUMENTS } from "../../core/brand.ts";
+import {
+  AdoptedState,
+  adoptOrCreate,
+  attachHandle,
+  type Handle,
+  newHandle,
+  subjectOf,
+} from "../../core/handle.ts";
+import type { NameOption } from "../../core/subject.ts";
+import { checkCancelled, mayBeForced, onAbandon } from "../../core/task.ts";
+import { isHeldHere, tryLock } from "../../core/waiting/word_lock.ts";
 import {
   checkCodec,
   type Codec,
@@ -17,21 +29,7 @@ import {
   checkOptions,
   checkPositive,
 } from "../../support/check.ts";
-import { checkCancelled, context } from "../../core/context.ts";
-import {
-  AdoptedState,
-  adoptOrCreate,
-  attachHandle,
-  brand,
-  FROM_ARGUMENTS,
-  type Handle,
-  newHandle,
-  subjectOf,
-} from "../../core/handle.ts";
-import type { NameOption } from "../../core/subject.ts";
 import { requireStackRoom } from "../../support/stack_room.ts";
-import { isHeldHere, tryLock } from "../../core/waiting/word_lock.ts";
-import { lockOwners, lockUnlessCancelled } from "./key_lock.ts";
 import { CELL_WORDS, FIRST_CELL } from "./cells.ts";
 import {
   allocateEntryStore,
@@ -40,6 +38,7 @@ import {
   type EntryStoreMemory,
 } from "./entry_store.ts";
 import { Key } from "./key.ts";
+import { lockOwners, lockUnlessCancelled } from "./key_lock.ts";
 import { ENTRY_FORM, ENTRY_LOCK, keyCells } from "./table.ts";
 
 /** Options of a {@linkcode SharedMap}. */
@@ -335,8 +334,8 @@ export class SharedMap<K extends string | number = string | number, V = unknown>
 
     const entry = this.#findOrAdd(key);
     // A task that is stopped by force, which only one with a deadline can be, runs no `finally`.
-    const abandon = context.task?.deadline! < Infinity ? () => store.release(entry) : undefined;
-    if (abandon) context.onAbandon.add(abandon);
+    const abandon = mayBeForced() ? () => store.release(entry) : undefined;
+    if (abandon) onAbandon.add(abandon);
     let removes = false;
 
     try {
@@ -355,7 +354,7 @@ export class SharedMap<K extends string | number = string | number, V = unknown>
       else store.write(entry, stored);
       return value;
     } finally {
-      const isStillHeld = abandon === undefined || context.onAbandon.delete(abandon);
+      const isStillHeld = abandon === undefined || onAbandon.delete(abandon);
       if (isStillHeld && removes) store.remove(entry);
       else if (isStillHeld) store.release(entry);
     }

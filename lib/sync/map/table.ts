@@ -16,11 +16,11 @@
  * 2. Lock the entry, and check that it holds the key.
  * 3. If either step fails, search again under the shard's lock.
  */
-import { CACHE_LINE_WORDS, reservedWords, sharedWords } from "../../core/handle.ts";
+import { CACHE_LINE_WORDS, reservedWords, sharedWords } from "../../core/memory.ts";
 import { isHeldHere, lock, tryLock, unlock } from "../../core/waiting/word_lock.ts";
-import { lockUnlessCancelled } from "./key_lock.ts";
 import { CELL_NEXT, Cells, chainCells } from "./cells.ts";
 import { type Key, keyFrom, wordCountOf } from "./key.ts";
+import { lockUnlessCancelled } from "./key_lock.ts";
 
 /** An entry, in words. The form of its key is 0 unless it is linked. */
 export const ENTRY_LOCK = 0;

@@ -4,6 +4,9 @@
  * A call that changes the ring then wakes the other side: after a push the event count for items, and
  * after a pop the one for room.
  */
+import { HUB_WAKE } from "../../core/memory.ts";
+import type { Subject } from "../../core/subject.ts";
+import { type Attempt, Blocked, EventCount } from "../../core/waiting/wait.ts";
 import { copyBytes } from "../../send/codec/bytes.ts";
 import {
   type Codec,
@@ -15,10 +18,8 @@ import {
   storeInt32,
 } from "../../send/codec/codec.ts";
 import { throwTypeError } from "../../support/check.ts";
-import type { Subject } from "../../core/subject.ts";
-import { type Attempt, Blocked, EventCount } from "../../core/waiting/wait.ts";
 import { QueueClosedError } from "./errors.ts";
-import { DROPS_WORD, HUB_WAKE, ITEMS_WAKE, type QueueState, ROOM_WAKE } from "./options.ts";
+import { DROPS_WORD, ITEMS_WAKE, type QueueState, ROOM_WAKE } from "./options.ts";
 import { ByteRing, recordBytes } from "./rings/byte_ring.ts";
 import { HandOver } from "./rings/hand_over.ts";
 import { LockedRing } from "./rings/locked_ring.ts";

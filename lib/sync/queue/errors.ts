@@ -1,5 +1,5 @@
-import { describeError } from "../../core/errors.ts";
-import { brand } from "../../core/handle.ts";
+import { brand } from "../../core/brand.ts";
+import { describeError } from "../../support/errors.ts";
 
 /** A push to a closed queue. The item was not pushed. */
 export class QueueClosedError extends Error {

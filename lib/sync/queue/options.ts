@@ -1,9 +1,8 @@
+import { CACHE_LINE_WORDS, sharedWords, threadHub } from "../../core/memory.ts";
+import type { NameOption } from "../../core/subject.ts";
+import { Permits } from "../../core/waiting/permits.ts";
 import { checkCodec, type Codec, type CodecName } from "../../send/codec/codec.ts";
 import { checkChoice, checkInteger, checkOptions } from "../../support/check.ts";
-import { context } from "../../core/context.ts";
-import { CACHE_LINE_WORDS, sharedWords } from "../../core/handle.ts";
-import { Permits } from "../../core/waiting/permits.ts";
-import type { NameOption } from "../../core/subject.ts";
 import { ByteRing, type ByteRingState } from "./rings/byte_ring.ts";
 import { HandOver, type HandOverState } from "./rings/hand_over.ts";
 import { SlotRing, type SlotRingState } from "./rings/slot_ring.ts";
@@ -48,17 +47,6 @@ export const QUEUE_OPTIONS = ["capacity", "codec", "whenFull", "maxBytes", "name
 export const ITEMS_WAKE = 0;
 export const ROOM_WAKE = CACHE_LINE_WORDS;
 export const DROPS_WORD = 2 * CACHE_LINE_WORDS;
-export const HUB_WAKE = 0;
-export const HUB_ID = 1;
-
-/** The hub of the queues that this thread makes. */
-export function threadHub(): Int32Array {
-  if (context.hub === undefined) {
-    context.hub = sharedWords(2);
-    context.hub[HUB_ID] = context.id;
-  }
-  return context.hub;
-}
 
 export function allocateQueue<T>(options: QueueOptions<T>): QueueState {
   checkOptions(options, QUEUE_OPTIONS);
@@ -96,4 +84,14 @@ export function allocateQueue<T>(options: QueueOptions<T>): QueueState {
     capacity,
     whenFull,
   };
+}
+
+/** Options of a {@linkcode ThrottleQueue}. */
+export interface ThrottleQueueOptions<T> extends QueueOptions<T> {
+  /** The most pops in a period, or a function that is asked for it each period. 0 pauses. */
+  limit: number | (() => number);
+  /** The default is 4000. Periods are counted from when the queue is made. */
+  periodMs?: number;
+  /** Called when the limit function throws or returns no valid limit. The default is `console.error`. */
+  onError?: (error: unknown) => void;
 }

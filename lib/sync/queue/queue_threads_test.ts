@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
-import { sharedWords } from "../../core/handle.ts";
-import { Barrier } from "../locks/barrier.ts";
+import { sharedWords } from "../../core/memory.ts";
 import { test } from "../../testing/harness.ts";
 import { startNear } from "../../testing/queue_edge.ts";
 import { onDoomedThread, onThreads, THREADS } from "../../testing/threads.ts";
+import { Barrier } from "../locks/barrier.ts";
 import { PartialPushError, QueueClosedError } from "./errors.ts";
 import { Queue } from "./queue.ts";
 

@@ -1,7 +1,7 @@
 /** Go's `select`: one push or pop, on whichever of several queues is ready. */
+import { HUB_ID, HUB_WAKE, sharedWords } from "../../core/memory.ts";
+import { checkCancelled } from "../../core/task.ts";
 import { AsyncCall } from "../../core/waiting/async_call.ts";
-import { checkCancelled } from "../../core/context.ts";
-import { sharedWords } from "../../core/handle.ts";
 import { Blocked, EventCount } from "../../core/waiting/wait.ts";
 import {
   beginAsyncWait,
@@ -9,7 +9,6 @@ import {
   type SyncWaitOptions,
   type WaitOptions,
 } from "../../core/waiting/wait_options.ts";
-import { HUB_ID, HUB_WAKE } from "./options.ts";
 import type { Queue } from "./queue.ts";
 import { attemptAny, type Outcome, Selection } from "./selection.ts";
 

@@ -38,7 +38,7 @@ test("a ThrottleQueue is ready only when it would allow a pop", async () => {
 
 test("a blocking select wakes for queues of unrelated threads", async () => {
   const foreign = await spawn(() => {
-    Reflect.get(globalThis, Symbol.for("skein.thread")).hub = undefined;
+    Reflect.get(globalThis, Symbol.for("skein.thread.v3")).thread.hub = undefined;
     return new Queue({ codec: "int32" });
   });
   const pushed = spawn(

@@ -1,9 +1,9 @@
 /** The cases of one select, and the attempt to make one of them happen. */
-import { throwTypeError } from "../../support/check.ts";
+import { remedyIfThreadBound } from "../../core/brand.ts";
+import { choose, shuffle } from "../../core/hooks.ts";
 import type { Subject } from "../../core/subject.ts";
-import { remedyIfThreadBound } from "../../core/thread_bound.ts";
 import { Blocked, type EventCount } from "../../core/waiting/wait.ts";
-import { choose, shuffle } from "../../core/choice.ts";
+import { throwTypeError } from "../../support/check.ts";
 import type { Channel } from "./channel.ts";
 import { Queue } from "./queue.ts";
 import { channelOf } from "./shared_queue.ts";

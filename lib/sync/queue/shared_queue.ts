@@ -1,3 +1,23 @@
+import { brand, FROM_ARGUMENTS } from "../../core/brand.ts";
+import {
+  AdoptedState,
+  adoptOrCreate,
+  attachHandle,
+  type Handle,
+  newHandle,
+  subjectOf,
+} from "../../core/handle.ts";
+import { checkCancelled } from "../../core/task.ts";
+import { thisThread } from "../../core/thread.ts";
+import type { WaitLimits } from "../../core/waiting/call.ts";
+import { StreamingBackoff } from "../../core/waiting/spin.ts";
+import { type Attempt, Blocked } from "../../core/waiting/wait.ts";
+import {
+  beginAsyncWait,
+  beginSyncWait,
+  type SyncWaitOptions,
+  type WaitOptions,
+} from "../../core/waiting/wait_options.ts";
 import {
   type Codec,
   type CodecName,
@@ -6,28 +26,7 @@ import {
   type Stored,
 } from "../../send/codec/codec.ts";
 import { checkBound, checkFunction } from "../../support/check.ts";
-import { checkCancelled, context } from "../../core/context.ts";
-import {
-  AdoptedState,
-  adoptOrCreate,
-  attachHandle,
-  brand,
-  FROM_ARGUMENTS,
-  type Handle,
-  newHandle,
-  subjectOf,
-} from "../../core/handle.ts";
-import { StreamingBackoff } from "../../core/waiting/spin.ts";
-import { type Attempt, Blocked } from "../../core/waiting/wait.ts";
-import {
-  beginAsyncWait,
-  beginSyncWait,
-  type SyncWaitOptions,
-  type WaitLimits,
-  type WaitOptions,
-} from "../../core/waiting/wait_options.ts";
 import { Channel } from "./channel.ts";
-import type { Queue as PublicQueue } from "./queue.ts";
 import { PartialPushError } from "./errors.ts";
 import { allocateQueue, type QueueOptions, type QueueState } from "./options.ts";
 import { handOver, handOverSync, receive, receiveSync, tryHandOver } from "./unbuffered.ts";
@@ -35,7 +34,7 @@ import { handOver, handOverSync, receive, receiveSync, tryHandOver } from "./unb
 const channels = new WeakMap<object, Channel<unknown>>();
 
 /** The inside of a queue. One that another copy of Skein made is attached anew, by its handle. */
-export function channelOf<T>(queue: PublicQueue<T>): Channel<T> {
+export function channelOf<T>(queue: { readonly handle: Handle<string, T> }): Channel<T> {
   if (!channels.has(queue)) {
     const codecs = Reflect.get(queue, FROM_ARGUMENTS).call(queue);
     const Class = queue.handle.kind === "Queue" ? Queue : subclasses.get(queue.handle.kind)!;
@@ -47,8 +46,8 @@ export function channelOf<T>(queue: PublicQueue<T>): Channel<T> {
 /** This copy's own subclasses of `Queue`, by the kind of their handles. */
 export const subclasses: Map<string, Pick<typeof Queue, "from">> = new Map();
 
-/** `queue.ts` describes each member. */
-export class Queue<T = unknown> implements PublicQueue<T> {
+/** `queue.ts` describes each member, and checks that this class has them all. */
+export class Queue<T = unknown> {
   static {
     brand(this, "Queue");
   }
@@ -75,7 +74,7 @@ export class Queue<T = unknown> implements PublicQueue<T> {
     channels.set(this, this.#channel as Channel<unknown>);
     Object.defineProperty(this, FROM_ARGUMENTS, { value: () => portableCodec(used) });
     // So that the queues of a user's own Worker share a hub with those that it was sent.
-    context.hub ??= state.hub;
+    thisThread.hub ??= state.hub;
   }
 
   static from<T = unknown>(

@@ -3,6 +3,18 @@
  * period for which a limit function has answered, and the token of the thread that has that function
  * (0 for none). Pops happen under that state's lock.
  */
+import { brand } from "../../core/brand.ts";
+import {
+  AdoptedState,
+  adoptOrCreate,
+  attachHandle,
+  type Handle,
+  newHandle,
+  subjectOf,
+} from "../../core/handle.ts";
+import { checkCancelled } from "../../core/task.ts";
+import { thisThread } from "../../core/thread.ts";
+import { Blocked } from "../../core/waiting/wait.ts";
 import type { Codec, Stored } from "../../send/codec/codec.ts";
 import {
   checkBound,
@@ -12,21 +24,14 @@ import {
   MAX_INT32,
   throwRangeError,
 } from "../../support/check.ts";
-import { checkCancelled, context } from "../../core/context.ts";
-import {
-  AdoptedState,
-  adoptOrCreate,
-  attachHandle,
-  brand,
-  type Handle,
-  newHandle,
-  subjectOf,
-} from "../../core/handle.ts";
-import { Blocked } from "../../core/waiting/wait.ts";
 import { type TimedMemory, TimedState } from "../locks/timed_state.ts";
-import { allocateQueue, QUEUE_OPTIONS, type QueueState } from "./options.ts";
+import {
+  allocateQueue,
+  QUEUE_OPTIONS,
+  type QueueState,
+  type ThrottleQueueOptions,
+} from "./options.ts";
 import { channelOf, Queue, subclasses } from "./shared_queue.ts";
-import type { ThrottleQueueOptions } from "./throttle_queue.ts";
 
 const THROTTLE_LIMIT = 0;
 const THROTTLE_PERIOD = 1;
@@ -64,7 +69,7 @@ export class ThrottleQueue<T = unknown> extends Queue<T> {
   readonly #timed: TimedState;
   readonly #periodMs: number;
   readonly #onError: (error: unknown) => void;
-  readonly #token = context.id * 2 ** 23 + ++context.idCount % 2 ** 23;
+  readonly #token = thisThread.id * 2 ** 23 + ++thisThread.idCount % 2 ** 23;
   #ask: (() => number) | undefined;
   /** The limit function may itself pop. */
   #isAsking = false;

@@ -2,21 +2,11 @@
  * The public face of `ThrottleQueue`: an interface and a constructor, as the built-in classes are declared.
  * A class could not infer the type of its items from the name of a codec.
  */
-import type { Codec, ItemOf, TypedCodecName } from "../../send/codec/codec.ts";
 import type { Handle } from "../../core/handle.ts";
-import type { QueueOptions } from "./options.ts";
+import type { Codec, ItemOf, TypedCodecName } from "../../send/codec/codec.ts";
+import type { ThrottleQueueOptions } from "./options.ts";
 import type { Queue } from "./queue.ts";
 import { ThrottleQueue as SharedThrottleQueue } from "./shared_throttle_queue.ts";
-
-/** Options of a {@linkcode ThrottleQueue}. */
-export interface ThrottleQueueOptions<T> extends QueueOptions<T> {
-  /** The most pops in a period, or a function that is asked for it each period. 0 pauses. */
-  limit: number | (() => number);
-  /** The default is 4000. Periods are counted from when the queue is made. */
-  periodMs?: number;
-  /** Called when the limit function throws or returns no valid limit. The default is `console.error`. */
-  onError?: (error: unknown) => void;
-}
 
 /**
  * A {@linkcode Queue} from which all consumers together pop at most `limit` items in each period.

@@ -1,8 +1,9 @@
 import assert from "node:assert/strict";
 import { fakeTime, test } from "../../testing/harness.ts";
 import { onThreads, THREADS } from "../../testing/threads.ts";
+import type { ThrottleQueueOptions } from "./options.ts";
 import { Queue } from "./queue.ts";
-import { ThrottleQueue, type ThrottleQueueOptions } from "./throttle_queue.ts";
+import { ThrottleQueue } from "./throttle_queue.ts";
 
 function filled(options: ThrottleQueueOptions<number>) {
   const queue = new ThrottleQueue<number>({ codec: "int32", ...options });

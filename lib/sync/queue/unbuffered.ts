@@ -1,7 +1,7 @@
 /** The calls of a queue of capacity 0, where a push ends only when a pop has its item. */
-import type { Stored } from "../../send/codec/codec.ts";
+import type { WaitLimits } from "../../core/waiting/call.ts";
 import { type Attempt, Blocked } from "../../core/waiting/wait.ts";
-import type { WaitLimits } from "../../core/waiting/wait_options.ts";
+import type { Stored } from "../../send/codec/codec.ts";
 import type { Channel } from "./channel.ts";
 import { PartialPushError } from "./errors.ts";
 import { type HandOver, NO_OFFER } from "./rings/hand_over.ts";

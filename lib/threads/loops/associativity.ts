@@ -1,9 +1,8 @@
 /** Tries a reducer on samples of its items, to find one that must not be given two partial results. */
-import type { AnyFunction } from "../../send/functions/call_site.ts";
-import { isObject } from "../../send/functions/references.ts";
 import { deserialise, loadModules } from "../../send/values/deserialise.ts";
 import { serialise } from "../../send/values/serialise.ts";
 import { WriteGuard } from "../../send/values/write_guard.ts";
+import { type AnyFunction, isObject } from "../../support/check.ts";
 
 /** It is only `"associative"` as far as the samples show. One that is `"unsafe"` changes or hides its operands. */
 export type ReducerVerdict = "associative" | "not associative" | "unsafe";

@@ -1,12 +1,12 @@
 /** The parallel loops that combine their items into one value. */
-import type { AnyFunction } from "../../send/functions/call_site.ts";
 import { labelOf, textOf } from "../../send/functions/source.ts";
+import type { AnyFunction } from "../../support/check.ts";
 import { judgeReducer } from "./associativity.ts";
 import { LoopInputs } from "./inputs.ts";
+import { checkBody, checkItems } from "./loops.ts";
 import { type LoopOptions, LoopOwner } from "./owner.ts";
 import { newState } from "./ranges.ts";
 import { sliceOf } from "./sharing.ts";
-import { checkBody, checkItems } from "./loops.ts";
 
 /** A reduction cuts its input into at most this many blocks, whatever the number of threads. */
 const MAX_BLOCKS = 1024;

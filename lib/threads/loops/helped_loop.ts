@@ -1,10 +1,10 @@
 /** One loop as a helper sees it: its copy of the functions and the arguments, and the running of a piece. */
-import { context } from "../../core/context.ts";
-import type { AnyFunction } from "../../send/functions/call_site.ts";
+import { isTypedArray } from "../../core/shared_array.ts";
+import { runAsTask, Task } from "../../core/task.ts";
 import { deserialise, loadModules } from "../../send/values/deserialise.ts";
 import { serialise, serialiseThrown } from "../../send/values/serialise.ts";
 import { canApplyState, WriteGuard } from "../../send/values/write_guard.ts";
-import { isTypedArray } from "../../core/shared_array.ts";
+import type { AnyFunction } from "../../support/check.ts";
 import { Claims, MAX_PIECE_UNITS } from "./claims.ts";
 import { KnownObjects } from "./inputs.ts";
 import { type JobName, JOBS } from "./jobs.ts";
@@ -165,13 +165,13 @@ export class HelpedLoop {
 
   /** As a task that the loop's end cancels, so that an item which blocks in one of Skein's calls ends too. */
   #runRange(runner: RangeRunner, { from, to }: Range, state: LoopState): Promise<void> | undefined {
-    context.task = { words: this.setup.stop, index: 0, running: 0, deadline: Infinity };
-    try {
-      if (this.setup.kind !== "fold") return runner.run(from, to, state);
-      return runner.runFold(from, to, state, () => this.setup.stop[0] !== 0);
-    } finally {
-      context.task = undefined;
-    }
+    return runAsTask(
+      new Task(this.setup.stop),
+      () =>
+        this.setup.kind === "fold"
+          ? runner.runFold(from, to, state, () => this.setup.stop[0] !== 0)
+          : runner.run(from, to, state),
+    );
   }
 
   #untilEnd(pending: Promise<void>): Promise<void> {

@@ -4,12 +4,14 @@
  * It runs its pieces one after another. If an item calls a loop of its own and waits for other threads,
  * the next piece starts meanwhile, so a helper never idles while it has work.
  */
-import { context } from "../../core/context.ts";
-import { Deque } from "../../support/deque.ts";
-import { describeError } from "../../core/errors.ts";
-import type { Port } from "../transport/link.ts";
-import { whenLongIdle } from "../transport/idle.ts";
+import { hooks } from "../../core/hooks.ts";
 import { reportMemoryPressure } from "../../core/shared_array.ts";
+import { startSystemTimer } from "../../platform/internals.ts";
+import { Deque } from "../../support/deque.ts";
+import { describeError } from "../../support/errors.ts";
+import type { Port } from "../transport/link.ts";
+import { IDLE_MS } from "../transport/protocol.ts";
+import { loopCounts } from "./counts.ts";
 import { HelpedLoop } from "./helped_loop.ts";
 import type { Piece, ToHelper } from "./protocol.ts";
 import { sendToScheduler } from "./scheduler.ts";
@@ -44,7 +46,7 @@ export class Helper {
         throw new Error(`a parallel loop called Deno.exit(${code})`);
       },
     });
-    context.loops.onWaiting = () => queueMicrotask(() => this.#runPieces());
+    loopCounts.onWaiting = () => queueMicrotask(() => this.#runPieces());
     this.#runPieces();
   }
 
@@ -65,13 +67,13 @@ export class Helper {
 
   #runPieces(): void {
     this.#endIdle?.();
-    while (this.#running <= context.loops.waiting) {
+    while (this.#running <= loopCounts.waiting) {
       const piece = this.#pieces.shift();
       if (piece === undefined) return this.#reportIdle();
       const loop = this.#loops.get(piece.loopId);
       if (loop === undefined) continue;
       this.#running++;
-      context.tracer?.idle(false);
+      hooks.idle?.(false);
       loop.run(piece).then(() => {
         this.#running--;
         this.#runPieces();
@@ -84,7 +86,7 @@ export class Helper {
       sendToScheduler({ type: "idle", received: this.#received, isLong }, []);
     report(false);
     if (this.#running > 0) return;
-    this.#endIdle = whenLongIdle(() => report(true));
-    context.tracer?.idle(true);
+    this.#endIdle = startSystemTimer(() => report(true), IDLE_MS);
+    hooks.idle?.(true);
   }
 }

@@ -5,16 +5,18 @@
  * captured. A guard makes a write to a captured value the same error as on a helper. Arguments are copied
  * for the owner too.
  */
-import { isSharedMemory, isSkeinObject } from "../../core/handle.ts";
-import type { AnyFunction } from "../../send/functions/call_site.ts";
+import { isSkeinObject } from "../../core/brand.ts";
+import { isSharedMemory } from "../../core/memory.ts";
+import { compile, instantiate } from "../../send/functions/compile.ts";
 import { ByReference, isClass, selfContainedCode } from "../../send/functions/describe.ts";
 import { isSkeinExport } from "../../send/functions/globals.ts";
-import { isObject, resolveReference } from "../../send/functions/references.ts";
-import { compile, instantiate, labelOf, textOf } from "../../send/functions/source.ts";
+import { resolveReference } from "../../send/functions/references.ts";
+import { labelOf, textOf } from "../../send/functions/source.ts";
 import { deserialise, loadModules } from "../../send/values/deserialise.ts";
 import type { Serialised } from "../../send/values/placeholders.ts";
 import { type Message, serialise, snapshotOf } from "../../send/values/serialise.ts";
 import { WriteGuard } from "../../send/values/write_guard.ts";
+import { type AnyFunction, isObject } from "../../support/check.ts";
 import { type JobName, JOBS } from "./jobs.ts";
 
 /** Numbers the objects that both sides have, so that a message can refer to them. */

@@ -2,12 +2,6 @@
  * Parallel loops. Each gives the answer of the plain loop, and uses other threads only where they pay.
  * `loop/protocol.ts` has the design.
  */
-import { checkFunction, checkInteger, throwTypeError } from "../../support/check.ts";
-import type { AnyFunction } from "../../send/functions/call_site.ts";
-import { forEachObject } from "../../send/values/containers.ts";
-import { LoopInputs } from "./inputs.ts";
-import { LoopOwner } from "./owner.ts";
-import { type LoopShape, newState, type Output } from "./ranges.ts";
 import {
   classOf,
   isShared,
@@ -15,6 +9,16 @@ import {
   sharedArray,
   type TypedArray,
 } from "../../core/shared_array.ts";
+import { forEachObject } from "../../send/values/containers.ts";
+import {
+  type AnyFunction,
+  checkFunction,
+  checkInteger,
+  throwTypeError,
+} from "../../support/check.ts";
+import { LoopInputs } from "./inputs.ts";
+import { LoopOwner } from "./owner.ts";
+import { type LoopShape, newState, type Output } from "./ranges.ts";
 
 export function checkItems(items: unknown): void {
   if (!Array.isArray(items) && !isTypedArray(items)) {

@@ -1,12 +1,14 @@
 /** Runs one loop on the thread that called it, in the order of its units. `protocol.ts` has the design. */
-import { checkCancelled, context } from "../../core/context.ts";
-import { nextTurn } from "../../support/event_loop.ts";
-import { isSharedMemory } from "../../core/handle.ts";
-import { realNow } from "../../core/waiting/site.ts";
+import { hooks } from "../../core/hooks.ts";
+import { isSharedMemory } from "../../core/memory.ts";
+import { isTypedArray } from "../../core/shared_array.ts";
+import { checkCancelled } from "../../core/task.ts";
 import { labelOf, textOf } from "../../send/functions/source.ts";
 import { mapStack } from "../../send/functions/stack.ts";
 import { applyState, canApplyState, WriteGuard } from "../../send/values/write_guard.ts";
-import { isTypedArray } from "../../core/shared_array.ts";
+import { realNow } from "../../support/clock.ts";
+import { nextTurn } from "../../support/event_loop.ts";
+import { loopCounts } from "./counts.ts";
 import type { LoopInputs } from "./inputs.ts";
 import { Planner } from "./planner.ts";
 import { loopSeam, threadCount } from "./policy.ts";
@@ -75,10 +77,10 @@ export class LoopOwner {
 
   async run(): Promise<void> {
     checkCancelled();
-    const explored = context.explorer?.runLoop(this as never);
+    const explored = hooks.runLoop?.(this as never);
     if (explored !== undefined) return explored;
-    context.loops.computing++;
-    const began = context.tracer && realNow();
+    loopCounts.computing++;
+    const began = hooks.spent && realNow();
     try {
       this.#runner = new RangeRunner(this.shape, this.inputs.functions, this.inputs.args);
       this.#planner.begin(this.options.isHeavy ?? false);
@@ -104,8 +106,8 @@ export class LoopOwner {
       throw error;
     } finally {
       if (this.#planner.sharing !== undefined) await this.#planner.sharing.close();
-      context.loops.computing--;
-      context.tracer?.loop(
+      loopCounts.computing--;
+      hooks.loopEnded?.(
         labelOf(textOf(this.inputs.functions[0])),
         began!,
         this.#planner.staysBecause,

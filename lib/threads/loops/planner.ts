@@ -1,8 +1,8 @@
 /** Decides, as a loop runs, whether to share it and how much of it to offer. */
-import { isSharedMemory } from "../../core/handle.ts";
+import { isSharedMemory } from "../../core/memory.ts";
+import { isTypedArray } from "../../core/shared_array.ts";
 import { textOf } from "../../send/functions/source.ts";
 import { serialise } from "../../send/values/serialise.ts";
-import { isTypedArray } from "../../core/shared_array.ts";
 import type { LoopInputs } from "./inputs.ts";
 import {
   helperCount,

@@ -1,6 +1,6 @@
 /** When helpers pay for a parallel loop. */
 
-import { IDLE_MS } from "../transport/idle.ts";
+import { IDLE_MS } from "../transport/protocol.ts";
 
 /** What it costs to hand work to helpers that are running, and to start one. */
 const HANDOVER_MS = 0.5;

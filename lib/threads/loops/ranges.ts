@@ -1,7 +1,7 @@
 /** The inner loops, which run alike on a loop's owner and on its helpers. */
-import type { AnyFunction } from "../../send/functions/call_site.ts";
 import { textOf } from "../../send/functions/source.ts";
 import { hasTransfer } from "../../send/values/transfer.ts";
+import type { AnyFunction } from "../../support/check.ts";
 
 type InnerKind = "for" | "map" | "filter" | "fold";
 

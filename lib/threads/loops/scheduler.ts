@@ -5,10 +5,10 @@
  * their messages up to it. It only posts pieces: the claims decide who runs what, so a piece may go to
  * several helpers, and none has to be taken back.
  */
-import { context } from "../../core/context.ts";
 import { type LibraryWorker, startLibraryWorker } from "../transport/library_worker.ts";
-import type { SchedulerMessage } from "../transport/protocol.ts";
+import { relay, type SchedulerMessage, sendToScheduler as send } from "../transport/protocol.ts";
 import { Claims } from "./claims.ts";
+import { loopCounts } from "./counts.ts";
 import { helperCount } from "./policy.ts";
 import type { Deliver, FromHelper, Piece, Setup, ToHelper, ToScheduler } from "./protocol.ts";
 
@@ -38,7 +38,7 @@ class LoopScheduler {
   readonly #forgotten = new FinalizationRegistry<string>((id) => this.#ended.delete(id));
 
   constructor() {
-    context.loops.onWaiting = () => this.#feedIdleHelpers();
+    loopCounts.onWaiting = () => this.#feedIdleHelpers();
   }
 
   receive(message: FromHelper, sender?: HelperThread): void {
@@ -76,7 +76,7 @@ class LoopScheduler {
 
   /** Owners take a core each. So the last helper works only for other helpers, while this thread just waits. */
   #usable(offer: Offer): number {
-    return helperCount() + Number(offer.owner !== undefined && context.loops.computing === 0);
+    return helperCount() + Number(offer.owner !== undefined && loopCounts.computing === 0);
   }
 
   #candidates(offer: Offer): HelperThread[] {
@@ -102,7 +102,7 @@ class LoopScheduler {
   #startIfAllBusy(offer: Offer): void {
     const isStarting = this.#helpers.some((helper) => this.#starting.has(helper));
     const canStart = this.#helpers.length < this.#usable(offer) &&
-      (!isStarting || context.loops.computing > 0 && this.#isUrgent(offer));
+      (!isStarting || loopCounts.computing > 0 && this.#isUrgent(offer));
     if (canStart && this.#candidates(offer).every(({ load }) => load > 0)) this.#start();
   }
 
@@ -186,11 +186,7 @@ class LoopScheduler {
 
 let scheduler: LoopScheduler | undefined;
 
-context.loopScheduler ??= (message, transfer) => {
-  if (context.postToParent !== undefined) context.postToParent(message, transfer);
-  else (scheduler ??= new LoopScheduler()).receive(message as ToScheduler);
-};
+relay.toScheduler ??= (message) =>
+  (scheduler ??= new LoopScheduler()).receive(message as ToScheduler);
 
-export function sendToScheduler(message: FromHelper, transfer: Transferable[]): void {
-  context.loopScheduler!(message, transfer);
-}
+export const sendToScheduler: (message: FromHelper, transfer: Transferable[]) => void = send;

@@ -1,14 +1,16 @@
 /** The owner's side of `protocol.ts`: offering pieces of one loop, and taking the helpers' replies. */
+import { ThreadError } from "../../core/errors.ts";
+import { isSharedMemory, sharedWords } from "../../core/memory.ts";
+import { isTypedArray } from "../../core/shared_array.ts";
+import { thisThread } from "../../core/thread.ts";
 import { AsyncCall } from "../../core/waiting/async_call.ts";
 import { UNLIMITED } from "../../core/waiting/wait_options.ts";
-import { context } from "../../core/context.ts";
-import { ThreadError } from "../../core/errors.ts";
-import { isSharedMemory, sharedWords } from "../../core/handle.ts";
 import { deserialise, loadModules } from "../../send/values/deserialise.ts";
 import { type Message, serialise } from "../../send/values/serialise.ts";
 import type { State } from "../../send/values/write_guard.ts";
-import { isTypedArray } from "../../core/shared_array.ts";
+import { relay } from "../transport/protocol.ts";
 import { Claims, MAX_PIECE_UNITS } from "./claims.ts";
+import { loopCounts } from "./counts.ts";
 import { KnownObjects, type LoopInputs } from "./inputs.ts";
 import { noteShared, threadCount } from "./policy.ts";
 import type { HelperLost, Range, Reply } from "./protocol.ts";
@@ -61,7 +63,7 @@ export class Sharing {
   computeMs = 0;
   copyMs = 0;
   hasUnsentReply = false;
-  readonly #id = `${context.id}.${loopCount++}.${performance.now()}`;
+  readonly #id = `${thisThread.id}.${loopCount++}.${performance.now()}`;
   readonly #stop = sharedWords(1);
   readonly #ports: MessagePort[] = [];
   /** From the back to the front. */
@@ -95,7 +97,7 @@ export class Sharing {
       isLongWork,
       sharedBytes,
     };
-    const isBelowScheduler = context.postToParent !== undefined;
+    const isBelowScheduler = relay.toParent !== undefined;
     // One port for each helper that could take part, and one for the scheduler.
     const ports = Array.from(
       { length: isBelowScheduler ? Math.min(threadCount(), units) + 1 : 0 },
@@ -203,14 +205,14 @@ export class Sharing {
     // Helpers do not keep the process alive, so this record does.
     const call = new AsyncCall("the other threads of a loop", [], UNLIMITED, { resolve, reject });
     const wake = this.#wake = (): void => call.resolve(undefined);
-    context.onCancel.add(wake);
-    context.loops.computing--;
-    context.loops.waiting++;
-    context.loops.onWaiting?.();
+    call.task?.onCancel(wake);
+    loopCounts.computing--;
+    loopCounts.waiting++;
+    loopCounts.onWaiting?.();
     await promise;
-    context.loops.waiting--;
-    context.loops.computing++;
-    context.onCancel.delete(wake);
+    loopCounts.waiting--;
+    loopCounts.computing++;
+    call.task?.offCancel(wake);
   }
 
   /** Stops the helpers, and waits for those that are running a range, so that none outlives the loop. */

@@ -14,10 +14,10 @@
  * settled. A task leaves a thread only by its final report, or by a change of its claim word that the
  * parent won. So it settles once, and runs at most once.
  */
-import { cancellation } from "../../core/context.ts";
 import { ThreadError, TimeoutError } from "../../core/errors.ts";
-import { LinkedList } from "../../support/linked_list.ts";
+import { cancellation } from "../../core/task.ts";
 import { cancelTimer } from "../../core/waiting/wait_options.ts";
+import { LinkedList } from "../../support/linked_list.ts";
 import { type Polled, Poller } from "../transport/poller.ts";
 import {
   OVERRAN,
@@ -35,26 +35,26 @@ import {
   threadExitError,
 } from "../transport/thread.ts";
 import { ResultStream } from "./stream.ts";
-import type { Task } from "./task.ts";
+import type { PoolTask } from "./task.ts";
 import { type PoolSettings, PoolThreads } from "./threads.ts";
 
 /** A generator that has not ended this long after its consumer left is cancelled. */
 const LEAVING_MS = 1000;
 
-function overrun({ timeoutMs }: Task): TimeoutError {
+function overrun({ timeoutMs }: PoolTask): TimeoutError {
   return new TimeoutError(`the task ran for more than ${timeoutMs} ms`);
 }
 
-export class Dispatcher implements Polled, ThreadEvents<Task> {
+export class Dispatcher implements Polled, ThreadEvents<PoolTask> {
   unsettled = 0;
   onIdle: (() => void) | undefined;
   readonly #maxBacklog: number;
   /** So many tasks on threads are not counted as backlog: the one that each runs, and its next. */
   readonly #inHand: number;
-  readonly #progressed: Thread<Task>[] = [];
-  readonly #backlog = new LinkedList<Task>();
+  readonly #progressed: Thread<PoolTask>[] = [];
+  readonly #backlog = new LinkedList<PoolTask>();
   /** Tasks whose callers wait for room in the backlog. */
-  readonly #waitingForRoom = new LinkedList<Task>();
+  readonly #waitingForRoom = new LinkedList<PoolTask>();
   readonly #poller = new Poller(this);
   readonly #threads: PoolThreads;
   #finished = 0;
@@ -83,7 +83,7 @@ export class Dispatcher implements Polled, ThreadEvents<Task> {
     return this.#threads.broken;
   }
 
-  submit(task: Task): void {
+  submit(task: PoolTask): void {
     const { isFull } = this;
     this.unsettled++;
     this.#poller.schedule();
@@ -105,7 +105,7 @@ export class Dispatcher implements Polled, ThreadEvents<Task> {
   }
 
   /** Ends a task early, unless its result is on its way. One that is running costs its thread. */
-  cancel(task: Task, reason: unknown): void {
+  cancel(task: PoolTask, reason: unknown): void {
     if (this.#isSending) return void this.#deferred.push(() => this.cancel(task, reason));
     if (task.state === "settled") return;
     const { thread, id } = task;
@@ -169,7 +169,7 @@ export class Dispatcher implements Polled, ThreadEvents<Task> {
     if (!this.isBusy()) this.onIdle?.();
   }
 
-  onReport(task: Task, kind: ReportKind, value: unknown): void {
+  onReport(task: PoolTask, kind: ReportKind, value: unknown): void {
     if (kind === RETURNED) {
       this.#threads.idleDeaths = 0;
       this.#finished++;
@@ -188,7 +188,7 @@ export class Dispatcher implements Polled, ThreadEvents<Task> {
     else if (kind === STREAMING) this.#openStream(task);
   }
 
-  onEnd(thread: Thread<Task>, exit: ThreadExit | undefined): void {
+  onEnd(thread: Thread<PoolTask>, exit: ThreadExit | undefined): void {
     const { state } = thread;
     // Retiring takes back the tasks that had not started, so only a running one is left to fail.
     this.#retire(thread);
@@ -233,7 +233,7 @@ export class Dispatcher implements Polled, ThreadEvents<Task> {
     }
   }
 
-  #sendEachCalls(thread: Thread<Task>): void {
+  #sendEachCalls(thread: Thread<PoolTask>): void {
     const { each } = this.#threads;
     while (thread.state === "ready" && each.isOwedBy(thread) && thread.hasRoom) {
       const task = each.nextTask(thread);
@@ -252,7 +252,7 @@ export class Dispatcher implements Polled, ThreadEvents<Task> {
     }
   }
 
-  #send(task: Task, thread: Thread<Task>): void {
+  #send(task: PoolTask, thread: Thread<PoolTask>): void {
     task.state = "sending";
     this.#isSending = true;
     try {
@@ -273,7 +273,7 @@ export class Dispatcher implements Polled, ThreadEvents<Task> {
   }
 
   /** Takes back all but the first `kept` of a thread's tasks. */
-  #relieve(thread: Thread<Task>, kept: number): void {
+  #relieve(thread: Thread<PoolTask>, kept: number): void {
     const tasks = thread.tasks.slice(kept);
     // What has been transferred cannot be sent again, and a call of `each` is for this thread.
     for (const task of tasks.reverse()) {
@@ -281,7 +281,7 @@ export class Dispatcher implements Polled, ThreadEvents<Task> {
     }
   }
 
-  #takeBack(task: Task): void {
+  #takeBack(task: PoolTask): void {
     const { thread } = task;
     if (!thread!.claims.revoke(task.id)) return;
     // The thread's replacement makes that call anyway.
@@ -298,12 +298,12 @@ export class Dispatcher implements Polled, ThreadEvents<Task> {
     this.#backlog.unshift(task);
   }
 
-  #retire(thread: Thread<Task>): void {
+  #retire(thread: Thread<PoolTask>): void {
     this.#threads.retire(thread);
     for (const task of thread.tasks.reverse()) this.#takeBack(task);
   }
 
-  #openStream(task: Task): void {
+  #openStream(task: PoolTask): void {
     const thread = task.thread!;
     task.stream = new ResultStream({
       takeItem: () => thread.takeItem(),
@@ -316,13 +316,13 @@ export class Dispatcher implements Polled, ThreadEvents<Task> {
     task.resolve(task.stream);
   }
 
-  #fail(task: Task, error: unknown): void {
+  #fail(task: PoolTask, error: unknown): void {
     this.#settle(task);
     if (task.stream === undefined) task.reject(error);
     else task.stream.end({ error });
   }
 
-  #settle(task: Task): void {
+  #settle(task: PoolTask): void {
     if (task.state === "thread") task.thread!.forget(task);
     else if (task.state === "backlog") this.#backlog.remove(task);
     else if (task.state === "waiting for room") this.#waitingForRoom.remove(task);

@@ -1,17 +1,17 @@
 /** The calls of `pool.each`. Every thread makes them all, in order, before it takes further tasks. */
-import { describeError } from "../../core/errors.ts";
+import { type Message, snapshotOf } from "../../send/values/serialise.ts";
+import { describeError } from "../../support/errors.ts";
 import { CALL } from "../transport/protocol.ts";
 import { serialiseRequest, type Thread } from "../transport/thread.ts";
-import { type Message, snapshotOf } from "../../send/values/serialise.ts";
 import { ResultStream } from "./stream.ts";
-import { Task } from "./task.ts";
+import { PoolTask } from "./task.ts";
 
 interface Call {
   readonly name: string;
   readonly message: Message;
   /** Until its promise has settled. */
   caller: PromiseWithResolvers<unknown[]> | undefined;
-  readonly results: Map<Thread<Task>, unknown>;
+  readonly results: Map<Thread<PoolTask>, unknown>;
   /** A call that has failed is not made again. */
   hasFailed: boolean;
 }
@@ -21,11 +21,11 @@ export class EachCalls {
   readonly open: Set<Call> = new Set();
   readonly #calls: Call[] = [];
   /** How many of the calls each thread has been sent. */
-  readonly #sent = new WeakMap<Thread<Task>, number>();
+  readonly #sent = new WeakMap<Thread<PoolTask>, number>();
 
   /** `request` is the name of an export, and then its arguments, which are copied now. */
   add(request: unknown[]): Promise<unknown[]> {
-    const message = serialiseRequest(new Task(CALL, request, () => {}, () => {}));
+    const message = serialiseRequest(new PoolTask(CALL, request, () => {}, () => {}));
     if (message.transfer.length > 0) {
       throw new TypeError("pool.each cannot transfer a value, since every thread needs it");
     }
@@ -43,17 +43,17 @@ export class EachCalls {
     return caller.promise;
   }
 
-  isOwedBy(thread: Thread<Task>): boolean {
+  isOwedBy(thread: Thread<PoolTask>): boolean {
     return this.#calls.length > 0 && (this.#sent.get(thread) ?? 0) < this.#calls.length;
   }
 
   /** The task for the next call that a thread owes, unless that one has failed. */
-  nextTask(thread: Thread<Task>): Task | undefined {
+  nextTask(thread: Thread<PoolTask>): PoolTask | undefined {
     const index = this.#sent.get(thread) ?? 0;
     const call = this.#calls[index];
     this.#sent.set(thread, index + 1);
     if (call.hasFailed) return undefined;
-    const task = new Task(CALL, undefined, (value) => {
+    const task = new PoolTask(CALL, undefined, (value) => {
       if (value instanceof ResultStream) {
         value.return();
         this.#fail(call, new TypeError(`pool.each cannot call the generator ${call.name}`));
@@ -68,7 +68,7 @@ export class EachCalls {
   }
 
   /** Resolves the calls that all of `threads` have made. */
-  resolveFinished(threads: readonly Thread<Task>[]): void {
+  resolveFinished(threads: readonly Thread<PoolTask>[]): void {
     for (const call of this.open) {
       if (threads.length === 0 || !threads.every((thread) => call.results.has(thread))) continue;
       call.caller!.resolve(threads.map((thread) => call.results.get(thread)));

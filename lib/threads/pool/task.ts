@@ -1,6 +1,7 @@
-import type { ListNode } from "../../support/linked_list.ts";
-import { sampleSite, type Site } from "../../core/waiting/site.ts";
+import { sampleSite } from "../../core/waiting/site.ts";
 import type { Message } from "../../send/values/serialise.ts";
+import type { ListNode } from "../../support/linked_list.ts";
+import type { Site } from "../../support/stack.ts";
 import type { RequestKind } from "../transport/protocol.ts";
 import type { Thread, ThreadRequest } from "../transport/thread.ts";
 import type { ResultStream } from "./stream.ts";
@@ -9,12 +10,12 @@ import type { ResultStream } from "./stream.ts";
 type TaskStage = "waiting for room" | "backlog" | "sending" | "thread" | "settled";
 
 /** A task of a pool, from its submission to its end. */
-export class Task implements ThreadRequest, ListNode<Task> {
+export class PoolTask implements ThreadRequest, ListNode<PoolTask> {
   state: TaskStage = "waiting for room";
-  thread: Thread<Task> | undefined = undefined;
+  thread: Thread<PoolTask> | undefined = undefined;
   id = 0;
-  previous: Task | undefined = undefined;
-  next: Task | undefined = undefined;
+  previous: PoolTask | undefined = undefined;
+  next: PoolTask | undefined = undefined;
   transfer: Transferable[] | undefined = undefined;
   timeoutMs = 0;
   readonly site: Site | undefined = sampleSite();

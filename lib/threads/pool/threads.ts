@@ -10,7 +10,7 @@ import {
   threadExitError,
 } from "../transport/thread.ts";
 import { EachCalls } from "./each.ts";
-import type { Task } from "./task.ts";
+import type { PoolTask } from "./task.ts";
 
 export interface PoolSettings {
   readonly module: NonNullable<Role["module"]>;
@@ -40,29 +40,29 @@ interface Progress {
 export class PoolThreads {
   readonly each: EachCalls = new EachCalls();
   /** Those that take tasks, or will once they have loaded. */
-  active: Thread<Task>[] = [];
+  active: Thread<PoolTask>[] = [];
   /** Those that still owe a report on a task, too. */
-  polled: Thread<Task>[] = [];
+  polled: Thread<PoolTask>[] = [];
   /** Why no task can run any more. */
   broken: ThreadError | undefined;
   idleDeaths = 0;
   readonly #settings: PoolSettings;
   readonly #poller: Poller;
-  readonly #events: ThreadEvents<Task>;
+  readonly #events: ThreadEvents<PoolTask>;
   /** How many tasks a thread may have. It grows while tasks are short. */
   #ahead = 2;
   #finishedSinceTuning = 0;
   #tunedAt = 0;
   /** Retired, but perhaps still computing a task that was cancelled. */
-  readonly #stopping = new Set<Thread<Task>>();
+  readonly #stopping = new Set<Thread<PoolTask>>();
   #onAllStopped: (() => void) | undefined;
   #warning: ReturnType<typeof setTimeout> | undefined;
-  readonly #progress = new WeakMap<Thread<Task>, Progress>();
+  readonly #progress = new WeakMap<Thread<PoolTask>, Progress>();
   /** Those in a long task, which get no further one. */
-  readonly #overtaken = new Set<Thread<Task>>();
+  readonly #overtaken = new Set<Thread<PoolTask>>();
   #finished = 0;
 
-  constructor(settings: PoolSettings, poller: Poller, events: ThreadEvents<Task>) {
+  constructor(settings: PoolSettings, poller: Poller, events: ThreadEvents<PoolTask>) {
     this.#settings = settings;
     this.#poller = poller;
     this.#events = events;
@@ -83,10 +83,10 @@ export class PoolThreads {
   }
 
   /** The least loaded that has room. Among equals it is always the same, so that the others can sleep. */
-  choose(task: Task): Thread<Task> | undefined {
+  choose(task: PoolTask): Thread<PoolTask> | undefined {
     // What is transferred cannot be sent again, so it goes only to a thread that will start it next.
     let limit = task.transfer === undefined ? Math.max(this.#ahead, task.minAhead) : 1;
-    let best: Thread<Task> | undefined;
+    let best: Thread<PoolTask> | undefined;
     for (let i = 0; i < this.active.length && limit > 0; i++) {
       const thread = this.active[i];
       if (thread.load >= limit || thread.state !== "ready" || !thread.hasRoom) continue;
@@ -99,17 +99,17 @@ export class PoolThreads {
   }
 
   /** The most loaded thread, if it has a task that waits while another thread has none. */
-  overloaded(): Thread<Task> | undefined {
+  overloaded(): Thread<PoolTask> | undefined {
     if (!this.active.some(({ state, load }) => state === "ready" && load === 0)) return undefined;
     const busiest = this.active.reduce((a, b) => b.load > a.load ? b : a);
     return busiest.load > 1 ? busiest : undefined;
   }
 
   /** Notes that `progressed` have finished `count` tasks, and returns threads that turn out to be in a long one. */
-  findOvertaken(progressed: readonly Thread<Task>[], count: number): Thread<Task>[] {
+  findOvertaken(progressed: readonly Thread<PoolTask>[], count: number): Thread<PoolTask>[] {
     const now = performance.now();
     const finished = this.#finished += count;
-    const found: Thread<Task>[] = [];
+    const found: Thread<PoolTask>[] = [];
     for (const thread of this.active) {
       let last = this.#progress.get(thread);
       if (last === undefined) this.#progress.set(thread, last = { at: now, finished });
@@ -140,14 +140,14 @@ export class PoolThreads {
     this.#finishedSinceTuning = 0;
   }
 
-  retire(thread: Thread<Task>): void {
+  retire(thread: Thread<PoolTask>): void {
     if (thread.state !== "ended") thread.state = "retired";
     this.active = this.active.filter((each) => each !== thread);
     this.#overtaken.delete(thread);
     this.#stopping.add(thread);
   }
 
-  noteEnd(thread: Thread<Task>): void {
+  noteEnd(thread: Thread<PoolTask>): void {
     this.#stopping.delete(thread);
     clearTimeout(this.#warning);
     this.#warning = undefined;

@@ -1,3 +1,8 @@
+import { ClosedError } from "../../core/errors.ts";
+import { cancellation, checkCancelled } from "../../core/task.ts";
+import { cancelTimer } from "../../core/waiting/wait_options.ts";
+import type { Source } from "../../flow/stream/source.ts";
+import { hasTransfer, TRANSFER_LIST } from "../../send/values/transfer.ts";
 import {
   checkBound,
   checkDuration,
@@ -6,16 +11,11 @@ import {
   MAX_INT32,
   throwTypeError,
 } from "../../support/check.ts";
-import { cancellation, checkCancelled } from "../../core/context.ts";
-import { ClosedError } from "../../core/errors.ts";
-import { cancelTimer } from "../../core/waiting/wait_options.ts";
-import type { Source } from "../../flow/stream/source.ts";
 import { CALL, RUN } from "../transport/protocol.ts";
-import { hasTransfer, TRANSFER_LIST } from "../../send/values/transfer.ts";
 import { Dispatcher } from "./dispatcher.ts";
 import { mapSource } from "./map.ts";
 import { SignalWatch } from "./signals.ts";
-import { Task } from "./task.ts";
+import { PoolTask } from "./task.ts";
 import { type Calls, callsOf, type EachCalls } from "./typed.ts";
 
 /** Options of a {@linkcode WorkerPool}. */
@@ -137,7 +137,7 @@ export class WorkerPool<In = unknown, Out = unknown> implements AsyncDisposable 
     const callsWith = (options?: TaskOptions): Calls<Module> =>
       callsOf((request) =>
         new Promise((resolve, reject) =>
-          pool.#submit(new Task(CALL, request, resolve, reject), options)
+          pool.#submit(new PoolTask(CALL, request, resolve, reject), options)
         )
       );
     const each = callsOf((request) =>
@@ -177,7 +177,7 @@ export class WorkerPool<In = unknown, Out = unknown> implements AsyncDisposable 
    */
   run(input: In, options?: TaskOptions): Promise<Out> {
     return new Promise<unknown>((resolve, reject) => {
-      this.#submit(new Task(RUN, input, resolve, reject), options);
+      this.#submit(new PoolTask(RUN, input, resolve, reject), options);
     }) as Promise<Out>;
   }
 
@@ -192,7 +192,7 @@ export class WorkerPool<In = unknown, Out = unknown> implements AsyncDisposable 
     return new Promise((accept, refuse) => {
       const { promise, resolve, reject } = Promise.withResolvers<unknown>();
       let fail = refuse;
-      const task = new Task(RUN, input, resolve, (error) => fail(error));
+      const task = new PoolTask(RUN, input, resolve, (error) => fail(error));
       task.onAdmitted = () => {
         fail = reject;
         accept({ result: promise as Promise<Out> });
@@ -232,7 +232,7 @@ export class WorkerPool<In = unknown, Out = unknown> implements AsyncDisposable 
     checkDuration("timeoutMs", each.timeoutMs ?? Infinity);
     const run = (item: In): Promise<Out> =>
       new Promise<unknown>((resolve, reject) => {
-        const task = new Task(RUN, item, resolve, reject);
+        const task = new PoolTask(RUN, item, resolve, reject);
         task.minAhead = MAPPED_AHEAD;
         this.#submit(task, each);
       }) as Promise<Out>;
@@ -294,7 +294,7 @@ export class WorkerPool<In = unknown, Out = unknown> implements AsyncDisposable 
     if (this.#dispatcher.broken) throw this.#dispatcher.broken;
   }
 
-  #submit(task: Task, options: TaskOptions | undefined): void {
+  #submit(task: PoolTask, options: TaskOptions | undefined): void {
     const signal = options === undefined ? undefined : applyOptions(task, options);
     this.#checkOpen();
     if (task.kind === RUN) task.value = unwrapTransfer(task, task.value);
@@ -304,7 +304,7 @@ export class WorkerPool<In = unknown, Out = unknown> implements AsyncDisposable 
   }
 }
 
-function applyOptions(task: Task, options: TaskOptions): AbortSignal | undefined {
+function applyOptions(task: PoolTask, options: TaskOptions): AbortSignal | undefined {
   checkOptions(options, ["signal", "timeoutMs", "transfer"]);
   const { signal, transfer } = options;
   const timeoutMs = checkDuration("timeoutMs", options.timeoutMs ?? Infinity);
@@ -314,7 +314,7 @@ function applyOptions(task: Task, options: TaskOptions): AbortSignal | undefined
   return signal;
 }
 
-function unwrapTransfer(task: Task, value: unknown): unknown {
+function unwrapTransfer(task: PoolTask, value: unknown): unknown {
   if (!hasTransfer(value)) return value;
   const all = new Set([...task.transfer ?? [], ...value[TRANSFER_LIST]]);
   if (all.size > 0) task.transfer = [...all];

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { getEventListeners } from "node:events";
 import { ClosedError, ThreadError, TimeoutError } from "../../core/errors.ts";
-import { sharedWords } from "../../core/handle.ts";
+import { sharedWords } from "../../core/memory.ts";
 import { Queue } from "../../sync/queue/queue.ts";
 import { finish, ROOT, startDeno, systemTest, test } from "../../testing/harness.ts";
 import { WorkerPool } from "./worker_pool.ts";

@@ -1,11 +1,11 @@
+import { isShared, isTypedArray, sharedArray, type TypedArray } from "../../core/shared_array.ts";
+import { checkCancelled, mayBeForced } from "../../core/task.ts";
 import { throwTypeError } from "../../support/check.ts";
-import { checkCancelled, context } from "../../core/context.ts";
 import { LoopInputs } from "../loops/inputs.ts";
 import type { JobName } from "../loops/jobs.ts";
 import { type LoopOptions, LoopOwner } from "../loops/owner.ts";
 import { helpersPay, noteWorkDoneAlone, threadCount } from "../loops/policy.ts";
 import { newState } from "../loops/ranges.ts";
-import { isShared, isTypedArray, sharedArray, type TypedArray } from "../../core/shared_array.ts";
 import { sortInto } from "./buckets.ts";
 import { BINS, type Sorting } from "./jobs.ts";
 import { flip, type KeyShape, toKeys } from "./keys.ts";
@@ -67,7 +67,7 @@ function shapeOf(array: TypedArray): KeyShape {
 function sortAlone(words: Int32Array, shape: KeyShape): void {
   const range = { from: 0, to: words.length / shape.width, width: shape.width };
   const keys = words.slice();
-  const sorted = context.task?.deadline! < Infinity ? new Int32Array(words.length) : words;
+  const sorted = mayBeForced() ? new Int32Array(words.length) : words;
   toKeys(keys, 0, range.to, shape);
   sortInto(keys, sorted, range);
   flip(sorted, 0, range.to, shape);

@@ -5,12 +5,15 @@
  * 25 ms, so with every core in use the caller first waits a shorter while for a thread to finish. That
  * lets a burst of quick functions share a few threads.
  */
-import { checkCancelled, context } from "../../core/context.ts";
 import { ThreadError } from "../../core/errors.ts";
-import { sampleSite, type Site } from "../../core/waiting/site.ts";
+import { hooks } from "../../core/hooks.ts";
 import type { Subject } from "../../core/subject.ts";
-import type { AnyFunction } from "../../send/functions/call_site.ts";
+import { checkCancelled, currentTask, Task } from "../../core/task.ts";
+import { sampleSite } from "../../core/waiting/site.ts";
 import { selfContainedCode } from "../../send/functions/describe.ts";
+import { type Message, snapshotOf } from "../../send/values/serialise.ts";
+import type { AnyFunction } from "../../support/check.ts";
+import type { Site } from "../../support/stack.ts";
 import { type Polled, Poller } from "../transport/poller.ts";
 import { type ReportKind, type RequestKind, RETURNED, SPAWN } from "../transport/protocol.ts";
 import {
@@ -21,7 +24,6 @@ import {
   threadExitError,
   type ThreadRequest,
 } from "../transport/thread.ts";
-import { type Message, snapshotOf } from "../../send/values/serialise.ts";
 
 const MAX_THREADS = 256;
 /** How long to wait for a thread to finish: after the last such wait succeeded, and after it failed. */
@@ -35,6 +37,8 @@ export class SpawnJob implements ThreadRequest {
   transfer: Transferable[] | undefined = undefined;
   message: Message | undefined = undefined;
   id = 0;
+  /** The task that spawned it, with which it is cancelled. */
+  readonly parent: Task | undefined = currentTask();
   subjects: readonly Subject[] = [];
   site: Site | undefined = sampleSite();
   thread: Thread<SpawnJob> | undefined;
@@ -72,7 +76,7 @@ class Runtime implements Polled, ThreadEvents<SpawnJob> {
     thread.send(job);
     job.thread = thread;
     this.#unsettled++;
-    if (context.task !== undefined) context.onCancel.add(job.cancel);
+    job.parent?.onCancel(job.cancel);
     this.#poller.schedule();
   }
 
@@ -157,7 +161,7 @@ class Runtime implements Polled, ThreadEvents<SpawnJob> {
   #settle(job: SpawnJob): void {
     job.thread!.forget(job);
     job.thread = undefined;
-    context.onCancel.delete(job.cancel);
+    job.parent?.offCancel(job.cancel);
     this.#unsettled--;
   }
 
@@ -181,7 +185,7 @@ export function startJob(job: SpawnJob): Promise<unknown> {
     checkCancelled();
     job.resolve = resolve;
     job.reject = reject;
-    if (context.explorer) resolve(context.explorer.startJob(job as never));
+    if (hooks.startJob) resolve(hooks.startJob(job as never));
     else (runtime ??= new Runtime()).start(job);
   });
 }

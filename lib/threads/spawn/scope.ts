@@ -1,8 +1,8 @@
+import { ClosedError } from "../../core/errors.ts";
+import { currentTask } from "../../core/task.ts";
 import { offAbort, onAbort } from "../../support/abort.ts";
 import { checkBound, checkOptions } from "../../support/check.ts";
-import { context } from "../../core/context.ts";
 import { Deque } from "../../support/deque.ts";
-import { ClosedError } from "../../core/errors.ts";
 import { SpawnJob, startJob } from "./runtime.ts";
 import { DependentWaits } from "./scope_failure.ts";
 
@@ -73,6 +73,7 @@ function isAbort(error: unknown): boolean {
 export class Scope implements AsyncDisposable {
   readonly #limit: number;
   readonly #outer: AbortSignal | undefined;
+  readonly #task = currentTask();
   readonly #controller = new AbortController();
   readonly #running = new Set<SpawnJob>();
   readonly #waiting = new Deque<Child>();
@@ -104,7 +105,7 @@ export class Scope implements AsyncDisposable {
       },
     });
     if (this.#outer?.aborted) this.#onAbort();
-    if (context.task !== undefined) context.onCancel.add(this.#onCancel);
+    this.#task?.onCancel(this.#onCancel);
   }
 
   /** Aborts when the scope is cancelled, for waits on this thread that should end with it. */
@@ -180,7 +181,7 @@ export class Scope implements AsyncDisposable {
     this.#isDisposed = true;
     if (this.#outer) offAbort(this.#outer, this.#onAbort);
     this.#dependents.stop();
-    context.onCancel.delete(this.#onCancel);
+    this.#task?.offCancel(this.#onCancel);
     this.cancel();
     await this.#allEnded();
     const [first] = this.#failures;

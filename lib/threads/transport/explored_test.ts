@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { sharedWords } from "../../core/handle.ts";
+import { sharedWords } from "../../core/memory.ts";
 import {
   EVERY_ACCESS,
   exploration,

@@ -1,8 +1,9 @@
 /** Starts a thread from the library's script, and makes it known to reports and traces. */
-import { type Child, context } from "../../core/context.ts";
-import { realNow } from "../../core/waiting/site.ts";
-import { threadHub } from "../../sync/queue/options.ts";
-import { SCRIPT } from "./library_thread.gen.ts";
+import { type ChildThread, hooks } from "../../core/hooks.ts";
+import { threadHub } from "../../core/memory.ts";
+import { registry } from "../../send/functions/registry.ts";
+import { realNow } from "../../support/clock.ts";
+import { PARTS } from "./library_thread.gen.ts";
 import { startWorker, type WorkerEvents } from "./link.ts";
 import type { Role, ThreadMemory } from "./protocol.ts";
 
@@ -12,11 +13,7 @@ export interface StartMessage {
   readonly memory?: ThreadMemory;
   readonly hub: Int32Array;
   readonly mainModule: string | undefined;
-  /** Not a view, each element of which the `postMessage` of `node:worker_threads` would visit. */
-  readonly registry: ArrayBufferLike | undefined;
-  readonly slot: number;
-  /** What the thread needs to record its part of a trace. */
-  readonly trace: unknown;
+  readonly inherited: ChildThread["inherited"];
 }
 
 export interface LibraryWorker {
@@ -25,38 +22,53 @@ export interface LibraryWorker {
   terminate(hasDied: boolean): void;
 }
 
+/**
+ * The library's script is in parts, and a thread compiles each when it first needs it. A part is the body of a
+ * function of `require`. The one module that is no part is the table of parts itself.
+ */
+const LOADER = `module.exports = { main({ parts, start }, port) {
+  const loaded = new Map();
+  const load = (name) => {
+    if (!(name in parts)) return { PARTS: parts };
+    if (!loaded.has(name)) {
+      loaded.set(name, new Function("require", '"use strict";' + parts[name] + "\\n//# sourceURL=skein-thread.js")(load));
+    }
+    return loaded.get(name);
+  };
+  load("threads/library_thread.ts").main(start, port, load);
+} };`;
+
 export function startLibraryWorker(
   work: Pick<StartMessage, "role" | "memory">,
   events: WorkerEvents,
-  oldestTask?: Child["oldestTask"],
+  oldestTask?: ChildThread["oldestTask"],
 ): LibraryWorker {
-  context.explorer?.refuse("a WorkerPool");
   const { role } = work;
-  const label = role === undefined ? "loops" : role.module ? "pool" : "spawn";
-  const slot = context.watcher?.addThread(label) ?? -1;
+  const child: ChildThread = {
+    role: role === undefined ? "loops" : role.module ? "pool" : "spawn",
+    inherited: {},
+    oldestTask,
+  };
   const began = realNow();
+  hooks.threadStarting?.(child);
   const start: StartMessage = {
     ...work,
     hub: threadHub(),
-    mainModule: context.mainModule,
-    registry: context.registry?.buffer,
-    slot,
-    trace: context.tracer?.forChild(label),
+    mainModule: registry.mainModule,
+    inherited: child.inherited,
   };
-  const child: Child = { slot, oldestTask };
   let link;
   try {
-    link = startWorker(SCRIPT, start, events, role?.maxHeapBytes);
+    link = startWorker(LOADER, { parts: PARTS, start }, events, role?.maxHeapBytes);
   } catch (error) {
-    context.watcher?.removeThread(slot, false);
+    hooks.threadEnded?.(child, false);
     throw error;
   }
-  context.children.add(child);
-  context.tracer?.activity("starting", began);
+  hooks.spent?.("starting", began);
   return {
     post: link.post,
     terminate(hasDied): void {
-      if (context.children.delete(child)) context.watcher?.removeThread(slot, hasDied);
+      hooks.threadEnded?.(child, hasDied);
       link.terminate();
     },
   };

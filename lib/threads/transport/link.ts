@@ -1,6 +1,7 @@
 /** A thread that runs a built script for as long as it is wanted, and the messages to and from it. */
-import { context } from "../../core/context.ts";
-import { realNow } from "../../core/waiting/site.ts";
+import { hooks } from "../../core/hooks.ts";
+import { unrefWorker } from "../../platform/internals.ts";
+import { realNow } from "../../support/clock.ts";
 import { LOAD_SCRIPT, newWorker } from "./start.ts";
 
 /** The thread's end of a link, which its script's `main` gets after its input. */
@@ -68,11 +69,7 @@ function webLink(events: WorkerEvents): WorkerLink {
     event.preventDefault();
     events.onExit(`crashed: ${event.message}`);
   };
-  // Deno has `unref` for `node:worker_threads` only, which calls this nameless method.
-  const setReferenced = Object.getOwnPropertySymbols(Worker.prototype).find((each) =>
-    !each.description
-  );
-  if (setReferenced) Reflect.get(worker, setReferenced).call(worker, false);
+  unrefWorker(worker);
   return {
     post: (message, transfer = []) => worker.postMessage(message, transfer),
     terminate: () => worker.terminate(),
@@ -105,7 +102,7 @@ export function timedAsCopying(post: Port["post"]): Port["post"] {
   return (message, transfer) => {
     const began = realNow();
     post(message, transfer);
-    context.tracer?.activity("copying", began);
+    hooks.spent?.("copying", began);
   };
 }
 
@@ -121,6 +118,6 @@ export function startWorker(
 ): WorkerLink {
   const link = maxHeapBytes === undefined ? webLink(events) : limitedLink(events, maxHeapBytes);
   link.post({ script, input });
-  if (context.tracer === undefined) return link;
+  if (hooks.spent === undefined) return link;
   return { ...link, post: timedAsCopying(link.post) };
 }

@@ -1,8 +1,8 @@
-import { nextTurn, TimeSlice } from "../../support/event_loop.ts";
-import { sharedWords } from "../../core/handle.ts";
+import { sharedWords } from "../../core/memory.ts";
 import { PollingSpinner } from "../../core/waiting/spin.ts";
 import { Blocked, EventCount } from "../../core/waiting/wait.ts";
 import { UNLIMITED } from "../../core/waiting/wait_options.ts";
+import { nextTurn, TimeSlice } from "../../support/event_loop.ts";
 
 export interface Polled {
   /** Whether any task is under way. Only then does the poller keep the process alive. */

@@ -14,8 +14,9 @@
  *
  * Invariant: a task runs at most once, and exactly one side decides how it ends.
  */
+import { CACHE_LINE_WORDS, sharedWords } from "../../core/memory.ts";
+import { threadGlobal } from "../../core/thread.ts";
 import { type CloneLimits, CloneWriter } from "../../send/codec/clone_writer.ts";
-import { CACHE_LINE_WORDS, sharedWords } from "../../core/handle.ts";
 import { allocateRing, type Payload, SMALL_RECORD_BYTES } from "./record_ring.ts";
 
 /** What the parent asks a thread to do. The record's `extra` word is a timeout in ms, or 0. */
@@ -154,4 +155,27 @@ export class Claims {
   #change(id: number, from: number, to: number): boolean {
     return Atomics.compareExchange(this.words, id & CLAIM_MASK, from, to) === from;
   }
+}
+
+/** A thread says that it is idle after this long. No timer of the user's is likely to have this length. */
+export const IDLE_MS = 10_007;
+
+type Send = (message: unknown, transfer: Transferable[]) => void;
+
+/** How the messages of parallel loops get to their scheduler, which is on the first thread. */
+export const relay = threadGlobal("relay", () => ({
+  /** Only a thread that Skein has started has this. */
+  toParent: undefined as Send | undefined,
+  /** On the first thread: takes its own messages, and those of the threads below it. */
+  toScheduler: undefined as Send | undefined,
+}));
+
+/** What this thread's last task threw. A parent that is blocked never hears of it, so reports tell it. */
+export const lastTask = threadGlobal(
+  "last task",
+  () => ({ isRunning: false, failure: undefined as unknown }),
+);
+
+export function sendToScheduler(message: unknown, transfer: Transferable[]): void {
+  (relay.toParent ?? relay.toScheduler)!(message, transfer);
 }

@@ -9,9 +9,9 @@
  * Invariant: the bytes from `READ` up to `WRITTEN` are whole records, and belong to the reader. All
  * others belong to the writer. Each side finishes with a record before it stores its new position.
  */
+import { CACHE_LINE_WORDS, sharedWords } from "../../core/memory.ts";
 import { readClone } from "../../send/codec/clone_reader.ts";
 import type { CloneWriter } from "../../send/codec/clone_writer.ts";
-import { CACHE_LINE_WORDS, sharedWords } from "../../core/handle.ts";
 
 export const WRITTEN = 0;
 export const READ = CACHE_LINE_WORDS;

@@ -9,15 +9,20 @@ import {
   THREW,
 } from "./protocol.ts";
 import { type Payload, RingWriter } from "./record_ring.ts";
-import { serialise, serialiseThrown } from "../../send/values/serialise.ts";
+import type * as values from "../../send/values/mod.ts";
+
+/** Loads that part of the library, the first time. */
+export type LoadValues = () => typeof values;
 
 /** A thread's way to its parent. A report is never held back, since the next task may run for ever. */
 export class Reporter {
   readonly #port: Port;
+  readonly #values: LoadValues;
   readonly #ring: RingWriter;
   readonly #parent: EventCount;
 
-  constructor({ reports, reportWake }: ThreadMemory, port: Port) {
+  constructor({ reports, reportWake }: ThreadMemory, port: Port, values: LoadValues) {
+    this.#values = values;
     this.#port = port;
     this.#ring = new RingWriter(reports);
     this.#parent = new EventCount(reportWake, 0);
@@ -42,7 +47,7 @@ export class Reporter {
     if (isInline) this.#write(kind, id, payload);
     if (typeof payload === "object") payload.release();
     if (isInline) return;
-    const { serialised, transfer } = serialise(value, {
+    const { serialised, transfer } = this.#values().serialise(value, {
       name: "result",
       isResult: true,
       refusesFunctions,
@@ -51,7 +56,7 @@ export class Reporter {
   }
 
   thrown(id: number, error: unknown): void {
-    this.message(THREW, id, serialiseThrown(error));
+    this.message(THREW, id, this.#values().serialiseThrown(error));
   }
 
   message(kind: ReportKind, id: number, message: unknown, transfer?: Transferable[]): void {

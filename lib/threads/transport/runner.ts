@@ -4,35 +4,41 @@
  * 1. Poll the request ring: spin briefly, then sleep on the request event count.
  * 2. Read the request, or its message, and free the record.
  * 3. Claim the task. If the parent has revoked it, skip it.
- * 4. Run it, with `context.task` set so that Skein's calls notice a cancellation.
+ * 4. Run it, as a `Task`, so that Skein's calls notice a cancellation.
  * 5. Release the claim, and report the result or the error.
  *
  * Invariant: each claimed task gets one final report, or else the thread reports that it has stopped.
  * After that it starts nothing, and holds no lock of Skein's own.
  */
+import { hooks } from "../../core/hooks.ts";
+import {
+  cancellation,
+  enterTask,
+  leaveTask,
+  runAsTask,
+  stopAllTasks,
+  Task,
+} from "../../core/task.ts";
 import { IDLE_WAIT } from "../../core/waiting/async_call.ts";
-import { cancellation, context, isCancelled } from "../../core/context.ts";
-import { Deque } from "../../support/deque.ts";
-import { describeError } from "../../core/errors.ts";
-import { TimeSlice } from "../../support/event_loop.ts";
 import { PollingSpinner } from "../../core/waiting/spin.ts";
 import { Blocked, EventCount } from "../../core/waiting/wait.ts";
 import { UNLIMITED } from "../../core/waiting/wait_options.ts";
-import type { AnyFunction } from "../../send/functions/call_site.ts";
-import { compile } from "../../send/functions/source.ts";
-import { deserialise, loadModules } from "../../send/values/deserialise.ts";
-import type { Serialised } from "../../send/values/placeholders.ts";
-import { serialiseThrown } from "../../send/values/serialise.ts";
-import { WriteGuard } from "../../send/values/write_guard.ts";
 import { HeapGuard } from "../../platform/heap_guard.ts";
-import { whenLongIdle } from "./idle.ts";
-import type { Port } from "./link.ts";
-import * as protocol from "./protocol.ts";
-import { RingReader } from "./record_ring.ts";
-import { Reporter } from "./reporter.ts";
-import { catchStrays, enterTask, leaveTask } from "./strays.ts";
-
+import { startSystemTimer } from "../../platform/internals.ts";
 import { FORCED, GRACE_MS, loadWatchdog, runWatched } from "../../platform/watchdog.ts";
+import { compile } from "../../send/functions/compile.ts";
+import { deserialise } from "../../send/values/deserialise.ts";
+import type { Serialised } from "../../send/values/placeholders.ts";
+import type { WriteGuard } from "../../send/values/write_guard.ts";
+import type { AnyFunction } from "../../support/check.ts";
+import { Deque } from "../../support/deque.ts";
+import { describeError } from "../../support/errors.ts";
+import { TimeSlice } from "../../support/event_loop.ts";
+import type { Port } from "./link.ts";
+import { RingReader } from "./record_ring.ts";
+import { type LoadValues, Reporter } from "./reporter.ts";
+import { catchStrays } from "./strays.ts";
+import * as protocol from "./protocol.ts";
 
 type Items = Generator<unknown> | AsyncGenerator<unknown>;
 
@@ -54,8 +60,9 @@ export class TaskRunner {
   readonly #event: EventCount;
   readonly #reporter: Reporter;
   readonly #messages = new Deque<Serialised>();
-  /** One object for every task in turn. */
-  readonly #task: { words: Int32Array; index: number; running: number; deadline: number };
+  readonly #values: LoadValues;
+  /** The one that is running. */
+  #task: Task | undefined;
   #exports: Record<string, unknown> = {};
   #refusesFunctions = true;
   /** Watches the copies that the running task's functions have captured. */
@@ -69,15 +76,16 @@ export class TaskRunner {
     role: protocol.Role,
     memory: protocol.ThreadMemory,
     port: Port,
+    values: LoadValues,
   ) {
+    this.#values = values;
     this.#role = role;
     this.#port = port;
     this.#control = memory.control;
     this.#claims = new protocol.Claims(memory.claims);
     this.#requests = new RingReader(memory.requests);
     this.#event = new EventCount(memory.control, protocol.REQUEST_WAKE);
-    this.#reporter = new Reporter(memory, port);
-    this.#task = { words: memory.claims, index: 0, running: 0, deadline: Infinity };
+    this.#reporter = new Reporter(memory, port, values);
     port.listen((message) => {
       if (message === protocol.CANCEL) return this.#endWaits();
       if (message === protocol.CLOSE) {
@@ -127,18 +135,19 @@ export class TaskRunner {
   async #sleep(): Promise<void> {
     // The timer is here and not in the parent, where a test's sanitizer would take it for a leak.
     const isReusable = this.#role.module === undefined;
-    const cancel = isReusable ? whenLongIdle(() => this.#port.post(protocol.IDLE)) : undefined;
-    context.tracer?.idle(true);
+    const cancel = isReusable
+      ? startSystemTimer(() => this.#port.post(protocol.IDLE), protocol.IDLE_MS)
+      : undefined;
+    hooks.idle?.(true);
     await this.#event.wait(() => this.#requests.peek() || Blocked.untilWoken, UNLIMITED, IDLE_WAIT);
     cancel?.();
-    context.tracer?.idle(false);
+    hooks.idle?.(false);
   }
 
   /** Deno tells the parent nothing when a worker closes itself. */
   #catchEndings(): void {
     catchStrays((error, task) => {
-      const isLeftOver = task !== undefined && context.task !== undefined &&
-        task !== -context.task.running;
+      const isLeftOver = task !== undefined && this.#task !== undefined && task !== this.#task;
       if (!isLeftOver) return this.#stop("crashed", { error });
       console.error(`An error that an earlier task left behind: ${Deno.inspect(error)}`);
     });
@@ -173,7 +182,10 @@ export class TaskRunner {
     this.#begin(kind, id, timeoutMs);
     if (!sentByMessage) return this.#run(kind, id, sent);
     const run = (): Promise<void> | undefined => this.#run(kind, id, undefined, sent as Serialised);
-    return loadModules(sent as Serialised)?.then(run, (error) => this.#fail(id, error)) ?? run();
+    return this.#values().loadModules(sent as Serialised)?.then(
+      run,
+      (error) => this.#fail(id, error),
+    ) ?? run();
   }
 
   #run(
@@ -182,12 +194,10 @@ export class TaskRunner {
     inline: unknown,
     message?: Serialised,
   ): Promise<void> | undefined {
-    const outer = enterTask(id);
+    const outer = enterTask(this.#task);
     try {
-      const value = message
-        ? deserialise(message, { guard: this.#guard = new WriteGuard() })
-        : inline;
-      const result = this.#task.deadline === Infinity
+      const value = message ? this.#deserialise(message) : inline;
+      const result = this.#task!.deadline === Infinity
         ? this.#invoke(kind, value)
         : this.#watched(() => this.#invoke(kind, value));
       if (isThenable(result) || (kind === protocol.CALL && isGenerator(result))) {
@@ -201,14 +211,17 @@ export class TaskRunner {
     }
   }
 
+  #deserialise(message: Serialised): unknown {
+    const { deserialise, WriteGuard } = this.#values();
+    this.#guard = new WriteGuard();
+    return deserialise(message, { guard: this.#guard });
+  }
+
   #begin(kind: protocol.RequestKind, id: number, timeoutMs: number): void {
-    const task = this.#task;
-    task.index = id & protocol.CLAIM_MASK;
-    task.running = -id;
-    task.deadline = Infinity;
+    const task = this.#task = new Task(this.#claims.words, id & protocol.CLAIM_MASK, -id);
     this.#refusesFunctions = kind === protocol.RUN;
-    context.task = task;
-    context.lastFailure = undefined;
+    protocol.lastTask.isRunning = true;
+    protocol.lastTask.failure = undefined;
     if (timeoutMs === 0) return;
     loadWatchdog();
     task.deadline = performance.now() + timeoutMs;
@@ -236,8 +249,9 @@ export class TaskRunner {
 
   /** A task that is forced to stop ends as if it had thrown. It is past its deadline, so nobody sees what. */
   #watched(work: () => unknown): unknown {
-    if (this.#task.deadline === Infinity) return work();
-    const result = runWatched(work, this.#task.deadline);
+    const { deadline } = this.#task!;
+    if (deadline === Infinity) return work();
+    const result = runWatched(work, deadline);
     if (result === FORCED) throw cancellation();
     return result;
   }
@@ -254,8 +268,9 @@ export class TaskRunner {
 
   async #stream(id: number, items: Items): Promise<undefined> {
     const control = this.#control;
+    const task = this.#task!;
     const isLeft = (): boolean =>
-      Atomics.load(control, protocol.STREAM_LEFT) === id || isCancelled(this.#task);
+      Atomics.load(control, protocol.STREAM_LEFT) === id || task.isCancelled;
     let sent = 0;
     const hasCredit = (): boolean =>
       ((sent - Atomics.load(control, protocol.STREAM_TAKEN)) | 0) < protocol.STREAM_WINDOW;
@@ -281,12 +296,17 @@ export class TaskRunner {
   /** Whether the task's outcome is still wanted. If not, the thread has stopped. */
   #end(id: number): boolean {
     if (this.#isStopped) return false;
-    const { deadline } = this.#task;
-    if (deadline !== Infinity && performance.now() >= deadline) {
+    const task = this.#task!;
+    if (task.deadline !== Infinity && performance.now() >= task.deadline) {
       this.#reporter.note(protocol.OVERRAN, id);
-    } else if (this.#claims.finish(id) || this.#role.module === undefined) {
-      context.task = undefined;
-      return true;
+    } else {
+      const isFinished = this.#claims.finish(id);
+      if (isFinished || this.#role.module === undefined) {
+        task.end(isFinished ? "finished" : "cancelled");
+        this.#task = undefined;
+        protocol.lastTask.isRunning = false;
+        return true;
+      }
     }
     this.#stop();
     return false;
@@ -306,13 +326,13 @@ export class TaskRunner {
     this.#guard = undefined;
     if (!this.#end(id)) return;
     this.#reporter.thrown(id, error);
-    context.lastFailure = error;
+    protocol.lastTask.failure = error;
   }
 
   /** The message may be late, and meant for a task that has ended. */
   #endWaits(): void {
-    if (context.task === undefined || !isCancelled(context.task)) return;
-    for (const giveUp of [...context.onCancel]) giveUp(cancellation());
+    if (!this.#task?.isCancelled) return;
+    this.#task.endWaits();
     // A pool does not wait for ever for a task that waits for something of its own.
     if (this.#role.module !== undefined) setTimeout(() => this.#stop(), GRACE_MS);
   }
@@ -322,22 +342,18 @@ export class TaskRunner {
     this.#isStopped = true;
     if (this.#isLoaded && this.#role.module !== undefined) {
       // With no task, so that a listener may use Skein's objects.
-      context.task = undefined;
-      globalThis.dispatchEvent(new Event("unload"));
+      runAsTask(undefined, () => globalThis.dispatchEvent(new Event("unload")));
     }
-    // From here on every call of Skein's throws, so the thread can be ended at any moment.
-    this.#task.deadline = -Infinity;
-    context.task = this.#task;
-    context.tracer?.flush();
+    hooks.stopping?.();
     // A wait that an idle thread has left behind could take a lock back as it ends, and nobody would release it.
-    for (const giveUp of this.#isClosing ? [] : [...context.onCancel]) giveUp(cancellation());
-    for (const release of [...context.onAbandon]) {
-      release();
-      context.onAbandon.delete(release);
-    }
+    stopAllTasks(this.#isClosing ? "leave waits" : "end waits");
     if (reason === undefined) return this.#reporter.announce(protocol.STOPPED);
     const cause = thrown &&
       { cause: thrown.error instanceof Error ? thrown.error : describeError(thrown.error) };
-    this.#reporter.message(protocol.STOPPED, 0, serialiseThrown({ reason, ...cause }));
+    this.#reporter.message(
+      protocol.STOPPED,
+      0,
+      this.#values().serialiseThrown({ reason, ...cause }),
+    );
   }
 }

@@ -1,34 +1,18 @@
 /**
  * Errors that nothing catches on one of Skein's threads, and the task that each comes from.
  *
- * A task's id travels in V8's async context, so a promise that the task leaves behind still has it when it
- * is rejected. A timer's callback has lost it by the time of the `error` event, so callbacks are wrapped.
+ * A promise that a task leaves behind still has that task when it is rejected. A timer's callback has lost it by the
+ * time of the `error` event, so callbacks are wrapped.
  */
+import { currentTask, Task } from "../../core/task.ts";
 
-interface AsyncContexts {
-  getAsyncContext(): Record<symbol, number> | undefined;
-  setAsyncContext(context: unknown): void;
-}
+let lastThrow: { error: unknown; task: Task } | undefined;
 
-const core: Partial<AsyncContexts> = Reflect.get(Deno, Reflect.get(Deno, "internal"))?.core ?? {};
-const { getAsyncContext = () => undefined, setAsyncContext = () => {} } = core;
-const TASK = Symbol("task");
+type Scheduler = (callback: unknown, ...rest: unknown[]) => unknown;
 
-let lastThrow: { error: unknown; task: number | undefined } | undefined;
-
-/** What runs from here on belongs to a task, until `leaveTask` is called with what this returns. */
-export function enterTask(id: number): unknown {
-  const outer = getAsyncContext();
-  setAsyncContext({ [TASK]: id });
-  return outer;
-}
-
-export const leaveTask: (outer: unknown) => void = setAsyncContext;
-
-function wrapScheduler(name: string): void {
-  const schedule = Reflect.get(globalThis, name);
+function withTaskNoted(schedule: Scheduler): Scheduler {
   const wrapped = (callback: unknown, ...rest: unknown[]): unknown => {
-    const task = getAsyncContext()?.[TASK];
+    const task = currentTask();
     if (task === undefined || typeof callback !== "function") return schedule(callback, ...rest);
     return schedule(function (this: unknown, ...args: unknown[]): unknown {
       try {
@@ -39,20 +23,39 @@ function wrapScheduler(name: string): void {
       }
     }, ...rest);
   };
-  Object.defineProperties(wrapped, Object.getOwnPropertyDescriptors(schedule));
-  Reflect.set(globalThis, name, wrapped);
+  return Object.defineProperties(wrapped, Object.getOwnPropertyDescriptors(schedule));
 }
 
-/** Calls `onStray` with each uncaught error that no handler of the user's takes, and its task's id, if known. */
-export function catchStrays(onStray: (error: unknown, task: number | undefined) => void): void {
+/** At its first use, since Deno takes 7 ms to load the timers. */
+function wrapScheduler(name: string): void {
+  const { value, get, enumerable } = Object.getOwnPropertyDescriptor(globalThis, name)!;
+  const set = (value: unknown): void =>
+    void Object.defineProperty(globalThis, name, {
+      value,
+      enumerable,
+      writable: true,
+      configurable: true,
+    });
+  Object.defineProperty(globalThis, name, {
+    enumerable,
+    configurable: true,
+    set,
+    get(): unknown {
+      const wrapped = withTaskNoted(value ?? get!.call(globalThis));
+      set(wrapped);
+      return wrapped;
+    },
+  });
+}
+
+/** Calls `onStray` with each uncaught error that no handler of the user's takes, and its task, if known. */
+export function catchStrays(onStray: (error: unknown, task: Task | undefined) => void): void {
   ["setTimeout", "setInterval", "setImmediate", "queueMicrotask"].forEach(wrapScheduler);
   const listen = (type: string, nodeType: string): void =>
     globalThis.addEventListener(type, (event: Event & { error?: unknown; reason?: unknown }) => {
       if (globalThis.process.listenerCount(nodeType) > 0) return;
       const error = event.error ?? event.reason;
-      const task = lastThrow && Object.is(lastThrow.error, error)
-        ? lastThrow.task
-        : getAsyncContext()?.[TASK];
+      const task = lastThrow && Object.is(lastThrow.error, error) ? lastThrow.task : currentTask();
       lastThrow = undefined;
       // This listener comes first, so the user's have their say after it.
       let isHandled = false;

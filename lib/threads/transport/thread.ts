@@ -5,21 +5,21 @@
  * Invariant: `load` is the number of those, and no two of them share a claim word. A report on any other
  * id is about a task that was revoked or cancelled, and is ignored.
  */
-import { context } from "../../core/context.ts";
-import { Deque } from "../../support/deque.ts";
-import { describeError, ThreadError } from "../../core/errors.ts";
-import type { Site } from "../../core/waiting/site.ts";
+import { ThreadError } from "../../core/errors.ts";
 import type { Subject } from "../../core/subject.ts";
 import { EventCount } from "../../core/waiting/wait.ts";
-
-import type { AnyFunction } from "../../send/functions/call_site.ts";
 import { deserialise, loadModules } from "../../send/values/deserialise.ts";
 import type { Serialised } from "../../send/values/placeholders.ts";
 import { type Message, serialise } from "../../send/values/serialise.ts";
+import type { AnyFunction } from "../../support/check.ts";
+import { Deque } from "../../support/deque.ts";
+import { describeError } from "../../support/errors.ts";
+import type { Site } from "../../support/stack.ts";
 import { type LibraryWorker, startLibraryWorker } from "./library_worker.ts";
 import type { Poller } from "./poller.ts";
-import * as protocol from "./protocol.ts";
 import { type Payload, RingReader, RingWriter } from "./record_ring.ts";
+
+import * as protocol from "./protocol.ts";
 
 export interface ThreadRequest {
   readonly kind: protocol.RequestKind;
@@ -49,13 +49,13 @@ export function threadExitError(subject: string, { reason, ...options }: ThreadE
   return new ThreadError(`${subject} ${detail}`, options);
 }
 
-export interface ThreadEvents<Task extends ThreadRequest> {
+export interface ThreadEvents<Job extends ThreadRequest> {
   /** Any report on a task. After `RETURNED`, `THREW` or `OVERRAN`, the listener must `forget` it. */
-  onReport(task: Task, kind: protocol.ReportKind, value: unknown): void;
+  onReport(task: Job, kind: protocol.ReportKind, value: unknown): void;
   /** The thread has had no task for a long while. It may have got one since it said so. */
-  onLongIdle?(thread: Thread<Task>): void;
+  onLongIdle?(thread: Thread<Job>): void;
   /** The thread has ended. There is no `exit` if a cancelled or overrunning task was the reason. */
-  onEnd(thread: Thread<Task>, exit: ThreadExit | undefined): void;
+  onEnd(thread: Thread<Job>, exit: ThreadExit | undefined): void;
 }
 
 export function serialiseRequest(
@@ -72,19 +72,19 @@ export function serialiseRequest(
   });
 }
 
-export class Thread<Task extends ThreadRequest> {
+export class Thread<Job extends ThreadRequest> {
   /** A retired thread gets no more tasks, but may still report. */
   state: "loading" | "ready" | "retired" | "ended" = "loading";
   /** How many tasks it has. */
   load = 0;
   readonly claims: protocol.Claims;
-  readonly #tasks = new Array<Task | undefined>(protocol.CLAIM_MASK + 1).fill(undefined);
+  readonly #tasks = new Array<Job | undefined>(protocol.CLAIM_MASK + 1).fill(undefined);
   readonly #requests: RingWriter;
   readonly #reports: RingReader;
   readonly #control: Int32Array;
   readonly #event: EventCount;
   readonly #messages = new Deque<{ serialised: Serialised; isReady: boolean }>();
-  readonly #events: ThreadEvents<Task>;
+  readonly #events: ThreadEvents<Job>;
   readonly #link: LibraryWorker;
   #lastId = 0;
   #isClosing = false;
@@ -92,7 +92,7 @@ export class Thread<Task extends ThreadRequest> {
   constructor(
     role: protocol.Role,
     poller: Poller,
-    events: ThreadEvents<Task>,
+    events: ThreadEvents<Job>,
   ) {
     const memory = protocol.allocateThreadMemory(poller.wake);
     this.claims = new protocol.Claims(memory.claims);
@@ -110,7 +110,7 @@ export class Thread<Task extends ThreadRequest> {
       onMessage: (message) => {
         if (message === protocol.IDLE) return events.onLongIdle?.(this);
         const { forScheduler, transfer } = message as protocol.SchedulerMessage;
-        if (forScheduler !== undefined) return context.loopScheduler?.(forScheduler, transfer);
+        if (forScheduler !== undefined) return protocol.sendToScheduler(forScheduler, transfer);
         if (message !== protocol.POLL) this.#receive(message as Serialised, poll);
         poll();
       },
@@ -123,8 +123,8 @@ export class Thread<Task extends ThreadRequest> {
   }
 
   /** Its tasks, in the order of sending. */
-  get tasks(): Task[] {
-    const age = ({ id }: Task): number => (this.#lastId - id) & (protocol.MAX_ID - 1);
+  get tasks(): Job[] {
+    const age = ({ id }: Job): number => (this.#lastId - id) & (protocol.MAX_ID - 1);
     return this.#tasks.filter((task) => task !== undefined).sort((a, b) => age(b) - age(a));
   }
 
@@ -145,7 +145,7 @@ export class Thread<Task extends ThreadRequest> {
   }
 
   /** Offers a task, which needs `hasRoom`. Throws, and sends nothing, if its value cannot be serialised. */
-  send(task: Task): void {
+  send(task: Job): void {
     const payload = task.transfer || task.message ? undefined : protocol.payloadOf(task.value);
     const isInline = payload !== undefined && this.#requests.hasRoom(payload, protocol.SPARE_BYTES);
     if (!isInline) {
@@ -170,13 +170,13 @@ export class Thread<Task extends ThreadRequest> {
     this.#event.wake();
   }
 
-  leaveStream({ id }: Task): void {
+  leaveStream({ id }: Job): void {
     Atomics.store(this.#control, protocol.STREAM_LEFT, id);
     this.#event.wake();
   }
 
   /** Reports on the task are ignored from now on. */
-  forget({ id }: Task): void {
+  forget({ id }: Job): void {
     this.#tasks[id & protocol.CLAIM_MASK] = undefined;
     this.load--;
   }
@@ -208,7 +208,7 @@ export class Thread<Task extends ThreadRequest> {
     this.#link.terminate(hasDied);
   }
 
-  #offer(task: Task, payload: Payload): void {
+  #offer(task: Job, payload: Payload): void {
     do {
       this.#lastId = this.#lastId % protocol.MAX_ID + 1;
     } while (this.#tasks[this.#lastId & protocol.CLAIM_MASK] !== undefined);

@@ -10,10 +10,10 @@
  * blocked. The ring starts in the first few kilobytes and doubles, and the system backs only the
  * pages that it touches.
  */
+import { reservedWords, sharedWords } from "../../../core/memory.ts";
+import { Permits } from "../../../core/waiting/permits.ts";
 import { copyBytes, takeBytes } from "../../../send/codec/bytes.ts";
 import type { Stored } from "../../../send/codec/codec.ts";
-import { reservedWords, sharedWords } from "../../../core/handle.ts";
-import { Permits } from "../../../core/waiting/permits.ts";
 import type { OverwritingRing } from "./ring.ts";
 
 const RECORDS_COUNT = 0;

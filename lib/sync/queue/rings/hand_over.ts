@@ -13,9 +13,9 @@
  * offer gone knows that a pop has it, and a push that fails has delivered nothing. No pop takes an offer after
  * the close. A select suspends its offer while it tries its other cases, so that only one of them happens.
  */
-import type { Stored } from "../../../send/codec/codec.ts";
-import { reservedWords, sharedWords } from "../../../core/handle.ts";
+import { reservedWords, sharedWords } from "../../../core/memory.ts";
 import { Permits } from "../../../core/waiting/permits.ts";
+import type { Stored } from "../../../send/codec/codec.ts";
 import type { Ring } from "./ring.ts";
 
 const STATE = 0;

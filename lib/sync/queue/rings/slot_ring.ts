@@ -20,9 +20,9 @@
  * Invariant: between steps 2 and 3 a slot belongs to the thread that claimed it, since its stamp matches
  * no position that another thread can claim.
  */
+import { CACHE_LINE_WORDS, sharedWords } from "../../../core/memory.ts";
+import { loadWord } from "../../../core/thread.ts";
 import type { Stored } from "../../../send/codec/codec.ts";
-import { CACHE_LINE_WORDS, sharedWords } from "../../../core/handle.ts";
-import { loadWord } from "../../../core/load.ts";
 import { type Ring, STALLED_PEER_MS } from "./ring.ts";
 
 export const RING_TAIL = 0;

@@ -1,9 +1,21 @@
-/** What Skein's own two studies add to the lab. Their reports load Vega, so they are loaded late. */
-import type { StudyKind } from "../study/kind.ts";
-import type { Plan } from "../study/plan/plan.ts";
-import { timeProcess } from "../study/run/process.ts";
-import { digestIds, tableChecksum } from "./checks.ts";
-import { INGEST_DATABASE } from "../ingest/study/plan.ts";
+/** What the feed's study adds to the lab. Its report loads Vega, so that is loaded late. */
+import type { StudyKind } from "../../study/kind.ts";
+import { digestOf } from "../../study/plan/plan.ts";
+import { timeProcess } from "../../study/run/process.ts";
+import { piecesOf } from "../../support/cli/files.ts";
+
+/** The ids of the feed server's responses, in no order. */
+function* sortedIds(path: string): Generator<string> {
+  const decoder = new TextDecoder();
+  const ids: string[] = [];
+  let rest = "";
+  for (const piece of piecesOf(path)) {
+    const lines = (rest + decoder.decode(piece, { stream: true })).split("\n");
+    rest = lines.pop()!;
+    for (const line of lines) ids.push(/"id":(\d+)\}$/.exec(line)?.[1] ?? line);
+  }
+  yield ids.sort().join() + rest;
+}
 
 const LIBRARY_FILE = "library.json";
 const SERVING_FILE = "serving.csv";
@@ -38,9 +50,9 @@ function waitsIn(stderr: string): Record<string, number> | undefined {
     JSON.parse(found, (_, value) => typeof value === "number" ? Number(value.toFixed(2)) : value);
 }
 
-const FEED: StudyKind = {
+export const FEED_STUDY: StudyKind = {
   figuresOf: waitsIn,
-  checks: { ids: digestIds },
+  checks: { ids: (stdout) => digestOf(sortedIds(stdout)) },
   checksOnce: true,
   warmsUpTogether: true,
   extras({ checkout }, quick) {
@@ -58,19 +70,7 @@ const FEED: StudyKind = {
     };
   },
   async report(data, extras) {
-    const { feedReport } = await import("../feed/study/report.ts");
+    const { feedReport } = await import("./report.ts");
     return feedReport(data, { library: extras[LIBRARY_FILE], serving: extras[SERVING_FILE] });
   },
 };
-
-const INGEST: StudyKind = {
-  checks: { table: (_stdout, folder) => tableChecksum(`${folder}/${INGEST_DATABASE}`) },
-  checksOnce: true,
-  // The loader's main thread, and the most workers that it starts by itself.
-  cpus: 4,
-  report: async (data) => (await import("../ingest/study/report.ts")).ingestReport(data),
-};
-
-export function kindOf({ kind }: Plan): StudyKind {
-  return kind === "feed" ? FEED : kind === "ingest" ? INGEST : {};
-}

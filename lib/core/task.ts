@@ -1,0 +1,167 @@
+/**
+ * A task is work that another thread can cancel: a spawned function, a call of a pool, or a range of a loop.
+ *
+ * It travels in V8's async context. So whatever its code goes on to do after an `await` or in a timer still belongs
+ * to it, also while other tasks run on the same thread.
+ */
+import { getAsyncContext, setAsyncContext } from "../platform/internals.ts";
+import { requireStackRoom } from "../support/stack_room.ts";
+import { hooks } from "./hooks.ts";
+import { threadGlobal } from "./thread.ts";
+
+/** What the copies of Skein on a thread share about its tasks. */
+interface Tasks {
+  readonly key: symbol;
+  /** False on a thread that has never run one, which spares its calls the look at the async context. */
+  hasAny: boolean;
+  /** Once set, every call of Skein's throws. */
+  stopped: Task | undefined;
+  /** The tasks that have waits to end. */
+  readonly cancellable: Set<Task>;
+  /** Each lets go of shared state that was held when the thread was given up. */
+  readonly onAbandon: Set<() => void>;
+}
+
+const tasks = threadGlobal<Tasks>("tasks", () => ({
+  key: Symbol("task"),
+  hasAny: false,
+  stopped: undefined,
+  cancellable: new Set(),
+  onAbandon: new Set(),
+}));
+const TASK = tasks.key;
+
+export const onAbandon: Set<() => void> = tasks.onAbandon;
+
+/** A word in shared memory, or anything that reads like one. */
+type Words = { readonly [index: number]: number };
+
+const NEVER_CHANGES: Words = new Int32Array(1);
+
+export class Task {
+  /** By `performance.now()`. It counts as cancelled from then on, even if nobody says so. */
+  deadline = Infinity;
+  hasEnded = false;
+  #words: Words;
+  #index: number;
+  #running: number;
+  #onCancel: Set<(reason: Error) => void> | undefined;
+
+  /** The task goes on while `words[index]` is `running`. */
+  constructor(words: Words, index = 0, running = 0) {
+    this.#words = words;
+    this.#index = index;
+    this.#running = running;
+    tasks.hasAny = true;
+  }
+
+  get isCancelled(): boolean {
+    // A plain read, since this is on every hot path. A stale one only delays the cancellation by one call.
+    return this.#words[this.#index] !== this.#running ||
+      (this.deadline !== Infinity && performance.now() >= this.deadline);
+  }
+
+  /** Until `offCancel`, `listener` is called when the thread learns that the task is cancelled. */
+  onCancel(listener: (reason: Error) => void): void {
+    (this.#onCancel ??= new Set()).add(listener);
+    tasks.cancellable.add(this);
+  }
+
+  offCancel(listener: (reason: Error) => void): void {
+    if (this.#onCancel?.delete(listener) && this.#onCancel.size === 0) {
+      tasks.cancellable.delete(this);
+    }
+  }
+
+  /** Ends what waits without blocking. A blocked call polls `isCancelled` itself. */
+  endWaits(): void {
+    tasks.cancellable.delete(this);
+    for (const listener of [...this.#onCancel ?? []]) listener(cancellation());
+  }
+
+  /** Lets go of the word, which the next task may use. What a cancelled task has left behind stays cancelled. */
+  end(outcome: "finished" | "cancelled"): void {
+    this.hasEnded = true;
+    this.#words = NEVER_CHANGES;
+    this.#index = 0;
+    this.#running = outcome === "finished" ? 0 : 1;
+    this.deadline = Infinity;
+    if (outcome === "cancelled") this.endWaits();
+  }
+}
+
+/** The task that the running code belongs to. */
+export function currentTask(): Task | undefined {
+  if (!tasks.hasAny) return undefined;
+  return tasks.stopped ?? getAsyncContext()?.[TASK] as Task | undefined;
+}
+
+/** What runs from here on belongs to `task`, until `leaveTask` is called with what this returns. */
+export function enterTask(task: Task | undefined): unknown {
+  const outer = getAsyncContext();
+  setAsyncContext(outer === undefined ? { [TASK]: task } : { ...outer, [TASK]: task });
+  return outer;
+}
+
+export const leaveTask: (outer: unknown) => void = setAsyncContext;
+
+export function runAsTask<T>(task: Task | undefined, work: () => T): T {
+  const outer = enterTask(task);
+  try {
+    return work();
+  } finally {
+    leaveTask(outer);
+  }
+}
+
+/** Makes every further call of Skein's on this thread throw, so that the thread can be ended at any moment. */
+export function stopAllTasks(waits: "end waits" | "leave waits"): void {
+  tasks.stopped = new Task(NEVER_CHANGES, 0, 1);
+  if (waits === "end waits") { for (const task of [...tasks.cancellable]) task.endWaits(); }
+  for (const release of [...onAbandon]) {
+    release();
+    onAbandon.delete(release);
+  }
+}
+
+/** For `explore`, where each schedule starts from nothing. */
+export function forgetAllTasks(): void {
+  tasks.cancellable.clear();
+  onAbandon.clear();
+}
+
+export function cancellation(): DOMException {
+  return new DOMException("the task was cancelled", "AbortError");
+}
+
+/** After this many calls, the steps of a lock or a queue of numbers are compiled into one, and cannot overflow. */
+let coldCalls = 300_000;
+
+/**
+ * Every operation that takes a lock of Skein's own, or may wait, starts with this. So a cancelled task
+ * begins none, and when it is stopped by force a while later, it is inside none. Nor does a thread begin one
+ * whose stack is about to overflow.
+ */
+export function checkCancelled(): void {
+  if (coldCalls > 0) {
+    requireStackRoom();
+    coldCalls--;
+  }
+  if (currentTask()?.isCancelled) throw cancellation();
+}
+
+/** Whether the running code has a deadline, and so may be stopped by force, with no `finally`. */
+export function mayBeForced(): boolean {
+  return (currentTask()?.deadline ?? Infinity) !== Infinity;
+}
+
+/** Nobody can wake a blocked task to cancel it, so it polls at least this often. */
+const MAX_CANCEL_POLL_MS = 100;
+
+/** How long a thread that has slept `sleptMs` may sleep on, before it checks whether it is cancelled. */
+export function maxSleepMs(sleptMs: number): number {
+  const task = currentTask();
+  // `explore` wakes a cancelled thread itself.
+  if (task === undefined || hooks.isSimulated?.()) return Infinity;
+  return Math.min(Math.max(5, sleptMs), MAX_CANCEL_POLL_MS, task.deadline - performance.now());
+}

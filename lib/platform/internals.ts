@@ -1,0 +1,58 @@
+/**
+ * Deno's private `core` object. No other folder reads it. Each use has a fallback or an error for a Deno that
+ * differs, and a test beside it that fails on such a Deno.
+ */
+
+/** Timers of one length are in a circular list, and the lists are in a binary heap. */
+export interface TimerNode {
+  _idleNext: TimerNode;
+  priorityQueuePosition?: number;
+}
+
+interface Core {
+  getAsyncContext(): Record<symbol, unknown> | undefined;
+  setAsyncContext(context: unknown): void;
+  hasPromise(id: number): boolean;
+  setUpAsyncStub(name: string, op: (id: number) => number): () => unknown;
+  resources(): Record<string, string>;
+  createTimer(callback: () => void, ms: number, ...flags: unknown[]): TimerNode;
+  createSystemTimer(callback: () => void, ms: number, isReferenced: boolean): TimerNode;
+  cancelTimer(timer: TimerNode): void;
+  isProxy(value: unknown): boolean;
+}
+
+export const core: Partial<Core> = Reflect.get(Deno, Reflect.get(Deno, "internal"))?.core ?? {};
+
+let contextWithoutV8: Record<symbol, unknown> | undefined;
+
+/** What V8 carries from an `await` or a timer to its continuation. Without that, it lasts until the next `await`. */
+export const getAsyncContext: Core["getAsyncContext"] = core.getAsyncContext ??
+  (() => contextWithoutV8);
+export const setAsyncContext: Core["setAsyncContext"] = core.setAsyncContext ??
+  ((context) => void (contextWithoutV8 = context as never));
+
+/** The public way loads `node:process`, which takes 20 ms. */
+export const isProxy: Core["isProxy"] = core.isProxy ??
+  ((value) => globalThis.process.getBuiltinModule("node:util/types").isProxy(value));
+
+/**
+ * A timer of Skein's own, which keeps the process alive until the function that this returns is called. Fake timers
+ * and the sanitizer of tests do not see it, and it spares a thread the 7 ms that loading `setTimeout` takes.
+ */
+export function startSystemTimer(callback: () => void, ms: number): () => void {
+  if (core.createSystemTimer === undefined) {
+    const timers = globalThis.process.getBuiltinModule("node:timers");
+    const timer = timers.setTimeout(callback, ms);
+    return () => timers.clearTimeout(timer);
+  }
+  const timer = core.createSystemTimer(callback, ms, true);
+  return () => core.cancelTimer!(timer);
+}
+
+/** Lets the process end while a Worker runs. Deno has `unref` only for `node:worker_threads`, which calls this. */
+export function unrefWorker(worker: Worker): void {
+  const setReferenced = Object.getOwnPropertySymbols(Worker.prototype).find((each) =>
+    !each.description
+  );
+  if (setReferenced) Reflect.get(worker, setReferenced).call(worker, false);
+}
