@@ -4,7 +4,7 @@ import { runCommand } from "../../lib/support/cli/command.ts";
 import { unlessMissing, writeWhole } from "../../lib/support/cli/files.ts";
 import { compileKernel } from "./kernel.ts";
 import { moduleIndex } from "./modules.ts";
-import { bundleParts, LIBRARY_ENTRY } from "./parts.ts";
+import { bundleParts, LIBRARY_ENTRY, partsModule } from "./parts.ts";
 import { bundleScript } from "./script.ts";
 import { sourceList, SOURCES } from "./sources.ts";
 
@@ -47,11 +47,7 @@ async function* generate(): AsyncGenerator<[string, string]> {
     const kernel = await compileKernel(`${ROOT}/${source}`, memory);
     yield [path, moduleText(source, "KERNEL_BASE64", kernel.toBase64())];
   }
-  const parts = JSON.stringify(await bundleParts(LIBRARY, ROOT));
-  yield [
-    LIBRARY,
-    `${madeFrom(LIBRARY_ENTRY)}export const PARTS: Record<string, string> = ${parts};\n`,
-  ];
+  yield [LIBRARY, madeFrom(LIBRARY_ENTRY) + partsModule(await bundleParts(LIBRARY, ROOT))];
   for (const [path, entry] of Object.entries(SCRIPTS)) {
     yield [path, moduleText(entry, "SCRIPT", await bundleScript(entry, path, ROOT))];
   }

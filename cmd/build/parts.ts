@@ -63,6 +63,23 @@ function asFunctionBody(module: string, nameOf: (specifier: string) => string): 
   return `${body};return{${exported}}`;
 }
 
+/** The body of the bundler's function that gives each minified function its name back. */
+const SET_NAME = /\((\w+),(\w+)\)=>(\w+\(\1,"name",\{value:\2,configurable:!0\}\))/;
+
+/** Users see only the names of classes and of exports. Setting all others would cost a start a garbage collection. */
+function withPublicNamesOnly(
+  parts: Record<string, string>,
+  exports: string[],
+): Record<string, string> {
+  const helper = Object.keys(parts).find((name) => SET_NAME.test(parts[name]));
+  if (helper === undefined) throw new Error("the bundler no longer sets names as SET_NAME says");
+  const functions = JSON.stringify(exports.filter((name) => name >= "a"));
+  return {
+    ...parts,
+    [helper]: parts[helper].replace(SET_NAME, `($1,$2)=>$2<"a"||${functions}.includes($2)?$3:$1`),
+  };
+}
+
 /** Each part by its name: the path of its module below `lib/`, or a short name for code that several have in common. */
 export async function bundleParts(target: string, root: string): Promise<Record<string, string>> {
   const exports = modulesOfExports(root);
@@ -91,8 +108,30 @@ export async function bundleParts(target: string, root: string): Promise<Record<
       return name;
     };
     for (const module of modules) add(`${folder}/${module.replace(/\.ts$/, ".js")}`, module);
-    return parts;
+    return withPublicNamesOnly(parts, Object.keys(exports));
   } finally {
     Deno.removeSync(folder, { recursive: true });
   }
+}
+
+/**
+ * A module with two exports. `TEXT` has each part as a function of `require`, in ASCII. `INDEX` is the JSON of where
+ * each begins and ends, and of the parts that it requires.
+ */
+export function partsModule(parts: Record<string, string>): string {
+  const index: Record<string, [start: number, end: number, required: string[]]> = {};
+  let text = "";
+  for (const [name, body] of Object.entries(parts)) {
+    const start = text.length;
+    // The parentheses make V8 compile it in one pass.
+    text += `(function(require){${body}})`;
+    const required = Object.keys(parts).filter((each) => body.includes(`require("${each}")`));
+    index[name] = [start, text.length, required];
+  }
+  if (new TextEncoder().encode(text).length !== text.length) {
+    throw new Error("the library's script is not ASCII");
+  }
+  return `export const INDEX: string = ${JSON.stringify(JSON.stringify(index))};
+export const TEXT: string | SharedArrayBuffer = ${JSON.stringify(text)};
+`;
 }

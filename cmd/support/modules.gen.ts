@@ -385,6 +385,7 @@ export type * as lib_threads_transport_library_thread_gen from "../../lib/thread
 export type * as lib_threads_transport_library_worker from "../../lib/threads/transport/library_worker.ts";
 export type * as lib_threads_transport_link from "../../lib/threads/transport/link.ts";
 export type * as lib_threads_transport_poller from "../../lib/threads/transport/poller.ts";
+export type * as lib_threads_transport_port from "../../lib/threads/transport/port.ts";
 export type * as lib_threads_transport_protocol from "../../lib/threads/transport/protocol.ts";
 export type * as lib_threads_transport_record_ring from "../../lib/threads/transport/record_ring.ts";
 export type * as lib_threads_transport_reporter from "../../lib/threads/transport/reporter.ts";

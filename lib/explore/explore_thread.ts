@@ -4,7 +4,7 @@ import { Blocked, EventCount } from "../core/waiting/wait.ts";
 import { membership } from "../debug/deadlock/membership.ts";
 import { Turns } from "../feed/server/ordered/turns.ts";
 import { Claims as LoopClaims } from "../threads/loops/claims.ts";
-import type { Port } from "../threads/transport/link.ts";
+import type { Port } from "../threads/transport/port.ts";
 import { Claims } from "../threads/transport/protocol.ts";
 import { RingReader, RingWriter } from "../threads/transport/record_ring.ts";
 import type { Mail, StartMessage } from "./messages.ts";

@@ -56,3 +56,7 @@ export function unrefWorker(worker: Worker): void {
   );
   if (setReferenced) Reflect.get(worker, setReferenced).call(worker, false);
 }
+
+/** The source of a function that decodes UTF-8, for a thread's first script. It spares it loading `TextDecoder`. */
+export const DECODE_SOURCE =
+  "(Deno[Deno.internal]?.core?.decode ?? ((bytes) => new TextDecoder().decode(bytes)))";

@@ -7,7 +7,7 @@ import { thisThread } from "../core/thread.ts";
 import { joinRegistry } from "../debug/deadlock/membership.ts";
 import { registry } from "../send/functions/registry.ts";
 import type { StartMessage } from "./transport/library_worker.ts";
-import { type Port, timedAsCopying } from "./transport/link.ts";
+import { type Port, timedAsCopying } from "./transport/port.ts";
 import { relay, type SchedulerMessage } from "./transport/protocol.ts";
 import type * as watcher from "../debug/deadlock/watcher.ts";
 import type * as recorder from "../debug/trace/recorder.ts";

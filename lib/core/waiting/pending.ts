@@ -84,7 +84,9 @@ export class BlockedCall implements PendingCall {
 
   /** Call this before each sleep. Returns how long that may be. */
   tick(): number {
-    if (hooks.stillWaiting === undefined || hooks.isSimulated?.()) return Infinity;
+    // A short wait of Skein's own tells a report nothing, and a tick makes every thread load the watcher.
+    const isOwnAndShort = this.subjects.length === 0 && this.limits.timeoutMs < TICK_MS;
+    if (hooks.stillWaiting === undefined || isOwnAndShort || hooks.isSimulated?.()) return Infinity;
     const now = realNow();
     if (now < this.#nextTick) return this.#nextTick - now;
     this.#nextTick = now + TICK_MS;

@@ -47,7 +47,7 @@ export interface ThreadState {
   /** The threads whose results it waits for. */
   readonly tasks: readonly { readonly slot: number; readonly frames: readonly Frame[] }[];
   readonly holdings: readonly Holding[];
-  /** Whether anything else could make it run. Timers that are not referenced are looked for only on suspicion. */
+  /** Whether anything else could make it run. Timers, and the handles of `node:`, are looked for only on suspicion. */
   readonly activity: "some" | "none but perhaps timers" | "none";
   readonly hasPendingOps: boolean;
   readonly hasHandleEscaped: boolean;
@@ -141,7 +141,7 @@ export function stateOfThisThread(
   else if (isSuspected) listed.forEach(locate);
   const hasOps = hasOutsideWork();
   const isActive = blocked !== undefined || hasOps || loopCounts.computing > 0 ||
-    hasActiveResources() || (isSuspected && hasTimers(OWN_TIMERS, waits.count));
+    (isSuspected && (hasActiveResources() || hasTimers(OWN_TIMERS, waits.count)));
   return {
     isBlocked: blocked !== undefined,
     waits: listed.map(waitState),

@@ -1,8 +1,9 @@
 /** Byte arrays and text, made cheaply. */
 
 const SLAB_BYTES = 65536;
-const encoder = new TextEncoder();
-const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
+// Made at their first use, since Deno loads the two classes then, and many threads need neither.
+let encoder: TextEncoder | undefined;
+let decoder: TextDecoder | undefined;
 let slab = new ArrayBuffer(0);
 let slabUsed = 0;
 
@@ -40,14 +41,14 @@ export function encodeText(text: string): Uint8Array {
     }
     if (all < 0x80) return bytes;
   }
-  return encoder.encode(text);
+  return (encoder ??= new TextEncoder()).encode(text);
 }
 
 /** Returns how many bytes it wrote. */
 export function encodeTextInto(text: string, target: Uint8Array): number {
-  return encoder.encodeInto(text, target).written;
+  return (encoder ??= new TextEncoder()).encodeInto(text, target).written;
 }
 
 export function decodeText(bytes: Uint8Array): string {
-  return decoder.decode(bytes);
+  return (decoder ??= new TextDecoder("utf-8", { ignoreBOM: true })).decode(bytes);
 }

@@ -12,6 +12,9 @@ const WORD = new RegExp(
   String.raw`#?(?:[\p{ID_Start}$_]|${ESCAPE})(?:[\p{ID_Continue}$\u200c\u200d]+|${ESCAPE})*`,
   "uy",
 );
+/** Tried first, since compiling `WORD` takes a millisecond. */
+const ASCII_WORD = /#?[A-Za-z$_][\w$]*(?![\w$\\\x80-\uffff])/y;
+const MAY_START_WORD = /[#\w$\\\x80-\uffff]/y;
 const LITERAL =
   /0[xob][\da-f_]+n?|(?:\d[\d_]*\.?[\d_]*|\.\d[\d_]*)(?:e[+-]?[\d_]+)?n?|"[^"\\]*(?:\\[^][^"\\]*)*"|'[^'\\]*(?:\\[^][^'\\]*)*'/iy;
 const PUNCTUATOR =
@@ -51,7 +54,9 @@ export class Scanner {
     this.previousEnd = this.end;
     this.start = this.end + blank.length;
     this.isAfterLineBreak = LINE_BREAK.test(blank);
-    if (!this.#read(WORD, "word") && !this.#read(LITERAL, "literal")) {
+    if (
+      !this.#read(ASCII_WORD, "word") && !this.#read(LITERAL, "literal") && !this.#readRareWord()
+    ) {
       if (!this.#read(PUNCTUATOR, "punctuator")) [this.kind, this.token] = ["end", ""];
     } else if (this.kind === "word") {
       if (this.token.includes("\\")) this.token = unescapeWord(this.token);
@@ -103,6 +108,10 @@ export class Scanner {
     this.end = this.start + 1 + text.length;
     this.next();
     return text.endsWith("{");
+  }
+
+  #readRareWord(): boolean {
+    return this.#match(MAY_START_WORD, this.start) !== undefined && this.#read(WORD, "word");
   }
 
   #match(pattern: RegExp, at: number): string | undefined {

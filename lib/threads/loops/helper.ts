@@ -9,7 +9,7 @@ import { reportMemoryPressure } from "../../core/shared_array.ts";
 import { startSystemTimer } from "../../platform/internals.ts";
 import { Deque } from "../../support/deque.ts";
 import { describeError } from "../../support/errors.ts";
-import type { Port } from "../transport/link.ts";
+import type { Port } from "../transport/port.ts";
 import { IDLE_MS } from "../transport/protocol.ts";
 import { loopCounts } from "./counts.ts";
 import { HelpedLoop } from "./helped_loop.ts";

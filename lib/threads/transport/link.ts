@@ -1,14 +1,8 @@
 /** A thread that runs a built script for as long as it is wanted, and the messages to and from it. */
 import { hooks } from "../../core/hooks.ts";
 import { unrefWorker } from "../../platform/internals.ts";
-import { realNow } from "../../support/clock.ts";
+import { timedAsCopying } from "./port.ts";
 import { LOAD_SCRIPT, newWorker } from "./start.ts";
-
-/** The thread's end of a link, which its script's `main` gets after its input. */
-export interface Port {
-  post(message: unknown, transfer?: Transferable[]): void;
-  listen(onMessage: (message: unknown) => void, onUnreadable: () => void): void;
-}
 
 export interface WorkerEvents {
   onMessage(message: unknown): void;
@@ -94,15 +88,6 @@ function limitedLink(events: WorkerEvents, maxHeapBytes: number): WorkerLink {
   return {
     post: (message, transfer = []) => worker.postMessage(message, transfer as never),
     terminate: () => void worker.terminate(),
-  };
-}
-
-/** `postMessage` copies its value before it returns, which a trace shows. */
-export function timedAsCopying(post: Port["post"]): Port["post"] {
-  return (message, transfer) => {
-    const began = realNow();
-    post(message, transfer);
-    hooks.spent?.("copying", began);
   };
 }
 

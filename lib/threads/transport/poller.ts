@@ -46,17 +46,17 @@ export class Poller {
 
   /** Blocks until `isDone` returns true, which it checks at each report, and returns whether it did in time. */
   blockUntil(isDone: () => boolean, timeoutMs: number): boolean {
-    return this.#spinner.spin(isDone) ||
-      this.#event.waitUncancellable(() => isDone() || Blocked.untilWoken, timeoutMs) === true;
+    return this.#event.waitUncancellable(() => isDone() || Blocked.untilWoken, timeoutMs) === true;
   }
 
   readonly #hasReports = (): boolean => this.#polled.hasReports();
 
   readonly #poll = (): void => {
-    if (this.#slice.isOver()) return nextTurn(this.#pollAfterTurn);
     const polled = this.#polled;
     const hasReports = polled.hasReports() ||
       (polled.isBusy() && this.#spinner.spin(this.#hasReports));
+    // With no reports it sleeps, which gives the event loop its turn too.
+    if (hasReports && this.#slice.isOver()) return nextTurn(this.#pollAfterTurn);
     polled.collect();
     this.#isScheduled = false;
     if (!polled.isBusy()) {

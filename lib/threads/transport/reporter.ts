@@ -1,5 +1,5 @@
 import { EventCount } from "../../core/waiting/wait.ts";
-import type { Port } from "./link.ts";
+import type { Port } from "./port.ts";
 import {
   payloadOf,
   POLL,

@@ -34,7 +34,7 @@ import type { AnyFunction } from "../../support/check.ts";
 import { Deque } from "../../support/deque.ts";
 import { describeError } from "../../support/errors.ts";
 import { TimeSlice } from "../../support/event_loop.ts";
-import type { Port } from "./link.ts";
+import type { Port } from "./port.ts";
 import { RingReader } from "./record_ring.ts";
 import { type LoadValues, Reporter } from "./reporter.ts";
 import { catchStrays } from "./strays.ts";
@@ -111,7 +111,9 @@ export class TaskRunner {
     }
     this.#isLoaded = true;
     if (this.#isStopped || this.#isClosing) return this.#stop();
-    this.#reporter.announce(protocol.READY);
+    // A thread of `spawn` starts with a task, so its parent is polling.
+    if (this.#role.module === undefined) this.#reporter.note(protocol.READY, 0);
+    else this.#reporter.announce(protocol.READY);
     const requests = this.#requests;
     const spinner = new PollingSpinner();
     const slice = new TimeSlice(4);
