@@ -184,6 +184,7 @@ export type * as lib_platform_event_sources from "../../lib/platform/event_sourc
 export type * as lib_platform_heap_guard from "../../lib/platform/heap_guard.ts";
 export type * as lib_platform_inspector from "../../lib/platform/inspector.ts";
 export type * as lib_platform_internals from "../../lib/platform/internals.ts";
+export type * as lib_platform_module_loader from "../../lib/platform/module_loader.ts";
 export type * as lib_platform_watchdog from "../../lib/platform/watchdog.ts";
 export type * as lib_redis_connection from "../../lib/redis/connection.ts";
 export type * as lib_redis_errors from "../../lib/redis/errors.ts";
@@ -214,11 +215,13 @@ export type * as lib_send_codec_clone_reader from "../../lib/send/codec/clone_re
 export type * as lib_send_codec_clone_writer from "../../lib/send/codec/clone_writer.ts";
 export type * as lib_send_codec_codec from "../../lib/send/codec/codec.ts";
 export type * as lib_send_codec_json_fallback from "../../lib/send/codec/json_fallback.ts";
+export type * as lib_send_functions_assume from "../../lib/send/functions/assume.ts";
+export type * as lib_send_functions_binder from "../../lib/send/functions/binder.ts";
 export type * as lib_send_functions_call_site from "../../lib/send/functions/call_site.ts";
 export type * as lib_send_functions_compile from "../../lib/send/functions/compile.ts";
 export type * as lib_send_functions_describe from "../../lib/send/functions/describe.ts";
-export type * as lib_send_functions_globals from "../../lib/send/functions/globals.ts";
 export type * as lib_send_functions_modules from "../../lib/send/functions/modules.ts";
+export type * as lib_send_functions_origins from "../../lib/send/functions/origins.ts";
 export type * as lib_send_functions_references from "../../lib/send/functions/references.ts";
 export type * as lib_send_functions_registry from "../../lib/send/functions/registry.ts";
 export type * as lib_send_functions_source from "../../lib/send/functions/source.ts";

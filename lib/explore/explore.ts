@@ -1,5 +1,6 @@
 // For the exports that the threads' functions may name.
 import "../../mod.ts";
+import { turnForInspector } from "../platform/inspector.ts";
 import {
   checkBound,
   checkChoice,
@@ -62,6 +63,8 @@ export async function explore<Shared>(options: ExploreOptions<Shared>): Promise<
     throwTypeError("races", "true or false", options.races);
   }
   for (const each of threads) checkFunction("fn", each);
+  const turn = turnForInspector();
+  if (turn !== undefined) await turn;
   using explorer = new Explorer(options, maxSteps, explore);
   return await (replay === undefined
     ? explorer.search(bound, maxSchedules)

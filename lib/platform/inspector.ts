@@ -12,6 +12,9 @@ export interface ClosureScope {
 
 export interface Closure {
   readonly scriptId: string;
+  /** Where its parameters begin in that script, counted from 0. */
+  readonly lineNumber: number;
+  readonly columnNumber: number;
   /** Innermost first, without the global scope. */
   readonly scopes: ClosureScope[];
 }
@@ -28,12 +31,8 @@ type Reply = any;
 
 /** The global through which values pass to the inspector and back. */
 const SLOT = "__skeinInspected";
-/** Skein's own modules, unless it has been bundled. */
-export const OWN_FOLDER: string | undefined = /^(.*\/lib\/)thread\/functions\/inspector\.[jt]s$/
-  .exec(
-    import.meta.url ?? "",
-  )
-  ?.[1];
+/** `deno repl` and `deno jupyter` run the user's code inside a call of the inspector, where a further one panics. */
+const IS_REPL = /\$deno\$(repl|jupyter)\.\w+$/.test(Deno.mainModule ?? "");
 
 const scriptsById = new Map<string, LoadedScript>();
 const scriptsByUrl = new Map<string, LoadedScript>();
@@ -43,22 +42,50 @@ let isConnected = false;
 let depth = 0;
 
 /** Asking takes as long as a whole `spawn`, so a permission that was granted is remembered. */
-const granted = new Set<string>();
+const readable = new Set<string>();
 
-function isGranted(key: string, permission: () => Deno.PermissionDescriptor): boolean {
-  if (!granted.has(key) && Deno.permissions.querySync(permission()).state === "granted") {
-    granted.add(key);
-  }
-  return granted.has(key);
+let isInspectorAllowed: boolean | undefined;
+
+/** It asks once, and never prompts. */
+export function mayUseInspector(): boolean {
+  return isInspectorAllowed ??=
+    Deno.permissions.querySync({ name: "sys", kind: "inspector" as never }).state === "granted";
 }
 
-/** Never prompts. */
+let isOutsideReplCall = !IS_REPL;
+
 export function canInspect(): boolean {
-  return isGranted("inspector", () => ({ name: "sys", kind: "inspector" as never }));
+  return isOutsideReplCall && mayUseInspector();
+}
+
+/**
+ * In a REPL, a promise that the caller awaits directly. It can then use the inspector, until its next `await`.
+ * Anywhere else there is nothing to wait for.
+ */
+export function turnForInspector(): Promise<void> | undefined {
+  if (isOutsideReplCall || !mayUseInspector()) return undefined;
+  return new Promise((resolve) =>
+    setTimeout(() => {
+      isOutsideReplCall = true;
+      resolve();
+      queueMicrotask(() => isOutsideReplCall = false);
+    })
+  );
+}
+
+/** What to do for an inspector, to complete "... so that Skein can". */
+export function remedyForNoInspector(): string {
+  return mayUseInspector()
+    ? "run it as a file, and not in the REPL,"
+    : "run with --allow-read --allow-sys";
 }
 
 export function canRead(url: string): boolean {
-  return !url.startsWith("file:") || isGranted(url, () => ({ name: "read", path: new URL(url) }));
+  if (!url.startsWith("file:") || readable.has(url)) return true;
+  if (Deno.permissions.querySync({ name: "read", path: new URL(url) }).state === "granted") {
+    readable.add(url);
+  }
+  return readable.has(url);
 }
 
 /**
@@ -72,7 +99,6 @@ export function withInspector<T>(work: () => T): T {
   } finally {
     if (--depth === 0 && isConnected) {
       isConnected = false;
-
       session!.disconnect();
       Reflect.deleteProperty(globalThis, SLOT);
     }
@@ -118,20 +144,11 @@ export function closureOf(fn: object): Closure {
   const scopes = Array.from<Reply>(Reflect.get(globalThis, SLOT))
     .filter(({ description }) => description !== "Global")
     .map(({ description, object }) => ({ isModule: description === "Module", variables: object }));
-  return { scriptId: internal("[[FunctionLocation]]").value.scriptId, scopes };
+  return { ...internal("[[FunctionLocation]]").value, scopes };
 }
 
-/** Whether a script is one of the program's own, and no part of Deno, of Skein or of a package. */
-function isUsersScript(url: string): boolean {
-  if (OWN_FOLDER !== undefined && url.startsWith(OWN_FOLDER)) return url.endsWith("_test.ts");
-  return /^(file|https?):[^#]*$/.test(url) && !/\/node_modules\/|\/npm\//.test(url);
-}
-
-/**
- * Lists the loaded scripts, and reads the sources of the program's own and of `wantedIds`. The debugger is
- * on only meanwhile, since WebAssembly runs unoptimised under it.
- */
-export function refreshScripts(...wantedIds: string[]): void {
+/** Runs `work` with the debugger on. It is on no longer, since WebAssembly runs unoptimised under it. */
+function withDebugger(work: () => void): void {
   post("Runtime.getIsolateId");
   const onScript = ({ params: { scriptId: id, url, isModule } }: Reply): void => {
     if (scriptsById.has(id)) return;
@@ -141,26 +158,26 @@ export function refreshScripts(...wantedIds: string[]): void {
   session!.on("Debugger.scriptParsed", onScript);
   try {
     post("Debugger.enable");
-    for (const script of scriptsByUrl.values()) {
-      if (
-        script.source !== undefined ||
-        (!wantedIds.includes(script.id) && !isUsersScript(script.url))
-      ) {
-        continue;
-      }
-      script.source = post("Debugger.getScriptSource", { scriptId: script.id }).scriptSource;
-    }
+    work();
   } finally {
     post("Debugger.disable");
     session!.off("Debugger.scriptParsed", onScript);
   }
 }
 
-/** A module comes with its source. */
-export function scriptWithId(id: string): LoadedScript {
-  const known = scriptsById.get(id);
-  if (known === undefined || (known.isModule && known.source === undefined)) refreshScripts(id);
-  return scriptsById.get(id) ?? { id, url: "", isModule: false };
+/** Lists the loaded scripts anew, and reads the source of each that `isWanted`. */
+export function refreshScripts(isWanted: (script: LoadedScript) => boolean): void {
+  withDebugger(() => {
+    for (const script of scriptsById.values()) {
+      if (script.source !== undefined || !isWanted(script)) continue;
+      script.source = post("Debugger.getScriptSource", { scriptId: script.id }).scriptSource;
+    }
+  });
+}
+
+/** As of the last `refreshScripts`. */
+export function listedScript(id: string): LoadedScript | undefined {
+  return scriptsById.get(id);
 }
 
 /** The modules that were loaded at the last `refreshScripts`, by URL. */

@@ -7,3 +7,13 @@ export function describeError(error: unknown, part: "whole" | "message" = "whole
     return "an error that cannot be described";
   }
 }
+
+const warned = new Set<unknown>();
+const MAX_WARNINGS = 1000;
+
+/** Prints a warning, unless one with the same `key` has been printed. */
+export function warnOnce(key: unknown, message: string): void {
+  if (warned.has(key) || warned.size === MAX_WARNINGS) return;
+  warned.add(key);
+  console.warn(message);
+}

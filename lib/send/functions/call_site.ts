@@ -31,3 +31,34 @@ export function moduleBeingEvaluated(): string | undefined {
     stackBelow(moduleBeingEvaluated, Infinity),
   )?.[1];
 }
+
+/**
+ * A key for the place of the call of `entry`, at a third of the cost of `callerOf`. It is the same as the `file`,
+ * `line` and `column` of that, with colons between them.
+ */
+export function keyOfCaller(entry: AnyFunction): string {
+  const { stackTraceLimit, prepareStackTrace } = Error;
+  const trace: { stack?: string } = {};
+  Error.stackTraceLimit = 1;
+  Error.prepareStackTrace = (_, [frame]) =>
+    `${frame?.getScriptNameOrSourceURL()}:${frame?.getLineNumber()}:${frame?.getColumnNumber()}`;
+  try {
+    Error.captureStackTrace(trace, entry);
+    return trace.stack!;
+  } finally {
+    Object.assign(Error, { stackTraceLimit, prepareStackTrace });
+  }
+}
+
+/** The line and column of the `f` in `f(argument)`, given where that argument starts. */
+export function calleeBefore(
+  source: string,
+  argument: number,
+): { line: number; column: number } | undefined {
+  const before = source.slice(0, Math.max(0, argument)).trimEnd();
+  if (!before.endsWith("(")) return undefined;
+  let start = before.length - 1;
+  while (start > 0 && /[\w$]/.test(before[start - 1])) start--;
+  const lines = before.slice(0, start).split("\n");
+  return { line: lines.length, column: lines.at(-1)!.length + 1 };
+}

@@ -4,53 +4,34 @@ import {
   closureOf,
   loadedModules,
   type LoadedScript,
-  refreshScripts,
-  scriptWithId,
 } from "../../platform/inspector.ts";
 import { isObject } from "../../support/check.ts";
-import { type ModuleSyntax, parseModule } from "../syntax/module_syntax.ts";
+import type { ModuleSyntax } from "../syntax/module_syntax.ts";
 import { moduleBeingEvaluated } from "./call_site.ts";
+import {
+  originOf,
+  refreshModules,
+  resolveSpecifier,
+  scriptWithId,
+  syntaxOf,
+  userModulesBehind,
+} from "./origins.ts";
 import { builtInReference, functionsIn } from "./references.ts";
 import { type Reference, registry } from "./registry.ts";
 
-/** More than the true imports of a module, which is the safe side. */
-const SPECIFIERS = /\b(?:from|import)\s*["']([^"'\n]+)["']/g;
-
-const syntaxes = new WeakMap<LoadedScript, ModuleSyntax>();
 /** Modules that are the program itself, which no thread may run again. */
 const entryModules = new Set<string>();
 const importable = new Map<string, boolean>();
 
-const resolved = new Map<string, string>();
-
-export function resolveSpecifier(specifier: string, referrer: string): string {
-  const key = `${specifier} ${referrer}`;
-  if (resolved.has(key)) return resolved.get(key)!;
-  let url = specifier;
-  try {
-    url = /^\.{0,2}\//.test(specifier)
-      ? new URL(specifier, referrer).href
-      : import.meta.resolve(specifier);
-  } catch { /* A package that only the user's module can resolve. */ }
-  resolved.set(key, url);
-  return url;
-}
-
 /** Whether importing a module would run no entry module, not even through a cycle of imports. */
-function isImportable(url: string): boolean {
+export function isImportable(url: string): boolean {
   const known = importable.get(url);
   if (known !== undefined) return known;
   // A module that is itself making this call would make it again on the thread, without end.
   for (const each of [registry.mainModule, globalThis.location?.href, moduleBeingEvaluated()]) {
     if (each) entryModules.add(each);
   }
-  const reached = new Set([url]);
-  for (const each of reached) {
-    for (const [, specifier] of loadedModules().get(each)?.source?.matchAll(SPECIFIERS) ?? []) {
-      reached.add(resolveSpecifier(specifier, each));
-    }
-  }
-  importable.set(url, reached.isDisjointFrom(entryModules));
+  importable.set(url, userModulesBehind(url).isDisjointFrom(entryModules));
   return importable.get(url)!;
 }
 
@@ -65,33 +46,28 @@ export function readVariable(
   }
 }
 
+const viewed = new WeakSet<LoadedScript>();
+
 /** A module as one of its closures sees it. */
 export class ModuleView {
   readonly #url: string;
-  readonly #source: string;
   readonly #syntax: ModuleSyntax;
   readonly #variables: Record<string, unknown>;
 
   /** Returns `undefined` for a function of CommonJS, of `eval` or of Deno itself. */
   static of({ scriptId, scopes }: Closure): ModuleView | undefined {
     const script = scriptWithId(scriptId);
-    if (!script.isModule || /^(ext|node):/.test(script.url)) return undefined;
+    if (!script.isModule || originOf(script.url) === "deno") return undefined;
     return new ModuleView(script, scopes.find(({ isModule }) => isModule)?.variables ?? {});
   }
 
   private constructor(script: LoadedScript, variables: Record<string, unknown>) {
-    const isNew = !syntaxes.has(script);
-    if (isNew) syntaxes.set(script, parseModule(script.source!));
+    const isNew = !viewed.has(script);
+    viewed.add(script);
     this.#url = script.url;
-    this.#source = script.source!;
-    this.#syntax = syntaxes.get(script)!;
+    this.#syntax = syntaxOf(script);
     this.#variables = variables;
     if (isNew) this.#registerImports();
-  }
-
-  /** Whether the module's source has this text in exactly one place. */
-  hasOnce(text: string): boolean {
-    return this.#source.indexOf(text) === this.#source.lastIndexOf(text);
   }
 
   /** Whether a variable of the module, in any scope, keeps its first value for good. */
@@ -154,7 +130,7 @@ const notLoaded = new Set<string>();
 
 /** Whether this thread has run a module, so that importing it has no effect. */
 export function isLoaded(url: string): boolean {
-  if (!loadedModules().has(url) && !notLoaded.has(url)) refreshScripts();
+  if (!loadedModules().has(url) && !notLoaded.has(url)) refreshModules();
   notLoaded.add(url);
   return loadedModules().has(url);
 }

@@ -1,9 +1,8 @@
 /** Values that are sent by name, because the other thread has them too, or can import them. */
 import { library } from "../../core/brand.ts";
+import { importerFor } from "../../platform/module_loader.ts";
 import { isObject } from "../../support/check.ts";
 import { GLOBAL_NAMES, type ModuleRequest, type Reference, registry } from "./registry.ts";
-
-type Importer = (specifier: string, options?: object) => Promise<object>;
 
 /** Globals whose members a program often keeps in a variable, as in `const { sqrt } = Math`. */
 const NAMESPACES = [
@@ -50,8 +49,26 @@ function globalPathOf(value: object): string[] | undefined {
   return method ? ["console", method] : undefined;
 }
 
+/** Whether it is what `import * as` or `import()` gives. */
+export function isNamespace(value: unknown): value is object {
+  return typeof value === "object" && value !== null && Object.getPrototypeOf(value) === null &&
+    Reflect.get(value, Symbol.toStringTag) === "Module";
+}
+
+function isSkeinsNamespace(namespace: object): boolean {
+  const names = Reflect.ownKeys(namespace).filter((key) => typeof key === "string");
+  return names.length === Object.keys(library.exports).length &&
+    names.every((name) =>
+      Object.hasOwn(library.exports, name) &&
+      library.exportNames.get(Reflect.get(namespace, name)) === name
+    );
+}
+
 function findBuiltIn(value: object): Reference | undefined {
-  if (value === library.exports) return { root: "skein", path: [] };
+  // The namespace of `mod.ts`, or of a module that passes all of it on.
+  if (value === library.exports || (isNamespace(value) && isSkeinsNamespace(value))) {
+    return { root: "skein", path: [] };
+  }
   const exported = library.exportNames.get(value);
   if (exported) return { root: "skein", path: [exported] };
   const path = globalPathOf(value);
@@ -62,21 +79,6 @@ function findBuiltIn(value: object): Reference | undefined {
 export function builtInReference(value: object): Reference | undefined {
   if (!builtInReferences.has(value)) builtInReferences.set(value, findBuiltIn(value));
   return builtInReferences.get(value);
-}
-
-const importers = new Map<string, Importer>();
-
-/** An `import()` that resolves as it would in the module at `url`: import maps and `node_modules` too. */
-function importerFor(url: string): Importer {
-  if (!importers.has(url)) {
-    const { Script, constants } = globalThis.process.getBuiltinModule("node:vm");
-    const script = new Script("(specifier, options) => import(specifier, options)", {
-      filename: url,
-      importModuleDynamically: constants.USE_MAIN_CONTEXT_DEFAULT_LOADER,
-    });
-    importers.set(url, script.runInThisContext());
-  }
-  return importers.get(url)!;
 }
 
 function importMetaFor(url: string): object {

@@ -4,6 +4,7 @@
  */
 import type { AnyFunction } from "../../support/check.ts";
 import { type FunctionSyntax, parseFunction } from "../syntax/function_syntax.ts";
+import type { NameUse } from "../syntax/scopes.ts";
 import { callerOf, type CallSite } from "./call_site.ts";
 import { remember } from "./compile.ts";
 
@@ -21,8 +22,6 @@ export interface FunctionText {
   readonly url: string;
   /** Its code, once it is known to need nothing from outside, wherever it is used. */
   selfContainedCode?: string;
-  /** Its code, for each call site at which its names were all globals or Skein's exports. */
-  readonly codeByCallSite: Map<string, string>;
 }
 
 /** How a function's free names are bound on the other thread. Any other is a global there. */
@@ -31,6 +30,8 @@ export interface Bindings {
   readonly variables: string[];
   /** Replacements in the text, for names that cannot be plain variables. */
   readonly rewrites: Map<string, string>;
+  /** For a class: whether its static fields and blocks are left out, because their outcome is sent. */
+  readonly omitsStatics: boolean;
 }
 
 const texts = new Map<string, FunctionText>();
@@ -59,7 +60,7 @@ export function textOf(fn: object, entry?: AnyFunction): FunctionText {
   const names = [...new Set(syntax?.freeUses.map((use) => use.name))];
   const caller = callerOf(entry);
   const url = newUrl(name, caller);
-  const made = { name, text, syntax, names, caller, url, codeByCallSite: new Map() };
+  const made = { name, text, syntax, names, caller, url };
   return remember(texts, key, remember(textsByUrl, url, made));
 }
 
@@ -75,10 +76,28 @@ export function labelOf({ name, caller }: FunctionText): string {
     : "the function";
 }
 
-function rewritten({ text, syntax }: FunctionText, rewrites: Map<string, string>): string {
+export function isClass({ text, syntax }: FunctionText): boolean {
+  return /^class\b/.test(text) && syntax?.method === undefined;
+}
+
+/** The uses of free names in the code that is sent. */
+export function usesOf({ syntax }: FunctionText, omitsStatics: boolean): NameUse[] {
+  const omitted = omitsStatics ? syntax!.statics : [];
+  return syntax!.freeUses.filter((use) =>
+    !omitted.some(({ start, end }) => start <= use.start && use.start < end)
+  );
+}
+
+function rewritten(source: FunctionText, { rewrites, omitsStatics }: Bindings): string {
+  let { text } = source;
+  for (const { start, end } of omitsStatics ? source.syntax!.statics : []) {
+    text = `${text.slice(0, start)};${text.slice(start + 1, end).replace(/[^\n]/g, " ")}${
+      text.slice(end)
+    }`;
+  }
   let result = "";
-  let at = syntax!.method?.start ?? 0;
-  for (const { name, start, end, isShorthand } of syntax!.freeUses) {
+  let at = source.syntax!.method?.start ?? 0;
+  for (const { name, start, end, isShorthand } of usesOf(source, omitsStatics)) {
     if (!rewrites.has(name)) continue;
     result += text.slice(at, start) + (isShorthand ? `${name}:` : "") + rewrites.get(name);
     at = end;
@@ -97,11 +116,12 @@ export function prefixOf({ name, syntax }: FunctionText): string {
 /** The code declares no name of its own, which could hide one that the function uses. */
 export function codeOf(
   source: FunctionText,
-  { skeinExports, variables, rewrites }: Bindings,
+  bindings: Bindings,
 ): string {
+  const { skeinExports, variables } = bindings;
   const names = [...skeinExports, ...variables];
   return `${prefixOf(source)}${
-    rewritten(source, rewrites)
+    rewritten(source, bindings)
   }}),function(){[${variables}]=arguments},` +
     `{${skeinExports}}=arguments[0]];${
       names.length > 0 ? `var ${names}` : ""

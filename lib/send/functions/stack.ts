@@ -6,9 +6,10 @@ import {
   canInspect,
   loadedModules,
   type LoadedScript,
-  refreshScripts,
   withInspector,
 } from "../../platform/inspector.ts";
+import { applySourceMap } from "../../platform/module_loader.ts";
+import { refreshModules } from "./origins.ts";
 import { type FunctionText, prefixOf, textWithUrl } from "./source.ts";
 
 const SENT_FRAME =
@@ -24,16 +25,8 @@ function findText(
   }
 }
 
-/** Deno keeps a module's source map to itself. It applies it to any frame with that module's URL, though. */
-function applySourceMap(url: string, line: number, column: number): string {
-  const { Script } = globalThis.process.getBuiltinModule("node:vm");
-  const code = `${"\n".repeat(line - 1)}${" ".repeat(column - 1)}new Error().stack`;
-  const stack: string = new Script(code, { filename: url }).runInThisContext();
-  return url + (/:\d+:\d+(?=\)?$)/m.exec(stack)?.[0] ?? `:${line}:${column}`);
-}
-
 function mapPosition(source: FunctionText, line: number, column: number): string | undefined {
-  if (findText(source) === undefined) refreshScripts();
+  if (findText(source) === undefined) refreshModules();
   const found = findText(source);
   if (found === undefined) return undefined;
   const before = found.script.source!.slice(0, found.offset + (source.syntax!.method?.start ?? 0))

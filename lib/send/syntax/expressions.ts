@@ -11,6 +11,8 @@ import { LexicalScope, type NameUse } from "./scopes.ts";
 const words = (text: string): Set<string> => new Set(text.split(" "));
 const PREFIX = words("! ~ + - ++ -- typeof void delete await new");
 const BINARY = words("+ - * / % ** & | ^ << >> >>> && || ?? == != === !== < > <= >= instanceof in");
+/** These make sense for any value, a function too. */
+const ON_ANY_VALUE = words("! void await && || ?? == != === !== instanceof in");
 const ASSIGNMENT = words("= += -= *= /= %= **= &= |= ^= <<= >>= >>>= &&= ||= ??=");
 const CONSTANTS = words("true false null");
 const CLOSERS = words(") ] } , ; : in");
@@ -21,12 +23,20 @@ const AFTER_KEY = words("( = ; } , :");
 const OWN_NAMES = ["this", "arguments", "new.target"];
 const NO_TARGETS: NameUse[] = [];
 
+export interface StaticMember {
+  readonly start: number;
+  readonly end: number;
+  readonly isPrivate: boolean;
+}
+
 export abstract class ExpressionParser extends Scanner {
   readonly uses: NameUse[] = [];
   /** The names that `var` declares. Unlike others, such a declaration can run more than once. */
   readonly varNames: Set<string> = new Set();
   /** Whether a class declares a private member of its instances. */
   hasPrivateMembers = false;
+  /** The static fields and blocks of classes that are made at once, and not inside a function. */
+  readonly statics: StaticMember[] = [];
   protected scope: LexicalScope = new LexicalScope(undefined, true);
   /** Where a "(" was found to start no arrow function. Trying again could take exponential time. */
   readonly #notArrows = new Set<number>();
@@ -61,9 +71,12 @@ export abstract class ExpressionParser extends Scanner {
     }
     if (this.#arrowFunction(allowsIn)) return NO_TARGETS;
     let targets = this.#operand();
+    let left = targets;
     while (BINARY.has(this.token) && (allowsIn || !this.is("in"))) {
-      this.next();
-      this.#operand();
+      const isComputed = !ON_ANY_VALUE.has(this.next());
+      const right = this.#operand();
+      if (isComputed) markOperands([...left, ...right]);
+      left = right;
       targets = NO_TARGETS;
     }
     if (this.eat("?")) {
@@ -111,6 +124,7 @@ export abstract class ExpressionParser extends Scanner {
   /** The parameters and the body of a function that is no arrow function. */
   functionRest(furtherNames: string[]): void {
     this.inScope(() => {
+      this.scope.runsLater = true;
       for (const name of [...OWN_NAMES, ...furtherNames]) this.scope.declare(name);
       this.#parameters();
       this.#body();
@@ -150,14 +164,20 @@ export abstract class ExpressionParser extends Scanner {
   }
 
   #classMember(): void {
-    this.memberHead();
+    const { start } = this;
+    const isPrivate = this.is("static") && this.peek().kind === "private";
+    const isStatic = this.memberHead().includes("static");
     if (this.is("(")) return this.functionRest(["super"]);
     // A static block or a field's initialiser, each of which is like a method with no parameters.
     this.inScope(() => {
+      this.scope.runsLater ||= !isStatic;
       for (const name of [...OWN_NAMES, "super"]) this.scope.declare(name);
       if (this.is("{")) this.#body();
       else if (this.eat("=")) this.assignment();
     });
+    if (isStatic && !this.scope.runsLater) {
+      this.statics.push({ start, end: this.previousEnd, isPrivate });
+    }
   }
 
   #key(): void {
@@ -172,7 +192,10 @@ export abstract class ExpressionParser extends Scanner {
   #list(closer: string, item: (isRest: boolean) => void): void {
     while (!this.eat(closer)) {
       if (this.eat(",")) continue;
-      item(this.eat("..."));
+      const isRest = this.eat("...");
+      const first = this.uses.length;
+      item(isRest);
+      if (isRest && this.uses[first]?.end === this.previousEnd) markOperands([this.uses[first]]);
       if (!this.is(closer)) this.expect(",");
     }
   }
@@ -202,6 +225,7 @@ export abstract class ExpressionParser extends Scanner {
     let isArrow = false;
     try {
       this.inScope(() => {
+        this.scope.runsLater = true;
         if (this.is("async") && this.peek().token !== "=>") {
           this.next();
           if (this.isAfterLineBreak) throw UNEXPECTED;
@@ -231,11 +255,15 @@ export abstract class ExpressionParser extends Scanner {
       if (operator === "++" || operator === "--") markWritten(targets);
       else if (isName && targets.length === 1 && operator === "typeof") targets[0].use = "typeof";
       else if (isName && targets.length === 1 && operator === "new") targets[0].use = "call";
+      else if (isName && !ON_ANY_VALUE.has(operator)) markOperands(targets);
       return NO_TARGETS;
     }
     const isName = this.kind === "word";
     let targets = this.#primary();
+    const root = isName ? targets[0] : undefined;
     while (this.#suffix(isName ? targets[0] : undefined)) targets = NO_TARGETS;
+    const isSet = ASSIGNMENT.has(this.token) || this.is("++") || this.is("--");
+    if (root !== undefined && targets === NO_TARGETS && isSet) root.setsMember = true;
     if (this.isAfterLineBreak || !(this.eat("++") || this.eat("--"))) return targets;
     markWritten(targets);
     return NO_TARGETS;
@@ -245,7 +273,8 @@ export abstract class ExpressionParser extends Scanner {
   #suffix(subject: NameUse | undefined): boolean {
     const hasDot = this.eat(".") || this.eat("?.");
     if (this.eat("[")) {
-      this.expression();
+      if (subject) subject.use = "operand";
+      markOperands(this.expression());
       this.expect("]");
     } else if (this.is("(") || this.is("`")) {
       if (subject) subject.use = "call";
@@ -303,7 +332,7 @@ export abstract class ExpressionParser extends Scanner {
   }
 
   #template(): void {
-    while (this.skipTemplateText()) this.expression();
+    while (this.skipTemplateText()) markOperands(this.expression());
   }
 
   #name(): NameUse {
@@ -318,4 +347,10 @@ export abstract class ExpressionParser extends Scanner {
 
 export function markWritten(targets: NameUse[]): void {
   for (const target of targets) target.use = "write";
+}
+
+export function markOperands(uses: NameUse[]): void {
+  for (const each of uses) {
+    if (each.use === "read") each.use = "operand";
+  }
 }

@@ -1,4 +1,5 @@
 /** What the source of a function says about it: above all, which names it takes from outside. */
+import type { StaticMember } from "./expressions.ts";
 import { UNEXPECTED } from "./scanner.ts";
 import type { NameUse } from "./scopes.ts";
 import { StatementParser } from "./statements.ts";
@@ -10,6 +11,8 @@ export interface FunctionSyntax {
   readonly method?: { readonly start: number; readonly prefix: string };
   /** For a class: whether its instances have private members. */
   readonly hasPrivateMembers: boolean;
+  /** For a class: its static fields and blocks. */
+  readonly statics: StaticMember[];
 }
 
 function parseAs(form: "expression" | "method", text: string): FunctionSyntax | undefined {
@@ -32,7 +35,7 @@ function parseAs(form: "expression" | "method", text: string): FunctionSyntax | 
   }
   if (parser.kind !== "end") return undefined;
   const freeUses = parser.uses.filter(({ name, scope }) => !scope.resolves(name));
-  return { freeUses, method, hasPrivateMembers: parser.hasPrivateMembers };
+  return { freeUses, method, hasPrivateMembers: parser.hasPrivateMembers, statics: parser.statics };
 }
 
 /** Parses what `toString` returns for a function. A built-in or bound one has no source. */

@@ -12,6 +12,8 @@ export interface ImportBinding {
 }
 
 export interface ModuleSyntax {
+  /** The specifier of each static import and re-export, in order. */
+  readonly requests: string[];
   /** By local name. */
   readonly imports: Map<string, ImportBinding>;
   /** The exported name of each local name that has one. */
@@ -35,6 +37,7 @@ class ExportScope extends LexicalScope {
 
 class ModuleParser extends StatementParser {
   readonly module: ModuleSyntax = {
+    requests: [],
     imports: new Map(),
     exports: new Map(),
     assigned: this.varNames,
@@ -70,6 +73,7 @@ class ModuleParser extends StatementParser {
   /** The specifier of an import, and its attributes. */
   #source(): Omit<ImportBinding, "path"> {
     const specifier = this.#text();
+    this.module.requests.push(specifier);
     let type: string | undefined;
     if (this.eat("with")) {
       while (this.kind !== "end" && !this.eat("}")) {

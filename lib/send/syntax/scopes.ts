@@ -9,18 +9,25 @@ export interface NameUse {
   readonly start: number;
   readonly end: number;
   readonly scope: LexicalScope;
-  use: "read" | "write" | "call" | "typeof" | "member";
+  /** An `"operand"` is computed with, indexed or spread, as in `2 * n`. A `"read"` is only passed on or tested. */
+  use: "read" | "operand" | "write" | "call" | "typeof" | "member";
   /** For the use "member": the property after the dot. */
   member?: string;
+  /** Whether a property that it leads to is assigned to, as in `name.a[i] = 1`. */
+  setsMember?: boolean;
   /** Whether it is also a key, as in `{ name }`. */
   isShorthand?: boolean;
 }
 
 export class LexicalScope {
+  /** Whether its code runs only when a function is called, or an instance is made. */
+  runsLater: boolean;
   readonly #names = new Set<string>();
 
   /** A `var` belongs to the nearest scope that `holdsVars`: the body of a function. */
-  constructor(readonly parent?: LexicalScope, readonly holdsVars: boolean = false) {}
+  constructor(readonly parent?: LexicalScope, readonly holdsVars: boolean = false) {
+    this.runsLater = parent?.runsLater ?? false;
+  }
 
   declare(name: string, keyword = "let"): void {
     if (keyword === "var" && !this.holdsVars) this.parent!.declare(name, keyword);

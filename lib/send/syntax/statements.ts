@@ -1,5 +1,5 @@
 /** The statements of the parser that `expressions.ts` begins. */
-import { ExpressionParser, markWritten } from "./expressions.ts";
+import { ExpressionParser, markOperands, markWritten } from "./expressions.ts";
 
 export class StatementParser extends ExpressionParser {
   protected statementsUntilBrace(): void {
@@ -97,7 +97,10 @@ export class StatementParser extends ExpressionParser {
     const targets = this.is(";") || this.declaration(false) ? [] : this.expression(false);
     if (this.eat("of") || this.eat("in")) {
       markWritten(targets);
+      const first = this.uses.length;
+      const isName = this.kind === "word";
       this.expression();
+      if (isName && this.uses[first]?.end === this.previousEnd) markOperands([this.uses[first]]);
     }
     while (this.eat(";")) {
       if (!this.is(";") && !this.is(")")) this.expression();

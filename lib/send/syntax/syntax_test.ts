@@ -2,14 +2,9 @@ import assert from "node:assert/strict";
 import * as acorn from "acorn";
 import * as eslintScope from "eslint-scope";
 import * as fc from "fast-check";
+import { loadedModules, refreshScripts, withInspector } from "../../platform/inspector.ts";
 import { seededRandom } from "../../support/cli/random.ts";
 import { holds, IS_QUICK_RUN, systemTest, test } from "../../testing/harness.ts";
-import {
-  loadedModules,
-  refreshScripts,
-  scriptWithId,
-  withInspector,
-} from "../../platform/inspector.ts";
 import { parseFunction } from "./function_syntax.ts";
 import { parseModule } from "./module_syntax.ts";
 
@@ -174,13 +169,11 @@ systemTest(
     const library = new URL("../..", import.meta.url).href;
     let compared = 0;
     withInspector(() => {
-      refreshScripts();
+      refreshScripts(({ url }) => url.startsWith(library));
       const scripts = [...loadedModules().values()].filter(({ url }) =>
         url.startsWith(library) && !url.endsWith(".gen.ts")
       );
-      refreshScripts(...scripts.map(({ id }) => id));
-      for (const { id } of scripts) {
-        const source = scriptWithId(id).source!;
+      for (const { source = "" } of scripts) {
         const tree = acorn.parse(source, OPTIONS);
         const imported = tree.body.flatMap((each) =>
           each.type === "ImportDeclaration" ? each.specifiers : []

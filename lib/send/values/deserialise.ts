@@ -73,8 +73,8 @@ class Deserialiser {
     }
     for (const each of placeholders) this.#createLate(each);
     for (const each of this.#unbound.keys()) {
-      const { code, names, parts } = each as FunctionPlaceholder;
-      noteReceived(this.#revived.get(each) as object, code, names, parts.values);
+      const sent = each as FunctionPlaceholder;
+      noteReceived(this.#revived.get(each) as object, sent, sent.names, sent.parts.values);
     }
     const { objects } = this.serialised;
     for (let i = 0; i < objects.length; i++) objects[i] = this.#replace(objects[i]);
@@ -130,12 +130,12 @@ class Deserialiser {
       case "shared":
         return placeholder.parts.length === 0 ? this.#createLate(placeholder) : undefined;
       case "function": {
-        const { code, names, classId, parts: { methods, properties } } = placeholder;
-        if (names.length + Object.keys(properties).length === 0 && !classId) {
+        const { code, names, classId, isClass, parts: { properties } } = placeholder;
+        if (names.length + properties.length === 0 && !classId) {
           return revive(compile(code));
         }
         this.#unbound.set(placeholder, instantiate(code, this.options.isLongWork));
-        if (classId === undefined || methods) revive(this.#define(placeholder));
+        if (!isClass) revive(this.#define(placeholder));
       }
     }
   }
@@ -165,10 +165,9 @@ class Deserialiser {
     }
     // In the order of the source, so the class that it extends comes first. If that one's methods lead back
     // here, this class is still defined after it.
-    const { code, names, parts: { values } } = placeholder as FunctionPlaceholder;
+    const { names, neededFirst, parts: { values } } = placeholder as FunctionPlaceholder;
     for (const [i, name] of names.entries()) {
-      const isNeededNow = new RegExp(`(extends|static)\\b[^\\n]*${RegExp.escape(name)}`).test(code);
-      if (isNeededNow) this.#createLate(values[i] as Placeholder);
+      if (neededFirst?.includes(name)) this.#createLate(values[i] as Placeholder);
     }
     this.#revive(placeholder, this.#define(placeholder as FunctionPlaceholder));
   }
@@ -193,12 +192,20 @@ class Deserialiser {
     this.#revived.has(value) || this.#pending.has(value);
 
   #bind(placeholder: FunctionPlaceholder): void {
-    const { values, properties, methods = [] } = placeholder.parts;
+    const { values, properties, methods } = placeholder.parts;
     this.#unbound.get(placeholder)?.bind(...values);
     const fn = this.#revived.get(placeholder) as { prototype: object } | undefined;
     if (fn === undefined) return;
-    this.#whenEachIsReady(Object.values(properties), () => Object.assign(fn, properties));
-    for (const [key, descriptor] of methods) Object.defineProperty(fn.prototype, key, descriptor);
+    for (const [owner, added] of [[fn, properties], [fn.prototype, methods]] as const) {
+      for (const property of added) {
+        const members = (): unknown[] => [property[0], ...Object.values(property[1])];
+        this.#whenEachIsReady(members(), () => {
+          if (!members().some((each) => this.#pending.has(each))) {
+            Reflect.defineProperty(owner, ...property);
+          }
+        });
+      }
+    }
   }
 
   #completeWhenReady(placeholder: InstancePlaceholder): void {

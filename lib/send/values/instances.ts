@@ -1,5 +1,6 @@
 /** Takes an object apart, where a structured clone would not keep all of it. */
 import { isSharedMemory } from "../../core/memory.ts";
+import { type FunctionText, textOf } from "../functions/source.ts";
 import type { ClassFacts } from "./classes.ts";
 import type { Property } from "./placeholders.ts";
 
@@ -51,4 +52,26 @@ export function hasOnlyPlainProperties(object: object): boolean {
     const descriptor = Object.getOwnPropertyDescriptor(object, key)!;
     return typeof key === "string" && descriptor.enumerable && "value" in descriptor;
   });
+}
+
+/** What every function or prototype gets from the engine. */
+const GIVEN: PropertyKey[] = ["length", "name", "prototype", "arguments", "caller", "constructor"];
+
+/**
+ * The properties of a function, or of its prototype, that evaluating its text would not give it: static fields,
+ * and methods that the program or a decorator has added or replaced.
+ */
+export function addedProperties(owner: object, { text }: FunctionText): Property[] {
+  const isDeclared = (key: PropertyKey, member: unknown): boolean => {
+    if (typeof member !== "function") return false;
+    const own = textOf(member);
+    const name = typeof key === "symbol" ? `[${key.description}]` : key;
+    return own.syntax?.method !== undefined &&
+      [name, `get ${name}`, `set ${name}`].includes(own.name) && text.includes(own.text);
+  };
+  return ownProperties(owner).filter(([key, { value, get, set, enumerable }]) =>
+    !(GIVEN.includes(key) && !enumerable) && String(key) !== "Symbol(Symbol.metadata)" &&
+    (enumerable ||
+      !(get || set ? [get, set].filter(Boolean) : [value]).every((each) => isDeclared(key, each)))
+  );
 }

@@ -38,9 +38,13 @@ export interface FunctionPlaceholder {
   code: string;
   label: string;
   names: string[];
-  /** For a class: its id. */
+  /** Whether its text is that of a class, which runs code as it is defined. */
+  isClass: boolean;
+  /** For a class, of the old style too: its id. */
   classId?: string;
-  parts: { values: unknown[]; properties: Record<string, unknown>; methods?: Property[] };
+  neededFirst?: string[];
+  /** Beside its variables: what it and its prototype have now, and would not get from its text. */
+  parts: { values: unknown[]; properties: Property[]; methods: Property[] };
 }
 
 export interface Serialised {

@@ -15,23 +15,18 @@ import { isProxy } from "../../platform/internals.ts";
 import { type AnyFunction, isObject } from "../../support/check.ts";
 import { realNow } from "../../support/clock.ts";
 import { describeError } from "../../support/errors.ts";
-import {
-  ByReference,
-  type ByValue,
-  describeFunction,
-  isClass,
-  isReadable,
-  selfContainedCode,
-} from "../functions/describe.ts";
+import { ByReference, type ByValue } from "../functions/binder.ts";
+import { describeFunction, isReadable, selfContainedCode } from "../functions/describe.ts";
 import { referenceToExport } from "../functions/modules.ts";
 import { builtInReference, requestKey } from "../functions/references.ts";
 import { registry } from "../functions/registry.ts";
-import { labelOf, textOf } from "../functions/source.ts";
+import { isClass, labelOf, textOf } from "../functions/source.ts";
 import { type ClassFacts, factsOf, type LostClass } from "./classes.ts";
 import { stepTo } from "./containers.ts";
 import { errorClassNamed, errorClassOf, errorProperties } from "./errors.ts";
 import { pathOf, ValueGraph, type Visit } from "./graph.ts";
 import {
+  addedProperties,
   builtInContent,
   hasOnlyPlainProperties,
   isCloneable,
@@ -268,20 +263,26 @@ class Serialiser {
     const described = this.#describe(visit, fn, entry);
     if (described instanceof ByReference) return this.#reference(visit, described);
     this.#functions.set(fn, described);
-    const { source, code, variables } = described;
+    const { source, code, variables, neededFirst } = described;
     const label = labelOf(source);
     const names = [...variables.keys()];
     const values = [...variables.values()];
     const parts: FunctionPlaceholder["parts"] = {
       values,
-      properties: canInspect() ? { ...fn } : {},
+      properties: canInspect() ? addedProperties(fn, source) : [],
+      methods: canInspect() && isObject(fn.prototype) ? addedProperties(fn.prototype, source) : [],
     };
-    const placeholder: FunctionPlaceholder = { kind: "function", code, label, names, parts };
-    // A class of the old style, whose methods are assigned to its prototype.
-    if (!isClass(source) && canInspect() && Object.keys(fn.prototype ?? {}).length > 0) {
-      parts.methods = ownProperties(fn.prototype, Object.keys(fn.prototype));
-    }
-    if (isClass(source) || parts.methods) {
+    const placeholder: FunctionPlaceholder = {
+      kind: "function",
+      code,
+      label,
+      names,
+      neededFirst,
+      isClass: isClass(source),
+      parts,
+    };
+    // The second is a class of the old style, whose methods are assigned to its prototype.
+    if (isClass(source) || parts.methods.length > 0) {
       placeholder.classId = classIdOf(fn);
       this.#classes.push(fn);
     }
@@ -292,6 +293,9 @@ class Serialiser {
       true,
       (value) => `in ${label}, ${names[values.indexOf(value)]}`,
     );
+    for (const [key, descriptor] of [...parts.properties, ...parts.methods]) {
+      this.#graph.enter(descriptor, visit, true, () => `${source.name}.${String(key)}`);
+    }
     this.#graph.enter(parts, visit, true, () => source.name);
   }
 

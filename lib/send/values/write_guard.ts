@@ -8,7 +8,8 @@
 import { isSkeinObject } from "../../core/brand.ts";
 import { isSharedMemory } from "../../core/memory.ts";
 import { isObject } from "../../support/check.ts";
-import { ByReference, WRITE_REMEDY } from "../functions/describe.ts";
+import { ByReference } from "../functions/binder.ts";
+import { WRITE_REMEDY } from "../functions/describe.ts";
 import { builtInReference } from "../functions/references.ts";
 import { registry } from "../functions/registry.ts";
 

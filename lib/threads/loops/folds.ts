@@ -1,4 +1,5 @@
 /** The parallel loops that combine their items into one value. */
+import { turnForInspector } from "../../platform/inspector.ts";
 import { labelOf, textOf } from "../../send/functions/source.ts";
 import type { AnyFunction } from "../../support/check.ts";
 import { judgeReducer } from "./associativity.ts";
@@ -83,6 +84,8 @@ export async function parallelReduce<Item, Args extends unknown[]>(
   ...args: Args
 ): Promise<Item> {
   checkItems(items);
+  const turn = turnForInspector();
+  if (turn !== undefined) await turn;
   const inputs = new LoopInputs([checkBody("fn", fn)], args, parallelReduce);
   const values = sliceOf(items, 0, items.length);
   await inputs.keepValuesDuring(Promise.resolve(inputs.prepare()));
@@ -136,6 +139,8 @@ export async function parallelFold<Item, Total, Args extends unknown[]>(
 ): Promise<Total> {
   checkItems(items);
   const functions = [checkBody("add", add), checkBody("create", create), checkBody("merge", merge)];
+  const turn = turnForInspector();
+  if (turn !== undefined) await turn;
   const inputs = new LoopInputs(functions, args, parallelFold);
   const importing = inputs.prepare();
   if (importing !== undefined) await importing;

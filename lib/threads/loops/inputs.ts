@@ -7,11 +7,11 @@
  */
 import { isSkeinObject } from "../../core/brand.ts";
 import { isSharedMemory } from "../../core/memory.ts";
+import { ByReference, isSkeinExport } from "../../send/functions/binder.ts";
 import { compile, instantiate } from "../../send/functions/compile.ts";
-import { ByReference, isClass, selfContainedCode } from "../../send/functions/describe.ts";
-import { isSkeinExport } from "../../send/functions/globals.ts";
+import { selfContainedCode } from "../../send/functions/describe.ts";
 import { resolveReference } from "../../send/functions/references.ts";
-import { labelOf, textOf } from "../../send/functions/source.ts";
+import { isClass, labelOf, textOf } from "../../send/functions/source.ts";
 import { deserialise, loadModules } from "../../send/values/deserialise.ts";
 import type { Serialised } from "../../send/values/placeholders.ts";
 import { type Message, serialise, snapshotOf } from "../../send/values/serialise.ts";

@@ -9,6 +9,7 @@ import {
   sharedArray,
   type TypedArray,
 } from "../../core/shared_array.ts";
+import { turnForInspector } from "../../platform/inspector.ts";
 import { forEachObject } from "../../send/values/containers.ts";
 import {
   type AnyFunction,
@@ -43,6 +44,8 @@ export async function runItems(
   input?: ArrayLike<unknown>,
   output?: Output,
 ): Promise<ArrayLike<unknown>> {
+  const turn = turnForInspector();
+  if (turn !== undefined) await turn;
   const inputs = new LoopInputs([checkBody("fn", call.fn)], call.args, call.entry);
   const importing = inputs.prepare();
   if (importing !== undefined) await importing;

@@ -6,13 +6,14 @@
  * lets a burst of quick functions share a few threads.
  */
 import { ThreadError } from "../../core/errors.ts";
-import { hooks } from "../../core/hooks.ts";
+import { addHooks, hooks } from "../../core/hooks.ts";
 import type { Subject } from "../../core/subject.ts";
-import { checkCancelled, currentTask, Task } from "../../core/task.ts";
+import { cancellation, currentTask, Task } from "../../core/task.ts";
 import { sampleSite } from "../../core/waiting/site.ts";
+import { canInspect, mayUseInspector, turnForInspector } from "../../platform/inspector.ts";
 import { selfContainedCode } from "../../send/functions/describe.ts";
 import { type Message, snapshotOf } from "../../send/values/serialise.ts";
-import type { AnyFunction } from "../../support/check.ts";
+import { type AnyFunction, checkFunction } from "../../support/check.ts";
 import type { Site } from "../../support/stack.ts";
 import { type Polled, Poller } from "../transport/poller.ts";
 import { type ReportKind, type RequestKind, RETURNED, SPAWN } from "../transport/protocol.ts";
@@ -33,6 +34,7 @@ const IMPATIENT_MS = 1;
 const STARTING_MS = 200;
 
 export class SpawnJob implements ThreadRequest {
+  readonly kind: RequestKind = SPAWN;
   readonly timeoutMs = 0;
   transfer: Transferable[] | undefined = undefined;
   message: Message | undefined = undefined;
@@ -45,18 +47,29 @@ export class SpawnJob implements ThreadRequest {
   resolve!: (value: unknown) => void;
   reject!: (error: unknown) => void;
 
-  constructor(readonly kind: RequestKind, readonly value: unknown[]) {}
+  /** Not yet in a REPL, where the function can be read only after a turn of the event loop. */
+  isDescribed = false;
+
+  private constructor(readonly value: unknown[]) {}
 
   /** A user's function, which the user passed to `entry`. Send it at once, or else call `takeValues`. */
   static of(fn: AnyFunction, args: unknown[], entry: AnyFunction): SpawnJob {
-    const code = selfContainedCode(fn, entry);
-    const job = new SpawnJob(SPAWN, [code ?? fn, ...args]);
-    if (code === undefined) job.message = serialiseRequest(job, entry);
+    const job = new SpawnJob([checkFunction("fn", fn), ...args]);
+    if (canInspect() || !mayUseInspector()) job.describe(entry);
     return job;
+  }
+
+  /** Reads the function, and what it has captured. */
+  describe(entry?: AnyFunction): void {
+    this.isDescribed = true;
+    const code = selfContainedCode(this.value[0] as AnyFunction, entry);
+    if (code === undefined) this.message = serialiseRequest(this, entry);
+    else this.value[0] = code;
   }
 
   /** Copies the arguments and the captured values as they are now, for a job that starts later. */
   takeValues(): void {
+    if (!this.isDescribed) return;
     this.message = snapshotOf(this.message ?? serialiseRequest(this));
     this.subjects = this.message.subjects;
   }
@@ -179,10 +192,30 @@ class Runtime implements Polled, ThreadEvents<SpawnJob> {
 
 let runtime: Runtime | undefined;
 
+/** In a REPL. If the caller blocks first, perhaps for this very job, the job goes as it would with no inspector. */
+function startAfterTurn(job: SpawnJob): Promise<unknown> {
+  return new Promise((resolve, reject) => {
+    const start = (): void => {
+      stopListening();
+      if (job.isDescribed) return;
+      job.cancel = cancel;
+      Promise.try(() => (job.describe(), startJob(job))).then(resolve, reject);
+    };
+    const stopListening = addHooks({ waitBegan: (call) => void (call.settlers || start()) });
+    const { cancel } = job;
+    job.cancel = (reason) => {
+      job.isDescribed = true;
+      reject(reason);
+    };
+    turnForInspector()?.then(start) ?? start();
+  });
+}
+
 /** Sends a job at once, so that the caller may block next. */
 export function startJob(job: SpawnJob): Promise<unknown> {
+  if (!job.isDescribed) return startAfterTurn(job);
   return new Promise((resolve, reject) => {
-    checkCancelled();
+    if (job.parent?.isCancelled) throw cancellation();
     job.resolve = resolve;
     job.reject = reject;
     if (hooks.startJob) resolve(hooks.startJob(job as never));
