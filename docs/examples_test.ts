@@ -5,54 +5,57 @@ import { redisTest } from "../lib/testing/redis_server.ts";
 
 const REDIS_PAGE = "docs/redis.md";
 
-/** Checks the types of each example on a page, runs it, and returns how many there were. */
-async function runExamples(page: string, flags: string[] = [], args: string[] = []) {
-  const text = Deno.readTextFileSync(`${ROOT}/${page}`);
-  const examples = [...text.matchAll(/```ts\n\/\/ main\.ts\n.*?```text\n(.*?)```/gs)];
-  for (const [example, stdout] of examples) {
-    using folder = scratchFolder();
-    Deno.writeTextFileSync(
-      `${folder.path}/deno.json`,
-      JSON.stringify({
-        links: [Deno.realPathSync(ROOT)],
-        imports: { marked: config.imports.marked },
-      }),
-    );
-    const files = [...example.matchAll(/```ts\n\/\/ (\w+\.ts)\n(.*?)```/gs)];
-    for (const [, name, code] of files) Deno.writeTextFileSync(`${folder.path}/${name}`, code);
-    const deno = (...args: string[]) => finish(startDeno(args, { cwd: folder.path }));
-    assert.deepEqual(await deno("check", "--quiet"), { code: 0, stdout: "", stderr: "" });
-    // An example that needs the permissions for captured values says so before its output.
-    const permissions = example.includes("-RS")
-      ? ["-RS"]
-      : files.length > 1
-      ? ["--allow-read"]
-      : flags;
-    assert.deepEqual(await deno("run", "--quiet", ...permissions, "main.ts", ...args), {
-      code: 0,
-      stdout,
-      stderr: "",
-    });
+/** Checks the types of the examples on some pages, all at once since that is slow to start, and runs each. */
+async function runExamples(pages: string[], flags: string[] = [], args: string[] = []) {
+  using folder = scratchFolder();
+  const deno = (cwd: string, ...args: string[]) => finish(startDeno(args, { cwd }));
+  Deno.writeTextFileSync(
+    `${folder.path}/deno.json`,
+    JSON.stringify({
+      links: [Deno.realPathSync(ROOT)],
+      imports: { marked: config.imports.marked },
+    }),
+  );
+  const examples = pages.flatMap((page) =>
+    [
+      ...Deno.readTextFileSync(`${ROOT}/${page}`).matchAll(
+        /```ts\n\/\/ main\.ts\n.*?```text\n(.*?)```/gs,
+      ),
+    ]
+      .map(([text, stdout], i) => {
+        const path = `${folder.path}/${page}/${i + 1}`;
+        const files = [...text.matchAll(/```ts\n\/\/ (\w+\.ts)\n(.*?)```/gs)];
+        Deno.mkdirSync(path, { recursive: true });
+        for (const [, name, code] of files) Deno.writeTextFileSync(`${path}/${name}`, code);
+        // An example that needs the permissions for captured values says so before its output.
+        const permissions = text.includes("-RS")
+          ? ["-RS"]
+          : files.length > 1
+          ? ["--allow-read"]
+          : flags;
+        return { path, permissions, stdout };
+      })
+  );
+  assert.deepEqual(await deno(folder.path, "check", "--quiet"), {
+    code: 0,
+    stdout: "",
+    stderr: "",
+  });
+  for (const { path, permissions, stdout } of examples) {
+    const finished = await deno(path, "run", "--quiet", ...permissions, "main.ts", ...args);
+    assert.deepEqual({ path, ...finished }, { path, code: 0, stdout, stderr: "" });
   }
   return examples.length;
 }
 
-systemTest("every example in the manual prints what the manual says", async (context) => {
+systemTest("every example in the manual prints what the manual says", async () => {
   const pages = [...Deno.readDirSync(`${ROOT}/docs`)].map(({ name }) => `docs/${name}`);
-  let examples = 0;
-  for (
-    const page of [
-      "README.md",
-      ...pages.filter((name) => name.endsWith(".md") && name !== REDIS_PAGE),
-    ]
-  ) {
-    await context.step(page, async () => void (examples += await runExamples(page)));
-  }
-  assert.ok(examples > 0);
+  const local = pages.filter((name) => name.endsWith(".md") && name !== REDIS_PAGE);
+  assert.ok(await runExamples(["README.md", ...local]) > 10);
 }, 300_000);
 
 redisTest("the example of Redis prints what the manual says", async ({ url }) => {
-  assert.equal(await runExamples(REDIS_PAGE, ["--allow-net=127.0.0.1"], [url]), 1);
+  assert.equal(await runExamples([REDIS_PAGE], ["--allow-net=127.0.0.1"], [url]), 1);
 });
 
 systemTest("the word count adds up the files of a folder", async () => {

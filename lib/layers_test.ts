@@ -1,72 +1,79 @@
 import assert from "node:assert/strict";
-import { dirname, relative, resolve } from "node:path";
-import { ROOT, systemTest } from "./testing/harness.ts";
+import { readdirSync } from "node:fs";
+import { relative } from "node:path";
+import { fileURLToPath, pathToFileURL } from "node:url";
+import { finish, ROOT, scratchFolder, startDeno, systemTest } from "./testing/harness.ts";
 
 /** A folder may import from those before it. */
-const FOLDERS =
-  `core cli csv codec sync queue limit map stream batch events thread pool parallel flow trace feed ingest
-explore redis study studies`.split(/\s/);
-/** Where all is put together: a thread's script, and the lab's front, which adds Skein's own studies. */
-const ROOTS = [
-  "parallel/library_thread.ts",
+const FOLDERS = "support platform core send sync flow threads debug explore redis study feed ingest"
+  .split(" ");
+/** Where all is put together: the threads' scripts, and the entries that add the library or Skein's own studies. */
+const ENTRIES = [
+  "exports.ts",
+  "studies.ts",
+  "threads/library_thread.ts",
   "explore/explore_thread.ts",
   "explore/explore.ts",
   "study/mod.ts",
 ];
 
-function* sourcesIn(folder: string): Generator<string> {
-  for (const { name, isDirectory } of Deno.readDirSync(folder)) {
-    if (isDirectory) yield* sourcesIn(`${folder}/${name}`);
-    else if (!/_test\.ts$|\.gen\.ts$/.test(name)) yield `${folder}/${name}`;
-  }
-}
-
-function importsBetweenFolders() {
-  const lib = resolve(ROOT, "lib");
-  return [...sourcesIn(lib)].flatMap((path) => {
-    const matches = Deno.readTextFileSync(path).matchAll(
-      /^[^/*\n]*(?:from |import[ (])"(\.[^"]+)"/gm,
-    );
-    const file = relative(lib, path);
-    const [from] = file.split("/");
-    return [...matches].map(([, target]) => ({
-      file,
-      from,
-      to: relative(lib, resolve(dirname(path), target)).split("/")[0],
-    }));
-  }).filter(({ file, from, to }) => from !== to && from !== "testing" && !ROOTS.includes(file));
-}
-
-systemTest("imports point one way", () => {
-  const imports = importsBetweenFolders();
-  assert.ok(imports.length > 100);
-  for (const { file, from, to } of imports) {
-    assert.ok(
-      FOLDERS.includes(to) && FOLDERS.indexOf(to) < FOLDERS.indexOf(from),
-      `${file} imports from ${to}`,
-    );
-  }
-});
-
-systemTest("the lab knows nothing of the programs that it times", () => {
-  const targets = importsBetweenFolders().filter(({ from }) => from === "study").map(({ to }) =>
-    to
+const LIB = Deno.realPathSync(`${ROOT}/lib`);
+const folderOf = (path: string) => path.split("/")[0];
+const sources = () =>
+  (readdirSync(LIB, { recursive: true }) as string[]).filter((path) =>
+    /(?<!_test|\.d)\.ts$/.test(path) && !/^testing|kernel\//.test(path)
   );
-  assert.deepEqual([...new Set(targets)].sort(), ["cli", "csv"]);
+
+/** What each module imports, types included, as Deno itself resolves it. */
+async function importGraph() {
+  using folder = scratchFolder();
+  const all = `${folder.path}/all.ts`;
+  Deno.writeTextFileSync(
+    all,
+    sources().map((path) => `import "${pathToFileURL(`${LIB}/${path}`)}";\n`).join(""),
+  );
+  const { stdout, stderr } = await finish(
+    startDeno(["info", "--json", "--config", `${ROOT}/deno.json`, all]),
+  );
+  assert.ok(stdout, stderr);
+  const pathOf = (url: string) => relative(LIB, fileURLToPath(url));
+  const graph = new Map<string, string[]>();
+  for (const { specifier, dependencies = [] } of JSON.parse(stdout).modules) {
+    if (!specifier.startsWith("file:") || specifier.endsWith("/all.ts")) continue;
+    const urls = dependencies.flatMap(({ code, type }: Record<string, { specifier: string }>) =>
+      (code ?? type).specifier
+    );
+    graph.set(pathOf(specifier), urls.filter((url: string) => url.startsWith("file:")).map(pathOf));
+  }
+  assert.ok(graph.size > 200, `${graph.size} modules`);
+  return graph;
+}
+
+systemTest("imports point one way, and form no circle, not even of types", async () => {
+  const graph = await importGraph();
+  for (const [file, targets] of graph) {
+    if (ENTRIES.includes(file) || file === "../mod.ts") continue;
+    for (const target of targets) {
+      const [from, to] = [file, target].map((path) => FOLDERS.indexOf(folderOf(path)));
+      assert.ok(to >= 0 && to <= from, `${file} imports ${target}`);
+      const isLab = folderOf(file) === "study";
+      assert.ok(!isLab || /^(study|support)\//.test(target), `the lab's ${file} imports ${target}`);
+    }
+  }
+  const done = new Set<string>();
+  const visit = (file: string, trail: string[]) => {
+    assert.ok(!trail.includes(file), [...trail.slice(trail.indexOf(file)), file].join(" imports "));
+    if (done.has(file)) return;
+    for (const target of graph.get(file) ?? []) visit(target, [...trail, file]);
+    done.add(file);
+  };
+  for (const file of graph.keys()) visit(file, []);
 });
 
-systemTest("no modules of the lab import each other in a circle, not even for types", () => {
-  const importsOf = (path: string) =>
-    [...Deno.readTextFileSync(path).matchAll(/^[^/*\n]*from "(\.[^"]+)"/gm)].map(([, target]) =>
-      resolve(dirname(path), target)
-    );
-  const done = new Set<string>();
-  const visit = (path: string, trail: string[]) => {
-    assert.ok(!trail.includes(path), [...trail, path].join(" imports "));
-    if (done.has(path) || !path.includes("/lib/study/")) return;
-    for (const target of importsOf(path)) visit(target, [...trail, path]);
-    done.add(path);
-  };
-  for (const path of sourcesIn(resolve(ROOT, "lib/study"))) visit(path, []);
-  assert.ok(done.size > 30);
+systemTest("only platform/ uses Deno's private parts, the inspector and node:vm", () => {
+  const isPrivate = /Deno\.internal|Deno, "internal"|"node:(inspector|vm|v8)"/;
+  const users = sources().filter((path) =>
+    !path.endsWith(".gen.ts") && isPrivate.test(Deno.readTextFileSync(`${LIB}/${path}`))
+  );
+  assert.deepEqual([...new Set(users.map(folderOf))], ["platform"]);
 });

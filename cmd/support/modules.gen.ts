@@ -209,6 +209,8 @@ export type * as lib_redis_queue_queue from "../../lib/redis/queue/queue.ts";
 export type * as lib_redis_queue_reader from "../../lib/redis/queue/reader.ts";
 export type * as lib_redis_queue_script from "../../lib/redis/queue/script.ts";
 export type * as lib_redis_queue_takes from "../../lib/redis/queue/takes.ts";
+export type * as lib_send_classify from "../../lib/send/classify.ts";
+export type * as lib_send_codec_attachments from "../../lib/send/codec/attachments.ts";
 export type * as lib_send_codec_bytes from "../../lib/send/codec/bytes.ts";
 export type * as lib_send_codec_clone_format from "../../lib/send/codec/clone_format.ts";
 export type * as lib_send_codec_clone_reader from "../../lib/send/codec/clone_reader.ts";

@@ -2,11 +2,11 @@
 import { threadGlobal } from "./thread.ts";
 
 /** Skein's classes by name, the exports that a sent function sees, and their names. The last loaded win. */
-export const library = threadGlobal("library", () => ({
-  classes: new Map<string, unknown>(),
-  exports: {} as Record<string, unknown>,
-  exportNames: new Map<unknown, string>(),
-}));
+export const library: {
+  readonly classes: Map<string, unknown>;
+  exports: Record<string, unknown>;
+  readonly exportNames: Map<unknown, string>;
+} = threadGlobal("library", () => ({ classes: new Map(), exports: {}, exportNames: new Map() }));
 
 /** On an object of a branded class: the name under which the class is known in every thread. */
 export const CLASS_NAME = Symbol.for("skein.class");

@@ -22,7 +22,10 @@ export class AdoptedState {
 }
 
 /** Whether the program has copied a handle itself, perhaps to a Worker of its own. */
-export const handles = threadGlobal("handles", () => ({ hasAnyEscaped: false }));
+export const handles: { hasAnyEscaped: boolean } = threadGlobal(
+  "handles",
+  () => ({ hasAnyEscaped: false }),
+);
 
 const CONTENTS = Symbol.for("skein.handle");
 

@@ -51,6 +51,9 @@ export interface Hooks {
   mayPass(ms: number): boolean;
   /** The real array behind one that is watched, or else the value itself. */
   unwrap(value: unknown): unknown;
+  /** What stands for the handles inside a queue's item while they are in the queue, and the way back. */
+  attaching(handles: unknown): unknown;
+  detaching(attached: unknown): unknown;
   /** Runs a job of `spawn`, or a loop, in the place of real threads. */
   startJob(job: never): Promise<unknown>;
   runLoop(loop: never): Promise<void> | undefined;

@@ -27,10 +27,6 @@ export function isTypedArray(value: unknown): value is TypedArray {
   return ArrayBuffer.isView(value) && !(value instanceof DataView);
 }
 
-export function isShared({ buffer }: ArrayBufferView): boolean {
-  return buffer instanceof SharedArrayBuffer;
-}
-
 /** The built-in class, also of an array of a subclass such as `Buffer`. */
 export function classOf<Array extends TypedArray>(
   array: Array,

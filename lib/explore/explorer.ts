@@ -1,4 +1,5 @@
 /** Runs the schedules of one exploration, judges each, and explains the one that fails. */
+import { addHooks } from "../core/hooks.ts";
 import { readClone } from "../send/codec/clone_reader.ts";
 import { serialise } from "../send/values/serialise.ts";
 import type { AnyFunction } from "../support/check.ts";
@@ -34,6 +35,13 @@ const CHECK_TICK_MS = 0.01;
 const REFUSED_PROXY =
   /typed ?array|ArrayBuffer|BufferSource|DataView|incompatible receiver|could not be cloned|plain data/i;
 
+/** An item's attachments can be taken out once, and each schedule starts with the same items. */
+function refuseAttachment(): never {
+  throw new TypeError(
+    "explore cannot start with one of Skein's objects inside a queue's item; push it in a thread",
+  );
+}
+
 function unrepeatable(): Error {
   return new Error(
     "the threads did not repeat their steps under the same schedule. They may depend on something that explore " +
@@ -55,7 +63,8 @@ export class Explorer<Shared> implements Disposable {
     this.#internal = Reflect.get(options, INTERNAL) ?? {};
     this.#watching = this.#internal.watching ?? "users' arrays";
     {
-      using _world = installVirtualClock(() => 0);
+      using world = installVirtualClock(() => 0);
+      world.defer(addHooks({ attaching: refuseAttachment }));
       this.#shared = options.setup();
     }
     if (this.#shared instanceof Promise) throw new TypeError("setup must not be async");
@@ -204,7 +213,8 @@ export class Explorer<Shared> implements Disposable {
       let pending: unknown;
       {
         // The clock goes on from the schedule's, by a tick at each reading, so that a check's timeouts end.
-        using _world = installVirtualClock(() => scheduler.now += CHECK_TICK_MS);
+        using world = installVirtualClock(() => scheduler.now += CHECK_TICK_MS);
+        world.defer(addHooks({ detaching: (parcel) => (parcel as Parcel).serialised.value }));
         pending = check(this.#shared, returned);
       }
       await pending;

@@ -19,6 +19,8 @@ interface Core {
   createSystemTimer(callback: () => void, ms: number, isReferenced: boolean): TimerNode;
   cancelTimer(timer: TimerNode): void;
   isProxy(value: unknown): boolean;
+  serialize(value: unknown): Uint8Array;
+  deserialize(bytes: Uint8Array): unknown;
 }
 
 export const core: Partial<Core> = Reflect.get(Deno, Reflect.get(Deno, "internal"))?.core ?? {};
@@ -60,3 +62,19 @@ export function unrefWorker(worker: Worker): void {
 /** The source of a function that decodes UTF-8, for a thread's first script. It spares it loading `TextDecoder`. */
 export const DECODE_SOURCE =
   "(Deno[Deno.internal]?.core?.decode ?? ((bytes) => new TextDecoder().decode(bytes)))";
+
+/**
+ * Bytes for which any thread of the process gets a clone of `value`, with the same shared memory. Deno keeps that
+ * memory until the ticket is redeemed, which can be done once. No message could do this for a thread that is blocked.
+ */
+export function issueTicket(value: unknown): Uint8Array {
+  if (core.serialize !== undefined) return core.serialize(value);
+  throw new TypeError(
+    `Deno ${Deno.version.deno} cannot put shared memory into a queue; pass it as an argument`,
+  );
+}
+
+/** Bytes after the ticket's end are ignored. */
+export function redeemTicket(ticket: Uint8Array): unknown {
+  return core.deserialize!(ticket.slice());
+}

@@ -25,15 +25,16 @@ export function writeProgram(folder: string, files: Record<string, string>): voi
   }
 }
 
-/** Runs `main.ts`. `command` is what comes between `deno` and that name. */
+/** Runs the file `main`. `command` is what comes between `deno` and that name. */
 export async function runProgram(
   files: Record<string, string>,
   command = ["run", "-RS"],
+  main = "main.ts",
 ): Promise<Finished> {
   using folder = scratchFolder();
   writeProgram(folder.path, files);
   return await finish(
-    startDeno([...command, "--quiet", "--no-check", "main.ts"], {
+    startDeno([...command, "--quiet", "--no-check", main], {
       cwd: folder.path,
       signal: AbortSignal.timeout(30_000),
     }),
@@ -44,8 +45,9 @@ export async function runProgram(
 export async function programPasses(
   files: Record<string, string>,
   command?: string[],
+  main?: string,
 ): Promise<string> {
-  const { code, stdout, stderr } = await runProgram(files, command);
+  const { code, stdout, stderr } = await runProgram(files, command, main);
   assert.equal(code, 0, stdout + stderr);
   return stdout;
 }

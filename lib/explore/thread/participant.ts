@@ -15,6 +15,7 @@ import type { AnyFunction } from "../../support/check.ts";
 import { seededRandom } from "../../support/cli/random.ts";
 import { captureSite } from "../../support/stack.ts";
 import type { StartMessage, WorkerMessage } from "../messages.ts";
+import { type Parcel, parcelOf } from "../parcel.ts";
 import { installVirtualClock, replace } from "../virtual_clock.ts";
 import { Children } from "./children.ts";
 import { VirtualEventLoop } from "./event_loop.ts";
@@ -116,6 +117,12 @@ export class Participant {
       peek: (look) => this.peek(look),
       mayPass: (ms) => this.#mayPass(ms),
       unwrap: shared.unwrap,
+      attaching: (value) =>
+        parcelOf({ value, placeholders: [], objects: [], modules: [] }, shared.infoOf),
+      detaching: (parcel) => {
+        shared.receive(parcel as Parcel);
+        return (parcel as Parcel).serialised.value;
+      },
       startJob: (job) => this.children.startJob(job),
       runLoop: (loop) => this.children.runLoop(loop),
     };

@@ -41,6 +41,9 @@ export const ERROR = 22;
 export const DOM_EXCEPTION = 23;
 /** Not a clone: the whole value as JSON. */
 export const JSON_TEXT = 24;
+/** These two never leave the process: see `attachments.ts`. The first is followed by an index into the attachments. */
+export const ATTACHED = 25;
+export const WITH_ATTACHMENTS = 26;
 
 /** Text of up to this many characters is copied by hand, which beats a call into the runtime. */
 export const SHORT_TEXT = 40;

@@ -28,14 +28,17 @@ class CloneReader {
   #bytes: Uint8Array = floatBytes;
   #at = 0;
   #objects: unknown[] = [];
+  #attached: readonly unknown[] | undefined;
 
-  read(bytes: Uint8Array, start: number): unknown {
+  read(bytes: Uint8Array, start: number, attached?: readonly unknown[]): unknown {
+    this.#attached = attached;
     this.#bytes = bytes;
     this.#at = start;
     try {
       return this.#value();
     } finally {
       this.#bytes = floatBytes;
+      this.#attached = undefined;
       if (this.#objects.length > 0) this.#objects = [];
     }
   }
@@ -166,6 +169,8 @@ class CloneReader {
         for (const value of this.#list()) set.add(value);
         return set;
       }
+      case format.ATTACHED:
+        return this.#note(this.#attached![this.#int32()]);
       case format.ERROR:
         return this.#error();
     }
@@ -188,6 +193,6 @@ function latin1(bytes: Uint8Array, start: number, length: number): string {
 const reader = new CloneReader();
 
 /** The value whose bytes begin at `start`. */
-export function readClone(bytes: Uint8Array, start = 0): unknown {
-  return reader.read(bytes, start);
+export function readClone(bytes: Uint8Array, start = 0, attached?: readonly unknown[]): unknown {
+  return reader.read(bytes, start, attached);
 }

@@ -1,6 +1,7 @@
 /** Writes values as bytes, keeping what `structuredClone` keeps. */
-import { CLASS_NAME, TRANSFER_LIST } from "../../core/brand.ts";
+import { TRANSFER_LIST } from "../../core/brand.ts";
 import { describeError } from "../../support/errors.ts";
+import { classify, type Kind, showsNothing } from "../classify.ts";
 import { encodeTextInto } from "./bytes.ts";
 import * as format from "./clone_format.ts";
 
@@ -26,6 +27,8 @@ export interface CloneLimits {
    * buffer, or any object that is not plain data. Otherwise each is copied as well as it can be.
    */
   readonly exact: boolean;
+  /** Whether Skein's objects are listed in `attached`, and not declined. */
+  readonly attaches?: boolean;
 }
 
 /** A getter in a value may start another write, so each write takes a writer of its own. */
@@ -34,6 +37,8 @@ const idle: CloneWriter[] = [];
 export class CloneWriter {
   bytes: Uint8Array<ArrayBuffer> = new Uint8Array(FIRST_BYTES);
   length = 0;
+  attached: object[] | undefined = undefined;
+  copiedSharedMemory = false;
   #view = new DataView(this.bytes.buffer);
   #limits!: CloneLimits;
   #objects: object[] = [];
@@ -44,6 +49,7 @@ export class CloneWriter {
     const writer = idle.pop() ?? new CloneWriter();
     writer.#limits = limits;
     writer.length = 0;
+    writer.copiedSharedMemory = false;
     try {
       writer.#value(value, 0);
       if (writer.length <= limits.maxBytes) return writer;
@@ -57,6 +63,7 @@ export class CloneWriter {
   }
 
   release(): void {
+    this.attached = undefined;
     if (this.bytes.length <= MAX_KEPT_BYTES) idle.push(this);
   }
 
@@ -194,14 +201,22 @@ export class CloneWriter {
 
   #instance(object: object, depth: number): void {
     if (this.#limits.exact && !EXACT_PROTOTYPES.has(Object.getPrototypeOf(object))) throw DECLINED;
-    if (Array.isArray(object)) this.#array(object, depth);
-    else if (object instanceof Date) {
-      this.#tag(format.DATE);
-      this.#number(object.getTime());
-    } else if (ArrayBuffer.isView(object)) this.#arrayView(object);
-    else if (object instanceof Map) this.#collection(format.MAP, [...object].flat(), depth);
-    else if (object instanceof Set) this.#collection(format.SET, [...object], depth);
-    else this.#rareInstance(object, depth);
+    const kind = classify(object);
+    switch (kind) {
+      case "array":
+        return this.#array(object as unknown[], depth);
+      case "date":
+        this.#tag(format.DATE);
+        return this.#number((object as Date).getTime());
+      case "view":
+        return this.#arrayView(object as ArrayBufferView);
+      case "map":
+        return this.#collection(format.MAP, [...object as Map<unknown, unknown>].flat(), depth);
+      case "set":
+        return this.#collection(format.SET, [...object as Set<unknown>], depth);
+      default:
+        return this.#rareInstance(object, kind, depth);
+    }
   }
 
   #collection(tag: number, values: unknown[], depth: number): void {
@@ -248,22 +263,27 @@ export class CloneWriter {
     this.#members(members, depth);
   }
 
-  #rareInstance(object: object, depth: number): void {
-    if (object instanceof ArrayBuffer || object instanceof SharedArrayBuffer) {
-      this.#buffer(new Uint8Array(object));
-    } else if (object instanceof RegExp) {
-      this.#collection(format.REGEXP, [object.source, object.flags], depth);
+  #rareInstance(object: object, kind: Kind, depth: number): void {
+    if (kind === "buffer" || kind === "shared memory") {
+      this.copiedSharedMemory ||= kind === "shared memory";
+      if (ArrayBuffer.isView(object)) this.#arrayView(object);
+      else this.#buffer(new Uint8Array(object as ArrayBuffer));
+    } else if (kind === "regexp") {
+      this.#collection(format.REGEXP, [(object as RegExp).source, (object as RegExp).flags], depth);
     } else if (object instanceof DOMException) {
       this.#collection(format.DOM_EXCEPTION, [object.message, object.name], depth);
-    } else if (object instanceof Error) this.#error(object, depth);
-    else if ("toJSON" in object || CLASS_NAME in object) throw DECLINED;
-    else if ([Number, String, Boolean, BigInt].some((Box) => object instanceof Box)) {
+    } else if (kind === "error") this.#error(object as Error, depth);
+    else if (kind === "skein object" && this.#limits.attaches) {
+      this.#tagAndCount(format.ATTACHED, (this.attached ??= []).push(object) - 1);
+    } else if (kind === "skein object" || "toJSON" in object) throw DECLINED;
+    else if (kind === "boxed") {
       this.#tag(format.BOXED);
       this.#value(object.valueOf(), depth);
-    } else if (isOrdinary(object)) {
+    } else if (showsNothing(object)) throw DECLINED;
+    else {
       this.#tag(format.OBJECT);
       this.#members(object as Record<string, unknown>, depth);
-    } else throw DECLINED;
+    }
   }
 }
 
@@ -282,20 +302,12 @@ function isData(value: unknown, depth = 0): boolean {
   }
   if (value instanceof Error || ArrayBuffer.isView(value) || value instanceof Date) return true;
   const isCollection = value instanceof Map || value instanceof Set;
-  if (depth > MAX_PROPERTY_DEPTH || !(isCollection || Array.isArray(value) || isOrdinary(value))) {
+  if (
+    depth > MAX_PROPERTY_DEPTH || (!isCollection && !Array.isArray(value) && showsNothing(value))
+  ) {
     return false;
   }
   return (isCollection ? [...value] : Object.values(value)).every((each) =>
     isData(each, depth + 1)
   );
-}
-
-/** Whether an object of a class keeps its state in its public fields, so that it can be stored as a plain one. */
-export function isOrdinary(object: object): boolean {
-  const prototype = Object.getPrototypeOf(object);
-  if (prototype === Object.prototype || prototype === null || Object.keys(object).length > 0) {
-    return true;
-  }
-  return !(Symbol.toStringTag in object) && Object.getOwnPropertySymbols(object).length === 0 &&
-    !/\.#|\[native code]/.test(`${object.constructor}`);
 }

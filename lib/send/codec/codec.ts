@@ -5,8 +5,10 @@ import {
   throwArgumentError,
   throwTypeError,
 } from "../../support/check.ts";
+import { warnOnce } from "../../support/errors.ts";
+import { loadWithAttachments, withAttachments } from "./attachments.ts";
 import { copyBytes, decodeText, encodeText } from "./bytes.ts";
-import { JSON_TEXT } from "./clone_format.ts";
+import { JSON_TEXT, WITH_ATTACHMENTS } from "./clone_format.ts";
 import { readClone } from "./clone_reader.ts";
 import { type CloneLimits, CloneWriter } from "./clone_writer.ts";
 import { toJsonOrRefuse } from "./json_fallback.ts";
@@ -49,7 +51,7 @@ const CODEC_NAMES: readonly CodecName[] = ["clone", "int32", "float64", "bytes",
 /** No UTF-8 starts with this byte. It marks a string with a lone surrogate, kept as JSON. */
 const ILL_FORMED_MARK = 0xff;
 /** Whatever is written must be readable by a consumer that has less stack left. */
-const CLONE_LIMITS: CloneLimits = { maxBytes: 2 ** 31, maxDepth: 1500, exact: false };
+const MAX_CLONE_DEPTH = 1500;
 
 export function checkCodec<T>(codec: CodecName | Codec<T>): CodecName | Codec<T> {
   if (typeof codec !== "object" || codec === null) return checkChoice("codec", codec, CODEC_NAMES);
@@ -115,18 +117,50 @@ function storeJson(item: unknown): Uint8Array {
   return encodeText(JSON.stringify(item) ?? throwTypeError("a json item", "a JSON value", item));
 }
 
+/** What holds the bytes. Only a queue gives each item out once, and so can carry Skein's objects. */
+export type Carrier = "Queue" | "SharedMap" | "EventBus" | "Redis queue";
+
+function cloneConverter(carrier: Carrier): ItemConverter<unknown> {
+  const attaches = carrier === "Queue";
+  const limits: CloneLimits = {
+    maxBytes: 2 ** 31,
+    maxDepth: MAX_CLONE_DEPTH,
+    exact: false,
+    attaches,
+  };
+  return {
+    store(item): Uint8Array {
+      if (item === undefined) throwTypeError("an item", "anything but undefined", item);
+      const writer = CloneWriter.write(item, limits);
+      if (writer === undefined) return storeAsJson(item, attaches);
+      const { attached, copiedSharedMemory } = writer;
+      const bytes = copyBytes(writer.bytes, 0, writer.length);
+      writer.release();
+      if (copiedSharedMemory && carrier !== "Redis queue") warnOfCopy(carrier);
+      return attached === undefined ? bytes : withAttachments(bytes, attached);
+    },
+    load: (stored) =>
+      attaches && (stored as Uint8Array)[0] === WITH_ATTACHMENTS
+        ? loadWithAttachments(stored as Uint8Array)
+        : readClone(stored as Uint8Array),
+  };
+}
+
 /** An item that cannot be cloned, such as an object with a method, goes as JSON. */
-function storeClone(item: unknown): Uint8Array {
-  if (item === undefined) throwTypeError("an item", "anything but undefined", item);
-  const writer = CloneWriter.write(item, CLONE_LIMITS);
-  if (writer === undefined) {
-    const json = toJsonOrRefuse(item) ??
-      throwTypeError("an item", "a value that can be cloned", item);
-    return encodeText(` ${json}`).fill(JSON_TEXT, 0, 1);
-  }
-  const bytes = copyBytes(writer.bytes, 0, writer.length);
-  writer.release();
-  return bytes;
+function storeAsJson(item: unknown, attaches: boolean): Uint8Array {
+  const json = toJsonOrRefuse(item, attaches) ??
+    throwTypeError("an item", "a value that can be cloned", item);
+  return encodeText(` ${json}`).fill(JSON_TEXT, 0, 1);
+}
+
+function warnOfCopy(carrier: Carrier): void {
+  warnOnce(
+    `shared memory in ${carrier}`,
+    `Skein stored a copy of a shared array in ${
+      carrier === "EventBus" ? "an" : "a"
+    } ${carrier}, so no other thread sees a write to it. ` +
+      "To share it, pass it to spawn as an argument, and store only its indexes. To copy it with no warning, store array.slice().",
+  );
 }
 
 function numbersAsBytes(codec: "int32" | "float64"): ItemConverter<unknown> {
@@ -162,15 +196,19 @@ function customConverter(codec: Codec<unknown>): ItemConverter<unknown> {
   };
 }
 
-const AS_BYTES: Record<Exclude<CodecName, "int32" | "float64">, ItemConverter<unknown>> = {
-  clone: { store: storeClone, load: (stored) => readClone(stored as Uint8Array) },
-  bytes: { store: storeBytes, load: (stored) => (stored as Uint8Array).slice() },
-  string: { store: storeString, load: (stored) => loadString(stored as Uint8Array) },
-  json: { store: storeJson, load: (stored) => JSON.parse(decodeText(stored as Uint8Array)) },
-};
+const AS_BYTES: Record<Exclude<CodecName, "int32" | "float64" | "clone">, ItemConverter<unknown>> =
+  {
+    bytes: { store: storeBytes, load: (stored) => (stored as Uint8Array).slice() },
+    string: { store: storeString, load: (stored) => loadString(stored as Uint8Array) },
+    json: { store: storeJson, load: (stored) => JSON.parse(decodeText(stored as Uint8Array)) },
+  };
 
 /** A converter that stores every item as bytes. Only `"bytes"` returns the caller's own array. */
-export function converterOf(codec: CodecName | Codec<unknown>): ItemConverter<unknown> {
+export function converterOf(
+  codec: CodecName | Codec<unknown>,
+  carrier: Carrier,
+): ItemConverter<unknown> {
   if (typeof codec === "object") return customConverter(codec);
+  if (codec === "clone") return cloneConverter(carrier);
   return codec === "int32" || codec === "float64" ? numbersAsBytes(codec) : AS_BYTES[codec];
 }

@@ -1,15 +1,19 @@
 /** An item that the `"clone"` codec cannot clone is stored as its JSON, unless that would lose a part of it. */
-import { CLASS_NAME } from "../../core/brand.ts";
-import { isOrdinary } from "./clone_writer.ts";
+import { classify, type Kind, showsNothing } from "../classify.ts";
 
-/** Whether JSON would turn an object into `{}`, or into something else that is not the object. */
-function isLostInJson(object: object): boolean {
-  return !Array.isArray(object) &&
-    (CLASS_NAME in object || object instanceof Error || ArrayBuffer.isView(object) ||
-      !isOrdinary(object));
+/** The kinds that the codec can clone, and that JSON would turn into something else. */
+const CLONED: Kind[] = ["map", "set", "error", "regexp", "buffer", "view", "shared memory"];
+
+function remedyFor(kind: Kind, attaches: boolean): string {
+  if (CLONED.includes(kind) || (kind === "skein object" && attaches)) {
+    return " beside a function or an object with toJSON; store plain data instead";
+  }
+  return kind === "skein object"
+    ? "; only a Queue carries Skein's objects, so pass it to the threads as an argument"
+    : "; store plain data instead";
 }
 
-export function toJsonOrRefuse(item: unknown): string | undefined {
+export function toJsonOrRefuse(item: unknown, attaches: boolean): string | undefined {
   const paths = new Map<unknown, string>();
   return JSON.stringify(item, function (this: unknown, key, value): unknown {
     if (typeof value !== "object" || value === null) return value;
@@ -20,13 +24,14 @@ export function toJsonOrRefuse(item: unknown): string | undefined {
       ? `${parent}[${key}]`
       : `${parent}.${key}`;
     paths.set(value, path);
-    if (!isLostInJson(value)) return value;
-    const isCloneable = [Map, Set, Error, RegExp, ArrayBuffer].some((Class) =>
-      value instanceof Class
-    ) || ArrayBuffer.isView(value);
-    const why = isCloneable ? " beside a function or an object with toJSON" : "";
+    const kind = classify(value);
+    const isLost = kind === "skein object" || kind === "error" || ArrayBuffer.isView(value) ||
+      (kind !== "array" && showsNothing(value));
+    if (!isLost) return value;
     throw new TypeError(
-      `${path} is a ${value.constructor?.name}, which cannot be stored in shared memory${why}; store plain data instead`,
+      `${path} is a ${value.constructor?.name}, which cannot be stored in shared memory${
+        remedyFor(kind, attaches)
+      }`,
     );
   });
 }

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import pinned from "../../fixtures/codec-1.json" with { type: "json" };
+import pinned from "../../../fixtures/codec-1.json" with { type: "json" };
 import { SAMPLES } from "../../testing/codec_samples.ts";
 import { test } from "../../testing/harness.ts";
 import { converterOf } from "./codec.ts";
@@ -9,7 +9,7 @@ test("every kind of value has the bytes of format 1, in both directions", () => 
   assert.deepEqual(Object.keys(SAMPLES), Object.keys(pinned));
   for (const [name, hex] of Object.entries(pinned)) {
     const { codec, value, decoded = value } = SAMPLES[name];
-    const { store, load } = converterOf(codec);
+    const { store, load } = converterOf(codec, "Redis queue");
     assert.deepEqual(load(Uint8Array.fromHex(hex)), decoded, name);
     assert.equal((store(value) as Uint8Array).toHex(), hex, name);
   }

@@ -1,8 +1,9 @@
 /** Collects how each free name of a function is bound on the other thread. */
 import { library } from "../../core/brand.ts";
+import { GLOBAL_NAMES } from "../classify.ts";
 import { Scanner } from "../syntax/scanner.ts";
 import type { NameUse } from "../syntax/scopes.ts";
-import { GLOBAL_NAMES, type Reference } from "./registry.ts";
+import type { Reference } from "./registry.ts";
 import { type Bindings, codeOf, type FunctionText, usesOf } from "./source.ts";
 
 /** In the place of a value that is sent by reference. */

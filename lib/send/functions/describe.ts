@@ -4,8 +4,6 @@
  *
  * Where the inspector is allowed, each name's meaning is read from the closure. `assume.ts` has the other case.
  */
-import { isSkeinObject } from "../../core/brand.ts";
-import { isSharedMemory } from "../../core/memory.ts";
 import {
   canInspect,
   canRead,
@@ -16,6 +14,7 @@ import {
 } from "../../platform/inspector.ts";
 import { applySourceMap } from "../../platform/module_loader.ts";
 import { type AnyFunction, checkFunction, isObject } from "../../support/check.ts";
+import { isShared } from "../classify.ts";
 import { bindByAssuming, needsPermission, warnOfAssumptions } from "./assume.ts";
 import {
   Binder,
@@ -89,7 +88,7 @@ function bindVariable(
   const imported = builtIn ? undefined : module?.referenceToVariable(name);
   const reference = builtIn ?? imported ?? registry.references.get(value as object);
   // Importing the module of shared memory would make new memory, where the user means the same.
-  if (reference === undefined || isSkeinObject(value) || isSharedMemory(value)) {
+  if (reference === undefined || isShared(value)) {
     return void binder.values.set(
       name,
       (isNamespace(value) && binder.membersUsed(name, value)) || value,

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { finish, scratchFolder, startDeno, systemTest } from "../../testing/harness.ts";
-import { programPasses, writeProgram } from "../../testing/programs.ts";
+import { programPasses, runProgram, writeProgram } from "../../testing/programs.ts";
 
 const HEAD = `import assert from "node:assert/strict";
 import { Queue, Scope, sharedArray, spawn, withTransfer } from "@skein/skein";
@@ -203,11 +203,92 @@ systemTest(
 );
 
 systemTest(
-  "a function that needs only globals and Skein's exports does not load the inspector",
+  "without the permissions, a function that is passed as a value runs, with one warning",
+  async () => {
+    const { code, stderr } = await runProgram({
+      "main.ts": `${HEAD} import { batch } from "@skein/skein";
+      for (const _ of [1, 2]) assert.equal(await spawn(() => ((f) => f.name)(batch)), "batch");
+      assert.deepEqual(await spawn(() => ["YQ=="].map(atob)), ["a"]);`,
+    }, ["run"]);
+    assert.equal(code, 0, stderr);
+    assert.deepEqual(stderr.match(/^Skein took .*?, in/gm), [
+      "Skein took `batch` for the export of Skein's, in",
+      "Skein took `atob` for the global, in",
+    ]);
+  },
+);
+
+systemTest(
+  "a name means what the closure says, whatever a comment or the same text elsewhere says",
   () =>
     programPasses({
-      "main.ts": `${HEAD}
-      process.getBuiltinModule = (name) => assert.fail(name);
-      assert.equal(await spawn((n) => new Queue().capacity + Math.abs(n) + navigator.language.length * 0, -1), 1025);`,
+      "links.ts":
+        `const URL = "mine:"; export const makeLink = () => (page: string) => typeof URL + page;`,
+      "main.ts": `${HEAD} import { makeLink } from "./links.ts";
+      // const URL = 1; const Math = 2;
+      const run = (fn: (page: string) => string) => spawn(fn, "!");
+      const shadowing = (URL: number) => spawn((page: string) => typeof URL + page, "!");
+      for (let i = 0; i < 4; i++) {
+        assert.equal(await spawn((page: string) => typeof URL + page, "!"), "function!");
+        assert.equal(await run((page: string) => typeof URL + page), "function!");
+        assert.equal(await run(makeLink()), "string!");
+        assert.equal(await shadowing(i), "number!");
+      }`,
     }),
 );
+
+systemTest(
+  "a call that is made again and again reads its function's closure only at first",
+  () =>
+    programPasses({
+      "main.ts": `${HEAD} import { Session } from "node:inspector";
+      const { connect } = Session.prototype;
+      let sessions = 0;
+      Session.prototype.connect = function () { sessions++; connect.call(this); };
+      for (let i = 0; i < 50; i++) assert.equal(await spawn((n) => new Queue().capacity + Math.abs(n), -i), 1024 + i);
+      assert.ok(sessions <= 2, String(sessions));`,
+    }),
+);
+
+for (const folder of ["npm/app", "app/1.0.0", "node_modules/tool"]) {
+  systemTest(
+    `a program in a folder ${folder} is the user's own, and its main module runs once`,
+    async () => {
+      const stdout = await programPasses(
+        {
+          [`${folder}/a.js`]:
+            `import { rate } from "./b.js"; export const price = (x) => x * rate();`,
+          [`${folder}/b.js`]: `import { RATE } from "./main.js"; export const rate = () => RATE;`,
+          [`${folder}/main.js`]: `import { spawn } from "${new URL(
+            "../../../mod.ts",
+            import.meta.url,
+          )}"; import { price } from "./a.js";
+        export const RATE = 2; console.log("main"); if (!globalThis.WorkerGlobalScope) console.log(await spawn((x) => price(x), 2));`,
+        },
+        ["run", "-RS"],
+        `${folder}/main.js`,
+      );
+      assert.equal(stdout, "main\n4\n");
+    },
+  );
+}
+
+for (const experimentalDecorators of [false, true]) {
+  systemTest(
+    `a class goes as it is now, with ${
+      experimentalDecorators ? "experimental" : "standard"
+    } decorators`,
+    () =>
+      programPasses({
+        "tsconfig.json": JSON.stringify({ compilerOptions: { experimentalDecorators } }),
+        "main.ts": `${HEAD}
+        let decorated = 0;
+        const doubled = (method: any) => function (this: unknown, x: number) { return 2 * method.call(this, x); };
+        function twice(target: any, _: unknown, legacy?: any) { decorated++; return legacy ? { value: doubled(legacy.value) } : doubled(target); }
+        class Scorer { static bonus = 1; static [Symbol.for("k")] = 4; @twice score(x: number) { return x + Scorer.bonus; } plain() { return "old"; } }
+        Scorer.bonus = 10;
+        Scorer.prototype.plain = () => "new";
+        assert.deepEqual(await spawn((x) => [new Scorer().score(x), new Scorer().plain(), Scorer[Symbol.for("k")]], 1), [22, "new", 4]);`,
+      }),
+  );
+}

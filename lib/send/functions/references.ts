@@ -2,7 +2,8 @@
 import { library } from "../../core/brand.ts";
 import { importerFor } from "../../platform/module_loader.ts";
 import { isObject } from "../../support/check.ts";
-import { GLOBAL_NAMES, type ModuleRequest, type Reference, registry } from "./registry.ts";
+import { GLOBAL_NAMES } from "../classify.ts";
+import { type ModuleRequest, type Reference, registry } from "./registry.ts";
 
 /** Globals whose members a program often keeps in a variable, as in `const { sqrt } = Math`. */
 const NAMESPACES = [

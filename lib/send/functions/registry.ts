@@ -33,6 +33,3 @@ export const registry: Registry = threadGlobal("references", () => ({
   classIds: new WeakMap(),
   classesById: new Map(),
 }));
-
-/** Taken at load, so that it has no global that the user's program sets later. */
-export const GLOBAL_NAMES: ReadonlySet<string> = new Set(Object.getOwnPropertyNames(globalThis));

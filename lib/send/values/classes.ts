@@ -1,15 +1,8 @@
 /** What sending an instance needs to know about its class. */
-import { builtInReference } from "../functions/references.ts";
+import { type Lineage, lineageOf } from "../classify.ts";
 import { textOf } from "../functions/source.ts";
 
-export interface ClassFacts {
-  /** There is none for an object that `Object.create` made from another. */
-  readonly Class: object | undefined;
-  readonly name: string;
-  /** The nearest built-in class in the chain, as a path from the global object, such as `["Map"]`. */
-  readonly builtIn: string[];
-  /** Whether the class is that built-in one itself. */
-  readonly isBuiltIn: boolean;
+export interface ClassFacts extends Lineage {
   readonly hasPrivateMembers: boolean;
   /** The methods and the getters that the classes below the built-in one define. */
   readonly methods: string[];
@@ -24,35 +17,16 @@ const PROTOCOL_METHODS = ["constructor", "then", "toJSON", "toString", "valueOf"
 
 const knownFacts = new WeakMap<object, ClassFacts>();
 
-function classWith(prototype: object): object | undefined {
-  const Class = Object.getOwnPropertyDescriptor(prototype, "constructor")?.value;
-  return typeof Class === "function" && Class.prototype === prototype ? Class : undefined;
-}
-
 function findFacts(prototype: object): ClassFacts {
-  const Class = classWith(prototype);
-  const name = Class ? `${Reflect.get(Class, "name")}` : "Object";
-  const reference = Class && builtInReference(Class);
-  if (reference?.root === "global") {
-    return {
-      Class,
-      name,
-      builtIn: reference.path,
-      isBuiltIn: true,
-      hasPrivateMembers: false,
-      methods: [],
-      getters: [],
-    };
-  }
+  const lineage = lineageOf(prototype);
+  const { Class } = lineage;
+  if (lineage.isBuiltIn) return { ...lineage, hasPrivateMembers: false, methods: [], getters: [] };
   const parent = factsOf(Object.getPrototypeOf(prototype) ?? Object.prototype);
   const own = Object.entries(Object.getOwnPropertyDescriptors(prototype)).filter(([key]) =>
     !PROTOCOL_METHODS.includes(key)
   );
   return {
-    Class,
-    name,
-    builtIn: parent.builtIn,
-    isBuiltIn: false,
+    ...lineage,
     hasPrivateMembers: parent.hasPrivateMembers ||
       (Class !== undefined && textOf(Class).syntax?.hasPrivateMembers === true),
     methods: [...parent.methods, ...own.filter(([, { get }]) => !get).map(([key]) => key)],

@@ -75,3 +75,14 @@ export function addedProperties(owner: object, { text }: FunctionText): Property
       !(get || set ? [get, set].filter(Boolean) : [value]).every((each) => isDeclared(key, each)))
   );
 }
+
+/** Whether a container arrives as it is, once its members do. `isExact` counts its hidden properties too. */
+export function isClonedWhole(object: object, isExact: boolean): boolean {
+  const prototype = Object.getPrototypeOf(object);
+  if (prototype === Object.prototype || prototype === null) {
+    return !isExact || (prototype !== null && hasOnlyPlainProperties(object));
+  }
+  const isCollection = prototype === Map.prototype || prototype === Set.prototype;
+  return prototype === Array.prototype ||
+    (isCollection && (!isExact || Object.keys(object).length === 0));
+}

@@ -1,10 +1,5 @@
 /** Turns a value into a message for another thread. Each part arrives whole, or is refused with its path. */
-import {
-  CLASS_NAME,
-  FROM_ARGUMENTS,
-  isSkeinObject,
-  remedyIfThreadBound,
-} from "../../core/brand.ts";
+import { CLASS_NAME, FROM_ARGUMENTS, remedyIfThreadBound } from "../../core/brand.ts";
 import { contentsOf, plainHandle } from "../../core/handle.ts";
 import { hooks } from "../../core/hooks.ts";
 import { isSharedMemory } from "../../core/memory.ts";
@@ -15,6 +10,7 @@ import { isProxy } from "../../platform/internals.ts";
 import { type AnyFunction, isObject } from "../../support/check.ts";
 import { realNow } from "../../support/clock.ts";
 import { describeError } from "../../support/errors.ts";
+import { classify } from "../classify.ts";
 import { ByReference, type ByValue } from "../functions/binder.ts";
 import { describeFunction, isReadable, selfContainedCode } from "../functions/describe.ts";
 import { referenceToExport } from "../functions/modules.ts";
@@ -30,6 +26,7 @@ import {
   builtInContent,
   hasOnlyPlainProperties,
   isCloneable,
+  isClonedWhole,
   ownProperties,
   plainView,
 } from "./instances.ts";
@@ -40,7 +37,7 @@ import type {
   Serialised,
 } from "./placeholders.ts";
 import { recipeFor } from "./platform.ts";
-import { hasTransfer, TRANSFER_LIST } from "./transfer.ts";
+import { TRANSFER_LIST, type WithTransfer } from "./transfer.ts";
 
 export interface SerialiseOptions {
   /** What messages call the value. For an array of arguments, what they call each element. */
@@ -80,7 +77,6 @@ export interface Message {
 const SAFE_DEPTH = 500;
 const DEPTH_MARGIN = 400;
 const MAX_ERROR_DEPTH = 200;
-const COLLECTION_PROTOTYPES = new Set([Map.prototype, Set.prototype]);
 
 /** Stands for a class that the receiver has, since it sent it. */
 class KnownClass {
@@ -204,22 +200,23 @@ class Serialiser {
     const index = this.#options.indexOfKnown?.(part);
     if (index !== undefined) return this.#place(visit, { kind: "known object", index });
     if (isExact && isProxy(part)) refuse(visit, "a Proxy");
-    if (typeof part === "function") return this.#function(visit, part as AnyFunction);
-    const prototype = Object.getPrototypeOf(part);
-    const isPlain = prototype === Object.prototype || prototype === null
-      ? !isExact || (prototype !== null && hasOnlyPlainProperties(part))
-      : prototype === Array.prototype ||
-        (COLLECTION_PROTOTYPES.has(prototype) && (!isExact || Object.keys(part).length === 0));
-    if (isPlain) this.#graph.expand(visit);
+    const kind = classify(part);
+    if (kind === "function") return this.#function(visit, part as AnyFunction);
+    if (kind === "transfer") return this.#moved(visit, part as WithTransfer);
+    if (kind === "skein object") {
+      return this.#skeinObject(visit, part as Record<PropertyKey, never>);
+    }
+    if (kind === "error") return this.#error(visit, part as Error);
+    if (isClonedWhole(part, isExact)) this.#graph.expand(visit);
     else if (part instanceof ByReference) this.#reference(visit, part);
     else if (part instanceof KnownClass) this.#place(visit, { kind: "known class", id: part.id });
-    else if (hasTransfer(part)) {
-      for (const each of part[TRANSFER_LIST]) this.#transfer.add(each);
-      this.#graph.replace(part, part.value);
-      this.#graph.enter([part.value], visit, isExact, () => pathOf(visit));
-    } else if (isSkeinObject(part)) this.#skeinObject(visit, part as Record<PropertyKey, never>);
-    else if (part instanceof Error) this.#error(visit, part);
-    else this.#instance(visit, part, factsOf(prototype ?? Object.prototype));
+    else this.#instance(visit, part, factsOf(Object.getPrototypeOf(part) ?? Object.prototype));
+  }
+
+  #moved(visit: Visit, marker: WithTransfer): void {
+    for (const each of marker[TRANSFER_LIST]) this.#transfer.add(each);
+    this.#graph.replace(marker, marker.value as object);
+    this.#graph.enter([marker.value], visit, visit.isExact, () => pathOf(visit));
   }
 
   #symbol(visit: Visit, symbol: symbol): void {
@@ -344,7 +341,7 @@ class Serialiser {
   #instance(visit: Visit, object: object, facts: ClassFacts): void {
     const remedy = remedyIfThreadBound(object);
     if (remedy !== undefined) refuse(visit, `a ${facts.name}`, remedy);
-    const isOrdinary = facts.builtIn[0] === "Object";
+    const isOrdinary = facts.kind === "object";
     if (facts.isBuiltIn && !["Object", "Buffer", "Map", "Set"].includes(facts.name)) {
       return this.#builtInInstance(visit, object, facts);
     }

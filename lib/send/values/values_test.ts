@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { Mutex, Queue, sharedArray, spawn, TimeoutError, withTransfer } from "../../../mod.ts";
+import { Queue, sharedArray, spawn, TimeoutError, withTransfer } from "../../../mod.ts";
 import { test } from "../../testing/harness.ts";
 
 const there = <T>(value: T) => spawn((value) => value, value);
@@ -62,7 +62,6 @@ test("what cannot arrive whole is refused with its path", async () => {
       new Headers(),
       AbortSignal.abort(),
       new Hidden(),
-      new Mutex(),
       Promise.resolve(),
     ]
   ) {

@@ -7,13 +7,13 @@ import {
 } from "../../send/codec/codec.ts";
 
 const HEADER_BYTES = 5;
-const TOPICS = converterOf("string") as ItemConverter<string>;
+const TOPICS = converterOf("string", "EventBus") as ItemConverter<string>;
 
 export class EventCodec {
   readonly #data: ItemConverter<unknown>;
 
   constructor(codec: CodecName | Codec<unknown>) {
-    this.#data = converterOf(codec);
+    this.#data = converterOf(codec, "EventBus");
   }
 
   encode(topic: string, data: unknown): Uint8Array {

@@ -127,7 +127,7 @@ export class SharedMap<K extends string | number = string | number, V = unknown>
     this.#store = new EntryStore(state.store);
     lockOwners.set(this.#store.table.entries.words.buffer, subject);
     this.#codec = state.codec;
-    this.#converter = converterOf(used as CodecName) as ItemConverter<V>;
+    this.#converter = converterOf(used as CodecName, "SharedMap") as ItemConverter<V>;
     this.#seeds = Int32Array.from(state.seeds);
     Object.defineProperty(this, FROM_ARGUMENTS, { value: () => portableCodec(used) });
   }

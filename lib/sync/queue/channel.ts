@@ -38,9 +38,9 @@ export type Gate = (
   take: (maxCount: number) => Stored[] | Blocked,
 ) => Stored[] | Blocked;
 
-function ringOf({ ring, lock }: QueueState): Ring {
-  if ("slot" in ring) return new HandOver(ring);
-  if (!("slots" in ring)) return new ByteRing(ring);
+function ringOf({ ring, lock, codec }: QueueState): Ring {
+  if ("slot" in ring) return new HandOver(ring, codec === "clone");
+  if (!("slots" in ring)) return new ByteRing(ring, codec === "clone");
   return lock ? new LockedRing(new SlotRing(ring), lock) : new SlotRing(ring);
 }
 
@@ -71,7 +71,7 @@ export class Channel<T> {
     this.drops = new BigInt64Array(state.words.buffer, 4 * DROPS_WORD, 1);
     this.#numeric = "slots" in state.ring && state.codec !== "custom";
     this.#int32 = state.codec === "int32";
-    this.#converter = converterOf(codec as CodecName) as ItemConverter<T>;
+    this.#converter = converterOf(codec as CodecName, "Queue") as ItemConverter<T>;
     this.#maxBytes = "slots" in state.ring ? Infinity : state.ring.data.byteLength;
   }
 

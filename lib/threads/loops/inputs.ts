@@ -5,8 +5,7 @@
  * captured. A guard makes a write to a captured value the same error as on a helper. Arguments are copied
  * for the owner too.
  */
-import { isSkeinObject } from "../../core/brand.ts";
-import { isSharedMemory } from "../../core/memory.ts";
+import { isShared } from "../../send/classify.ts";
 import { ByReference, isSkeinExport } from "../../send/functions/binder.ts";
 import { compile, instantiate } from "../../send/functions/compile.ts";
 import { selfContainedCode } from "../../send/functions/describe.ts";
@@ -45,10 +44,6 @@ export class KnownObjects {
 }
 
 const NOTHING_KNOWN = new KnownObjects([]);
-
-function isShared(value: unknown): boolean {
-  return isSharedMemory(value) || isSkeinObject(value);
-}
 
 export class LoopInputs {
   functions: AnyFunction[];

@@ -2,14 +2,9 @@
  * Parallel loops. Each gives the answer of the plain loop, and uses other threads only where they pay.
  * `loop/protocol.ts` has the design.
  */
-import {
-  classOf,
-  isShared,
-  isTypedArray,
-  sharedArray,
-  type TypedArray,
-} from "../../core/shared_array.ts";
+import { classOf, isTypedArray, sharedArray, type TypedArray } from "../../core/shared_array.ts";
 import { turnForInspector } from "../../platform/inspector.ts";
+import { isShared } from "../../send/classify.ts";
 import { forEachObject } from "../../send/values/containers.ts";
 import {
   type AnyFunction,

@@ -1,5 +1,6 @@
-import { isShared, isTypedArray, sharedArray, type TypedArray } from "../../core/shared_array.ts";
+import { isTypedArray, sharedArray, type TypedArray } from "../../core/shared_array.ts";
 import { checkCancelled, mayBeForced } from "../../core/task.ts";
+import { isShared } from "../../send/classify.ts";
 import { throwTypeError } from "../../support/check.ts";
 import { LoopInputs } from "../loops/inputs.ts";
 import type { JobName } from "../loops/jobs.ts";

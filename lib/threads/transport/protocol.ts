@@ -163,17 +163,17 @@ export const IDLE_MS = 10_007;
 type Send = (message: unknown, transfer: Transferable[]) => void;
 
 /** How the messages of parallel loops get to their scheduler, which is on the first thread. */
-export const relay = threadGlobal("relay", () => ({
+export const relay: {
   /** Only a thread that Skein has started has this. */
-  toParent: undefined as Send | undefined,
+  toParent?: Send;
   /** On the first thread: takes its own messages, and those of the threads below it. */
-  toScheduler: undefined as Send | undefined,
-}));
+  toScheduler?: Send;
+} = threadGlobal("relay", () => ({}));
 
 /** What this thread's last task threw. A parent that is blocked never hears of it, so reports tell it. */
-export const lastTask = threadGlobal(
+export const lastTask: { isRunning: boolean; failure: unknown } = threadGlobal(
   "last task",
-  () => ({ isRunning: false, failure: undefined as unknown }),
+  () => ({ isRunning: false, failure: undefined }),
 );
 
 export function sendToScheduler(message: unknown, transfer: Transferable[]): void {

@@ -12,7 +12,9 @@
  */
 import { reservedWords, sharedWords } from "../../../core/memory.ts";
 import { Permits } from "../../../core/waiting/permits.ts";
+import { checkIn, checkOut } from "../../../send/codec/attachments.ts";
 import { copyBytes, takeBytes } from "../../../send/codec/bytes.ts";
+import { WITH_ATTACHMENTS } from "../../../send/codec/clone_format.ts";
 import type { Stored } from "../../../send/codec/codec.ts";
 import type { OverwritingRing } from "./ring.ts";
 
@@ -42,6 +44,8 @@ export class ByteRing implements OverwritingRing {
   readonly #lengths: Int32Array;
   readonly #bytes: Uint8Array;
   readonly #capacity: number;
+  /** Only a clone can have attachments. */
+  readonly #holdsClones: boolean;
 
   static allocate(capacity: number, maxBytes: number): ByteRingState {
     const header = sharedWords(5);
@@ -50,7 +54,8 @@ export class ByteRing implements OverwritingRing {
     return { lock: Permits.allocate(1), header, data, capacity };
   }
 
-  constructor({ lock, header, data, capacity }: ByteRingState) {
+  constructor({ lock, header, data, capacity }: ByteRingState, holdsClones: boolean) {
+    this.#holdsClones = holdsClones;
     this.#lock = new Permits(lock);
     this.#header = header;
     this.#lengths = data;
@@ -121,7 +126,7 @@ export class ByteRing implements OverwritingRing {
     this.#lock.lock();
     try {
       if (this.#header[RECORDS_CLOSED] !== 0) return undefined;
-      for (; !this.#hasRoomFor(item, 1 - discarded); discarded++) this.#advance();
+      for (; !this.#hasRoomFor(item, 1 - discarded); discarded++) this.#discard();
       this.#append(item as Uint8Array);
       added = 1;
       return discarded;
@@ -137,8 +142,7 @@ export class ByteRing implements OverwritingRing {
     this.#lock.lock();
     try {
       if (this.#header[RECORDS_COUNT] === 0) return undefined;
-      item = this.#copyOut(this.#header[RECORDS_START]);
-      this.#advance();
+      item = this.#takeOldest();
       return item;
     } finally {
       this.#leave(item === undefined ? 0 : -1);
@@ -151,8 +155,7 @@ export class ByteRing implements OverwritingRing {
     this.#lock.lock();
     try {
       for (let left = Math.min(max, this.#header[RECORDS_COUNT]); left > 0; left--) {
-        items.push(this.#copyOut(this.#header[RECORDS_START]));
-        this.#advance();
+        items.push(this.#takeOldest());
       }
     } finally {
       this.#leave(-items.length);
@@ -165,7 +168,7 @@ export class ByteRing implements OverwritingRing {
     this.#lock.lock();
     try {
       for (let at = this.#header[RECORDS_START]; items.length < this.#header[RECORDS_COUNT];) {
-        items.push(this.#copyOut(at));
+        items.push(this.#peek(at));
         at = (at + recordBytes(this.#lengths[at >> 2])) % this.#header[RECORDS_SIZE];
       }
     } finally {
@@ -200,16 +203,41 @@ export class ByteRing implements OverwritingRing {
     const header = this.#header;
     const used = header[RECORDS_USED] + recordBytes(item.length);
     if (used > header[RECORDS_SIZE]) this.#grow(used);
-    const size = header[RECORDS_SIZE];
-    const at = (header[RECORDS_START] + header[RECORDS_USED]) % size;
-    const beforeEnd = size - at - RECORD_HEADER;
+    this.#copyIn(item, (header[RECORDS_START] + header[RECORDS_USED]) % header[RECORDS_SIZE]);
+    header[RECORDS_USED] = used;
+  }
+
+  #copyIn(item: Uint8Array, at: number): void {
+    if (this.#holdsClones) checkIn(item);
+    const beforeEnd = this.#header[RECORDS_SIZE] - at - RECORD_HEADER;
     this.#lengths[at >> 2] = item.length;
     if (item.length <= beforeEnd) this.#bytes.set(item, at + RECORD_HEADER);
     else {
       this.#bytes.set(item.subarray(0, beforeEnd), at + RECORD_HEADER);
       this.#bytes.set(item.subarray(beforeEnd));
     }
-    header[RECORDS_USED] = used;
+  }
+
+  #takeOldest(): Uint8Array {
+    const item = this.#copyOut(this.#header[RECORDS_START]);
+    if (this.#holdsClones) checkOut(item);
+    this.#advance();
+    return item;
+  }
+
+  #discard(): void {
+    const first = (this.#header[RECORDS_START] + RECORD_HEADER) % this.#header[RECORDS_SIZE];
+    if (this.#holdsClones && this.#bytes[first] === WITH_ATTACHMENTS) this.#takeOldest();
+    else this.#advance();
+  }
+
+  /** Reading an item's attachments uses up their ticket, so the item is written back with a new one. */
+  #peek(at: number): Uint8Array {
+    const item = this.#copyOut(at);
+    if (!this.#holdsClones || item[0] !== WITH_ATTACHMENTS) return item;
+    checkOut(item);
+    this.#copyIn(item, at);
+    return item;
   }
 
   #grow(needed: number): void {

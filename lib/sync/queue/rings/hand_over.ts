@@ -15,6 +15,7 @@
  */
 import { reservedWords, sharedWords } from "../../../core/memory.ts";
 import { Permits } from "../../../core/waiting/permits.ts";
+import { checkIn, checkOut } from "../../../send/codec/attachments.ts";
 import type { Stored } from "../../../send/codec/codec.ts";
 import type { Ring } from "./ring.ts";
 
@@ -44,6 +45,8 @@ export class HandOver implements Ring {
   readonly #slot: Int32Array;
   readonly #lock: Permits;
   readonly #bytes: Uint8Array;
+  /** Only a clone can have attachments. */
+  readonly #holdsClones: boolean;
 
   static allocate(maxBytes: number): HandOverState {
     const slot = sharedWords(RECEIVERS + 1);
@@ -54,7 +57,8 @@ export class HandOver implements Ring {
     };
   }
 
-  constructor({ slot, lock, data }: HandOverState) {
+  constructor({ slot, lock, data }: HandOverState, holdsClones: boolean) {
+    this.#holdsClones = holdsClones;
     this.#slot = slot;
     this.#lock = new Permits(lock);
     this.#bytes = new Uint8Array(data.buffer);
@@ -80,6 +84,7 @@ export class HandOver implements Ring {
   offer(item: Uint8Array): number {
     return this.#locked((slot) => {
       if (slot[STATE] !== EMPTY || slot[CLOSED] === 1) return NO_OFFER;
+      if (this.#holdsClones) checkIn(item);
       this.#bytes.set(item);
       slot[LENGTH] = item.length;
       slot[STATE] = OFFERED;
@@ -110,6 +115,7 @@ export class HandOver implements Ring {
       if (slot[STATE] === SUSPENDED) slot[STATE] = MISSED;
       if (slot[STATE] !== OFFERED || slot[CLOSED] === 1) return undefined;
       const item = this.#bytes.slice(0, slot[LENGTH]);
+      if (this.#holdsClones) checkOut(item);
       slot[STATE] = EMPTY;
       return item;
     });
@@ -141,7 +147,9 @@ export class HandOver implements Ring {
   #change(ticket: number, state: SlotState): number {
     return this.#locked((slot) => {
       const found = slot[TICKET] === ticket ? slot[STATE] : EMPTY;
-      if (found !== EMPTY) slot[STATE] = state;
+      if (found === EMPTY) return found;
+      if (state === EMPTY && this.#holdsClones) checkOut(this.#bytes.subarray(0, slot[LENGTH]));
+      slot[STATE] = state;
       return found;
     });
   }
