@@ -27,7 +27,6 @@ import { HeapGuard } from "../../platform/heap_guard.ts";
 import { startSystemTimer } from "../../platform/internals.ts";
 import { FORCED, GRACE_MS, loadWatchdog, runWatched } from "../../platform/watchdog.ts";
 import { compile } from "../../send/functions/compile.ts";
-import { deserialise } from "../../send/values/deserialise.ts";
 import type { Serialised } from "../../send/values/placeholders.ts";
 import type { WriteGuard } from "../../send/values/write_guard.ts";
 import type { AnyFunction } from "../../support/check.ts";
