@@ -56,13 +56,13 @@ export type {
   WindowOptions,
 } from "./sync/limit/options.ts";
 
-export type { Source } from "./flow/stream/source.ts";
+export type { Source } from "./sync/stream/source.ts";
 export type { BatchLimits } from "./flow/batch/window.ts";
 export { batch, type BatchControl } from "./flow/batch/batch.ts";
 export { Batcher, type BatcherOptions, type Item, type Processor } from "./flow/batch/batcher.ts";
 export { Accumulator, type AccumulatorOptions } from "./flow/batch/accumulator.ts";
 export { RequestBatcher, type RequestBatcherOptions } from "./flow/batch/request_batcher.ts";
-export { type Counts, ProcessorError, SourceError } from "./flow/stream/errors.ts";
+export { type Counts, ProcessorError, SourceError } from "./sync/stream/errors.ts";
 export type { CallResult, Calls, EachCalls } from "./threads/pool/typed.ts";
 export {
   type MapOptions,
@@ -72,7 +72,7 @@ export {
   type WorkerPoolOptions,
 } from "./threads/pool/worker_pool.ts";
 export { withTransfer } from "./send/values/transfer.ts";
-export type { PipelineEvent } from "./flow/stream/stage_runner.ts";
+export type { PipelineEvent } from "./sync/stream/stage_runner.ts";
 export {
   Pipeline,
   type PipelineOptions,

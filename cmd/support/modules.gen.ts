@@ -121,11 +121,6 @@ export type * as lib_flow_batch_request_batcher from "../../lib/flow/batch/reque
 export type * as lib_flow_batch_window from "../../lib/flow/batch/window.ts";
 export type * as lib_flow_pipeline from "../../lib/flow/pipeline.ts";
 export type * as lib_flow_resource_pool from "../../lib/flow/resource_pool.ts";
-export type * as lib_flow_stream_errors from "../../lib/flow/stream/errors.ts";
-export type * as lib_flow_stream_leases from "../../lib/flow/stream/leases.ts";
-export type * as lib_flow_stream_source from "../../lib/flow/stream/source.ts";
-export type * as lib_flow_stream_stage from "../../lib/flow/stream/stage.ts";
-export type * as lib_flow_stream_stage_runner from "../../lib/flow/stream/stage_runner.ts";
 export type * as lib_ingest_archive from "../../lib/ingest/archive.ts";
 export type * as lib_ingest_dialect_comments from "../../lib/ingest/dialect/comments.ts";
 export type * as lib_ingest_dialect_dates from "../../lib/ingest/dialect/dates.ts";
@@ -352,6 +347,11 @@ export type * as lib_sync_queue_shared_queue from "../../lib/sync/queue/shared_q
 export type * as lib_sync_queue_shared_throttle_queue from "../../lib/sync/queue/shared_throttle_queue.ts";
 export type * as lib_sync_queue_throttle_queue from "../../lib/sync/queue/throttle_queue.ts";
 export type * as lib_sync_queue_unbuffered from "../../lib/sync/queue/unbuffered.ts";
+export type * as lib_sync_stream_errors from "../../lib/sync/stream/errors.ts";
+export type * as lib_sync_stream_leases from "../../lib/sync/stream/leases.ts";
+export type * as lib_sync_stream_source from "../../lib/sync/stream/source.ts";
+export type * as lib_sync_stream_stage from "../../lib/sync/stream/stage.ts";
+export type * as lib_sync_stream_stage_runner from "../../lib/sync/stream/stage_runner.ts";
 export type * as lib_threads_loops_associativity from "../../lib/threads/loops/associativity.ts";
 export type * as lib_threads_loops_claims from "../../lib/threads/loops/claims.ts";
 export type * as lib_threads_loops_counts from "../../lib/threads/loops/counts.ts";

@@ -6,10 +6,10 @@ import {
   type ProcessorError,
   type SourceError,
   zeroCounts,
-} from "./stream/errors.ts";
-import { checkSource, type Source, type SourceReader } from "./stream/source.ts";
-import type { StageSettings } from "./stream/stage.ts";
-import { type PipelineEvent, StageRunner } from "./stream/stage_runner.ts";
+} from "../sync/stream/errors.ts";
+import { checkSource, type Source, type SourceReader } from "../sync/stream/source.ts";
+import type { StageSettings } from "../sync/stream/stage.ts";
+import { type PipelineEvent, StageRunner } from "../sync/stream/stage_runner.ts";
 
 /** Options of a whole {@linkcode Pipeline}. */
 export interface PipelineOptions {

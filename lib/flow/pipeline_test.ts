@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { Queue } from "../sync/queue/queue.ts";
-import type { PipelineEvent } from "./stream/stage_runner.ts";
+import type { PipelineEvent } from "../sync/stream/stage_runner.ts";
 import {
   fakeTime,
   finish,

@@ -4,7 +4,7 @@ import { ClosedError } from "../core/errors.ts";
 import { LinkedList, type ListNode } from "../support/linked_list.ts";
 import { type NameOption, newSubject, type Subject } from "../core/subject.ts";
 import { beginAsyncWait } from "../core/waiting/wait_options.ts";
-import { guarded } from "./stream/errors.ts";
+import { guarded } from "../sync/stream/errors.ts";
 
 /** Options of a {@linkcode ResourcePool}. */
 export interface ResourcePoolOptions<T> extends NameOption {

@@ -1,7 +1,7 @@
 import { checkBound, checkDuration, checkFunction, checkOptions } from "../../support/check.ts";
 import { Deque } from "../../support/deque.ts";
 import { ClosedError } from "../../core/errors.ts";
-import { guarded, ProcessorError } from "../stream/errors.ts";
+import { guarded, ProcessorError } from "../../sync/stream/errors.ts";
 import { BatchWindow } from "./window.ts";
 
 /** Options of an {@linkcode Accumulator}. */

@@ -1,7 +1,7 @@
 import { checkOptions } from "../../support/check.ts";
 import { TimeSlice } from "../../support/event_loop.ts";
-import { leasesOf } from "../stream/leases.ts";
-import { checkSource, Intake, type Source } from "../stream/source.ts";
+import { leasesOf } from "../../sync/stream/leases.ts";
+import { checkSource, Intake, type Source } from "../../sync/stream/source.ts";
 import { type BatchLimits, BatchWindow, type Limits, resolveLimits } from "./window.ts";
 
 /** How {@linkcode batch} ends early. */

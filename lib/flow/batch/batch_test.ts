@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { ClosedError } from "../../core/errors.ts";
 import { Queue } from "../../sync/queue/queue.ts";
-import { type ProcessorError, SourceError } from "../stream/errors.ts";
+import { type ProcessorError, SourceError } from "../../sync/stream/errors.ts";
 import { fakeTime, holds, test } from "../../testing/harness.ts";
 import { runUntil, sleep, timedSource } from "../../testing/time.ts";
 import { Accumulator } from "./accumulator.ts";

@@ -1,8 +1,14 @@
 import { checkBound, checkFunction, checkOptions, throwTypeError } from "../../support/check.ts";
 import { Queue } from "../../sync/queue/queue.ts";
-import { type Counts, guarded, ProcessorError, SourceError, zeroCounts } from "../stream/errors.ts";
-import { type Lease, leaseOf, leasesOf } from "../stream/leases.ts";
-import { checkSource, giveBack, type Source } from "../stream/source.ts";
+import {
+  type Counts,
+  guarded,
+  ProcessorError,
+  SourceError,
+  zeroCounts,
+} from "../../sync/stream/errors.ts";
+import { type Lease, leaseOf, leasesOf } from "../../sync/stream/leases.ts";
+import { checkSource, giveBack, type Source } from "../../sync/stream/source.ts";
 import { batches, limitsReader } from "./batch.ts";
 import type { BatchLimits } from "./window.ts";
 

@@ -1,7 +1,7 @@
 import { THREAD_BOUND } from "../../core/brand.ts";
 import type { WaitLimits } from "../../core/waiting/call.ts";
 import { beginAsyncWait, type WaitOptions } from "../../core/waiting/wait_options.ts";
-import { OPEN_READER, type SourceReader } from "../../flow/stream/source.ts";
+import { OPEN_READER, type SourceReader } from "../../sync/stream/source.ts";
 import {
   type Codec,
   type CodecName,

@@ -1,7 +1,7 @@
 /** Reads a queue for a pipeline, a batcher or `batch`: see `stream/leases.ts`. */
 import { beginAsyncWait } from "../../core/waiting/wait_options.ts";
-import { LULL, setLease } from "../../flow/stream/leases.ts";
-import { Intake, type SourceReader } from "../../flow/stream/source.ts";
+import { LULL, setLease } from "../../sync/stream/leases.ts";
+import { Intake, type SourceReader } from "../../sync/stream/source.ts";
 import type { Flight } from "../link/link.ts";
 import type { Serve, WaitQueue } from "../link/wait_queue.ts";
 import type { Delivery, Leases } from "./leases.ts";

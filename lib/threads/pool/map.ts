@@ -1,5 +1,5 @@
-import { checkSource, type Source } from "../../flow/stream/source.ts";
-import { StageRunner } from "../../flow/stream/stage_runner.ts";
+import { checkSource, type Source } from "../../sync/stream/source.ts";
+import { StageRunner } from "../../sync/stream/stage_runner.ts";
 
 interface Mapping {
   ordered: boolean;

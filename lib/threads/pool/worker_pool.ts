@@ -1,7 +1,7 @@
 import { ClosedError } from "../../core/errors.ts";
 import { cancellation, checkCancelled } from "../../core/task.ts";
 import { cancelTimer } from "../../core/waiting/wait_options.ts";
-import type { Source } from "../../flow/stream/source.ts";
+import type { Source } from "../../sync/stream/source.ts";
 import { hasTransfer, TRANSFER_LIST } from "../../send/values/transfer.ts";
 import {
   checkBound,

@@ -1,5 +1,5 @@
 import { Deque } from "../../support/deque.ts";
-import type { Queue } from "../../sync/queue/queue.ts";
+import type { Queue } from "../queue/queue.ts";
 import type { Lease } from "./leases.ts";
 
 /** An item on its way. */

@@ -1,6 +1,6 @@
 import { throwTypeError } from "../../support/check.ts";
-import { Queue } from "../../sync/queue/queue.ts";
-import { select } from "../../sync/queue/select.ts";
+import { Queue } from "../queue/queue.ts";
+import { select } from "../queue/select.ts";
 import { LULL } from "./leases.ts";
 
 /** Anything that yields items. */
