@@ -5,7 +5,7 @@ import { fileURLToPath, pathToFileURL } from "node:url";
 import { finish, ROOT, scratchFolder, startDeno, systemTest } from "./testing/harness.ts";
 
 /** A folder may import from those before it. */
-const FOLDERS = "support platform core send sync flow threads debug explore redis study feed ingest"
+const FOLDERS = "support platform core send sync threads flow debug explore redis study feed ingest"
   .split(" ");
 /** Where all is put together: the threads' scripts, and the entries that add the library or Skein's own studies. */
 const ENTRIES = [

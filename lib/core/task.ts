@@ -6,7 +6,6 @@
  */
 import { getAsyncContext, setAsyncContext } from "../platform/internals.ts";
 import { requireStackRoom } from "../support/stack_room.ts";
-import { hooks } from "./hooks.ts";
 import { threadGlobal } from "./thread.ts";
 
 /** What the copies of Skein on a thread share about its tasks. */
@@ -153,15 +152,4 @@ export function checkCancelled(): void {
 /** Whether the running code has a deadline, and so may be stopped by force, with no `finally`. */
 export function mayBeForced(): boolean {
   return (currentTask()?.deadline ?? Infinity) !== Infinity;
-}
-
-/** Nobody can wake a blocked task to cancel it, so it polls at least this often. */
-const MAX_CANCEL_POLL_MS = 100;
-
-/** How long a thread that has slept `sleptMs` may sleep on, before it checks whether it is cancelled. */
-export function maxSleepMs(sleptMs: number): number {
-  const task = currentTask();
-  // `explore` wakes a cancelled thread itself.
-  if (task === undefined || hooks.isSimulated?.()) return Infinity;
-  return Math.min(Math.max(5, sleptMs), MAX_CANCEL_POLL_MS, task.deadline - performance.now());
 }

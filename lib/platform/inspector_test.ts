@@ -8,7 +8,7 @@ systemTest(
     const secret = { n: 1 };
     withInspector(() => {
       const { scopes, scriptId } = closureOf(() => secret);
-      assert.equal(scopes[0].variables.secret, secret);
+      assert.equal(scopes.find(({ variables }) => "secret" in variables)!.variables.secret, secret);
       assert.equal(scopes.at(-1)!.isModule, true);
       refreshScripts(({ id }) => id === scriptId);
       assert.equal(listedScript(scriptId)!.url, import.meta.url);
@@ -21,9 +21,9 @@ systemTest("loops, spawn and scopes read outer variables in the REPL", async () 
   const lines = [
     `import { parallelMap, Queue, Scope, spawn } from ${JSON.stringify(`file://${ROOT}/mod.ts`)};`,
     `import * as path from "node:path";`,
-    `const K = 21, URL = "mine"; var late = 2; function twice(n) { return late * n; }`,
+    `const K = 21, fetch = "mine"; var late = 2; function twice(n) { return late * n; }`,
     `console.log("loop", await parallelMap([1, 2], (x) => { for (const end = Date.now() + 150; Date.now() < end;); return x * K; }));`,
-    `console.log("spawn", await spawn(() => twice(K) + URL + path.basename("/a/b")));`,
+    `console.log("spawn", await spawn(() => twice(K) + fetch + path.basename("/a/b")));`,
     `console.log("scope", await new Scope({ limit: 1 }).spawn(() => K));`,
     `const queue = new Queue(); spawn((queue) => queue.pushSync(Math.abs(-3)), queue); console.log("blocked", queue.popSync());`,
     `console.log("error", await spawn(() => { throw new Error("no " + K); }).catch(String));`,

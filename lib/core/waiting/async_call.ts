@@ -1,7 +1,7 @@
 /** An async call from the moment that it has to wait: its promise, its limits, and its record. */
 import type { Site } from "../../support/stack.ts";
 import type { Subject } from "../subject.ts";
-import { currentTask, Task } from "../task.ts";
+import { currentTask, type Task } from "../task.ts";
 import type { PendingCall, Settlers, WaitLimits } from "./call.ts";
 import { addPending, removePending } from "./pending.ts";
 import { watchLimits } from "./wait_options.ts";

@@ -1,7 +1,7 @@
 /** A call that has to wait, as reports and traces see it. */
 import type { Site } from "../../support/stack.ts";
-import { Subject } from "../subject.ts";
-import { Task } from "../task.ts";
+import type { Subject } from "../subject.ts";
+import type { Task } from "../task.ts";
 
 export interface WaitLimits {
   readonly signal: AbortSignal | undefined;

@@ -6,8 +6,8 @@ import { startSystemTimer } from "../../platform/internals.ts";
 import { realNow } from "../../support/clock.ts";
 import type { Site } from "../../support/stack.ts";
 import { hooks } from "../hooks.ts";
-import { Subject } from "../subject.ts";
-import { currentTask, Task } from "../task.ts";
+import type { Subject } from "../subject.ts";
+import { currentTask, type Task } from "../task.ts";
 import { thisThread, threadGlobal } from "../thread.ts";
 import type { PendingCall, WaitLimits } from "./call.ts";
 import { sampleSite } from "./site.ts";
@@ -119,4 +119,15 @@ export function listTakenLock(subject: Subject): void {
   }
   subject.isListed = true;
   takenLocks.add(subject);
+}
+
+/** Nobody can wake a blocked task to cancel it, so it polls at least this often. */
+const MAX_CANCEL_POLL_MS = 100;
+
+/** How long a thread that has slept `sleptMs` may sleep on, before it checks whether it is cancelled. */
+export function maxSleepMs(sleptMs: number): number {
+  const task = currentTask();
+  // `explore` wakes a cancelled thread itself.
+  if (task === undefined || hooks.isSimulated?.()) return Infinity;
+  return Math.min(Math.max(5, sleptMs), MAX_CANCEL_POLL_MS, task.deadline - performance.now());
 }

@@ -23,11 +23,11 @@
 import { MAX_INT32 } from "../../support/check.ts";
 import { LinkedList, type ListNode } from "../../support/linked_list.ts";
 import type { Subject } from "../subject.ts";
-import { checkCancelled, currentTask, maxSleepMs, runAsTask } from "../task.ts";
+import { checkCancelled, currentTask, runAsTask } from "../task.ts";
 import { loadWord } from "../thread.ts";
 import { AsyncCall } from "./async_call.ts";
 import type { WaitLimits } from "./call.ts";
-import { BlockedCall } from "./pending.ts";
+import { BlockedCall, maxSleepMs } from "./pending.ts";
 import { spinWithBackoff } from "./spin.ts";
 import { cancelTimer, timedOut } from "./wait_options.ts";
 

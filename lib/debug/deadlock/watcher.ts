@@ -22,7 +22,7 @@ import {
   IS_PARTIAL,
   MAX_TEXT_BYTES,
   MODE,
-  Registry,
+  type Registry,
   ROUND,
   SUSPECTED,
 } from "./registry.ts";

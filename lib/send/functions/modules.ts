@@ -114,13 +114,27 @@ export class ModuleView {
   }
 }
 
+/** For a function of a `node:` module that came by `import()`, as all do in a REPL. */
+function referenceToNodeExport(fn: object): Reference | undefined {
+  for (const specifier of loadedModules().keys()) {
+    const exports = specifier.startsWith("node:") && globalThis.process.getBuiltinModule(specifier);
+    const [name] = functionsIn(exports || {}).find(([, each]) => each === fn) ?? [];
+    if (name === undefined) continue;
+    return {
+      root: "module",
+      request: { referrer: registry.mainModule!, specifier },
+      path: ["default", name],
+    };
+  }
+}
+
 const notExported = new WeakSet<object>();
 
 /** The reference for a function or a class that a module other than the main one exports. */
 export function referenceToExport(fn: object, closure?: Closure): Reference | undefined {
   if (notExported.has(fn)) return undefined;
   const reference = registry.references.get(fn) ??
-    ModuleView.of(closure ?? closureOf(fn))?.referenceToFunction(fn);
+    ModuleView.of(closure ?? closureOf(fn))?.referenceToFunction(fn) ?? referenceToNodeExport(fn);
   if (reference === undefined) notExported.add(fn);
   else registry.references.set(fn, reference);
   return reference;

@@ -103,7 +103,7 @@ test("a thread whose clock is behind catches up instead of stalling", () => {
   const pace = new LeakyBucket({ perSecond: 1 });
   const [budget] = stateOf<{ timed: TimedMemory }[]>(pace);
   const timed = { ...budget.timed, timeOrigin: budget.timed.timeOrigin + 3_600_000 };
-  const behind = LeakyBucket.from({ kind: "LeakyBucket", state: [{ ...budget, timed }] });
+  const behind = LeakyBucket.from({ ...pace.handle, state: [{ ...budget, timed }] });
   pace.acquireSync();
   assert.equal(behind.waitTimeMs(), 1000);
   clock.tick(1000);

@@ -1,7 +1,7 @@
 /** The wait for an entry's lock, which can be cancelled, and which a deadlock report shows. */
 import { newSubject, Subject } from "../../core/subject.ts";
-import { checkCancelled, maxSleepMs } from "../../core/task.ts";
-import { BlockedCall } from "../../core/waiting/pending.ts";
+import { checkCancelled } from "../../core/task.ts";
+import { BlockedCall, maxSleepMs } from "../../core/waiting/pending.ts";
 import { UNLIMITED } from "../../core/waiting/wait_options.ts";
 import { waitForLock } from "../../core/waiting/word_lock.ts";
 

@@ -8,7 +8,7 @@
 import { ThreadError } from "../../core/errors.ts";
 import { addHooks, hooks } from "../../core/hooks.ts";
 import type { Subject } from "../../core/subject.ts";
-import { cancellation, currentTask, Task } from "../../core/task.ts";
+import { cancellation, currentTask, type Task } from "../../core/task.ts";
 import { sampleSite } from "../../core/waiting/site.ts";
 import { canInspect, mayUseInspector, turnForInspector } from "../../platform/inspector.ts";
 import { selfContainedCode } from "../../send/functions/describe.ts";

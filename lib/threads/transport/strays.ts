@@ -4,7 +4,7 @@
  * A promise that a task leaves behind still has that task when it is rejected. A timer's callback has lost it by the
  * time of the `error` event, so callbacks are wrapped.
  */
-import { currentTask, Task } from "../../core/task.ts";
+import { currentTask, type Task } from "../../core/task.ts";
 
 let lastThrow: { error: unknown; task: Task } | undefined;
 
