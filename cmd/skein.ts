@@ -5,7 +5,7 @@
  */
 import type * as Tools from "./support/tools.ts";
 
-const VERSION = "0.2.0";
+const VERSION = "0.3.0";
 const TOOL_NAMES = ["graph", "sweep", "plot", "ingest", "trace"];
 
 /**
