@@ -4,6 +4,9 @@
  */
 import type { Session } from "node:inspector";
 
+/** In a REPL, a constant of the user's with this name would hide the class from every module. */
+const { URL } = globalThis;
+
 export interface ClosureScope {
   readonly isModule: boolean;
   /** Reading a variable that is not yet initialised throws. */
@@ -32,7 +35,7 @@ type Reply = any;
 /** The global through which values pass to the inspector and back. */
 const SLOT = "__skeinInspected";
 /** `deno repl` and `deno jupyter` run the user's code inside a call of the inspector, where a further one panics. */
-const IS_REPL = /\$deno\$(repl|jupyter)\.\w+$/.test(Deno.mainModule ?? "");
+export const IS_REPL = /\$deno\$(repl|jupyter)\.\w+$/.test(Deno.mainModule ?? "");
 
 const scriptsById = new Map<string, LoadedScript>();
 const scriptsByUrl = new Map<string, LoadedScript>();

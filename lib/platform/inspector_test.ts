@@ -26,6 +26,7 @@ systemTest("loops, spawn and scopes read outer variables in the REPL", async () 
     `console.log("spawn", await spawn(() => twice(K) + fetch + path.basename("/a/b")));`,
     `console.log("scope", await new Scope({ limit: 1 }).spawn(() => K));`,
     `const queue = new Queue(); spawn((queue) => queue.pushSync(Math.abs(-3)), queue); console.log("blocked", queue.popSync());`,
+    `const URL = "u"; var name = "bob"; console.log("hidden", await spawn(() => twice(1) + URL), await spawn(() => name));`,
     `console.log("error", await spawn(() => { throw new Error("no " + K); }).catch(String));`,
   ];
   const { stdout, stderr } = await finish(
@@ -37,6 +38,7 @@ systemTest("loops, spawn and scopes read outer variables in the REPL", async () 
     "spawn 42mineb",
     "scope 21",
     "blocked 3",
+    "hidden 2u bob",
     "error Error: no 21",
   ], stdout + stderr);
 });

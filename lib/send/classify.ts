@@ -121,7 +121,7 @@ export function showsNothing(object: object): boolean {
   if (prototype === Object.prototype || prototype === null || Object.keys(object).length > 0) {
     return false;
   }
-  const text = `${object.constructor}`;
+  const text = typeof object.constructor === "function" ? `${object.constructor}` : "";
   return Symbol.toStringTag in object || Object.getOwnPropertySymbols(object).length > 0 ||
     text.includes(".#") || text.includes("[native code]");
 }

@@ -129,3 +129,23 @@ exploration("a reply queue that comes inside a request is the same queue in ever
   ],
   check: ({ got }) => assert.equal(got[0], 42),
 });
+
+test("an item that cannot be stored is refused with the path of the cause", () => {
+  const queue = new Queue<unknown>();
+  const url = new URL("https://example.com/");
+  let deep = {};
+  for (let i = 0; i < 20_000; i++) deep = { deep };
+  const refused: [unknown, RegExp][] = [
+    [{ reply: new Queue(), url }, /item\.reply is a Queue, .* make item\.url plain data/],
+    [{ url, big: 1n }, /item\.url makes it go as JSON, which fails: .*BigInt/],
+    [{ rows: (function* () {})() }, /item\.rows is a Generator/],
+    [deep, /nested too deeply/],
+  ];
+  for (const [item, message] of refused) assert.throws(() => queue.tryPush(item), message);
+  assert.throws(
+    () => new Queue({ codec: "json" }).tryPush({ reply: new Queue() }),
+    /item\.reply is a Queue, which the json codec cannot store/,
+  );
+  queue.tryPush(Object.assign(new Error("lost"), { url }));
+  assert.equal((queue.tryPop() as { url: string }).url, url.href);
+});

@@ -257,7 +257,7 @@ export class CloneWriter {
     if (name !== format.ERRORS[index].name) members.name = name;
     for (const key of Object.getOwnPropertyNames(error)) {
       const value = Reflect.get(error, key);
-      if (!(key in members)) members[key] = isData(value) ? value : describeError(value);
+      if (!(key in members)) members[key] = isData(value) ? value : textOf(value);
     }
     this.#tagAndCount(format.ERROR, index);
     this.#members(members, depth);
@@ -293,6 +293,11 @@ function hasHole(array: unknown[]): boolean {
     if (!(i in array)) return true;
   }
   return false;
+}
+
+/** What stands for a property of an error that cannot be stored. */
+function textOf(value: unknown): string {
+  return value instanceof URL ? value.href : describeError(value);
 }
 
 /** Whether a property of an error can be stored. A function or a socket cannot, and must not cost the error. */

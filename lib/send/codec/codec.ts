@@ -11,7 +11,7 @@ import { copyBytes, decodeText, encodeText } from "./bytes.ts";
 import { JSON_TEXT, WITH_ATTACHMENTS } from "./clone_format.ts";
 import { readClone } from "./clone_reader.ts";
 import { type CloneLimits, CloneWriter } from "./clone_writer.ts";
-import { toJsonOrRefuse } from "./json_fallback.ts";
+import { refuseSkeinObjects, toJsonOrRefuse } from "./json_fallback.ts";
 
 /**
  * Your own way to store items in shared memory. Where Skein carries the object to a thread, the two
@@ -114,7 +114,9 @@ function loadString(bytes: Uint8Array): string {
 }
 
 function storeJson(item: unknown): Uint8Array {
-  return encodeText(JSON.stringify(item) ?? throwTypeError("a json item", "a JSON value", item));
+  const json = JSON.stringify(item) ?? throwTypeError("a json item", "a JSON value", item);
+  if (json.includes('{"handle":{"kind":')) refuseSkeinObjects(item);
+  return encodeText(json);
 }
 
 /** What holds the bytes. Only a queue gives each item out once, and so can carry Skein's objects. */

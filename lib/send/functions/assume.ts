@@ -20,6 +20,8 @@ import { type FunctionText, labelOf } from "./source.ts";
 
 /** Globals that are far more often meant as a variable of the user's. */
 const MISLEADING = ["name", "location", "closed"];
+/** What programs test for with `typeof`, to tell which runtime they are on. */
+const OF_OTHER_RUNTIMES = /^([A-Z][a-z].*|window|document|require|module|exports|define)$/;
 
 type Fit = "fits" | "fits a variable too" | "does not fit";
 
@@ -37,9 +39,10 @@ function fitOf({ name, use, member, end }: NameUse, { text, syntax }: FunctionTe
     if (use === "operand" || (use === "member" && !(member! in value))) return "does not fit";
     return ["call", "apply", "bind"].includes(member!) ? "fits" : "fits a variable too";
   }
-  if (use !== "member") {
-    return use === "operand" && typeof value === "function" ? "does not fit" : "fits";
-  }
+  if (use === "operand" && typeof value === "function") return "does not fit";
+  // The one class whose name is spelled as constants are. Any string has a `length`.
+  if (name === "URL" && (use === "read" || member === "length")) return "fits a variable too";
+  if (use !== "member") return "fits";
   // A thread may keep state of its own on the global object, and a program may test for what Deno lacks.
   const isOpen = name === "globalThis" || name === "Deno" ||
     name < "a" && !isSkeinExport(name) && typeof value !== "function";
@@ -49,8 +52,16 @@ function fitOf({ name, use, member, end }: NameUse, { text, syntax }: FunctionTe
   return member! in Object(value) || isOpen || isOwnState ? "fits" : "does not fit";
 }
 
+/** For a name that is no global here. */
+function fitOfUnknown(name: string, uses: NameUse[]): Fit {
+  if (!isGuarded(name, uses)) return "does not fit";
+  const isOwnState = uses.some(({ member }) => member === name);
+  return isOwnState || OF_OTHER_RUNTIMES.test(name) ? "fits" : "fits a variable too";
+}
+
 function meaningOf(name: string): string {
-  return isSkeinExport(name) ? "export of Skein's" : "global";
+  if (isSkeinExport(name)) return "export of Skein's";
+  return isGlobal(name) ? "global" : "name of a global that may be missing";
 }
 
 export function needsPermission(name: string, source: FunctionText): ReferenceError {
@@ -73,7 +84,7 @@ export function bindByAssuming(source: FunctionText): ByValue & { readonly doubt
     }
     const fits: Fit[] = isSkeinExport(name) || isGlobal(name)
       ? binder.uses.filter((use) => use.name === name).map((use) => fitOf(use, source))
-      : [isGuarded(name, binder.uses) ? "fits" : "does not fit"];
+      : [fitOfUnknown(name, binder.uses)];
     if (fits.includes("does not fit")) throw needsPermission(name, source);
     if (fits.includes("fits a variable too")) doubtful.push(name);
     if (isSkeinExport(name)) binder.assumeExport(name);

@@ -9,6 +9,7 @@ import {
   canRead,
   type Closure,
   closureOf,
+  IS_REPL,
   mayUseInspector,
   withInspector,
 } from "../../platform/inspector.ts";
@@ -102,6 +103,11 @@ function bindVariable(
   } else binder.values.set(name, new ByReference(reference));
 }
 
+/** In a REPL, a `var` is a global. Of the built-in ones, only `name` is commonly declared again. */
+function isUsersGlobal(name: string): boolean {
+  return isGlobal(name) ? IS_REPL && name === "name" : name in globalThis;
+}
+
 /** `isSameEachTime` if the result holds for every closure of the same literal. */
 function bindFromClosure(
   source: FunctionText,
@@ -135,7 +141,7 @@ function bindFromClosure(
       isTopLevel &&= scope.isModule;
     } else if (IMPORT_VARIABLES.has(name)) {
       binder.bindImport(name, url || source.caller?.file || Deno.mainModule);
-    } else if (!isGlobal(name) && name in globalThis && !isGuarded(name, binder.uses)) {
+    } else if (isUsersGlobal(name) && !isGuarded(name, binder.uses)) {
       bindVariable(binder, name, Reflect.get(globalThis, name), undefined);
       isConstant = false;
     } else if (isSkeinExport(name)) binder.assumeExport(name);
@@ -181,7 +187,8 @@ export function describeFunction(
   const binder = new Binder(source, true);
   const usesOnlyGlobals = !isClass(source) && !hasProperties(fn) &&
     binder.names.every((name) =>
-      isGlobal(name) && !closure.scopes.some(({ variables }) => name in variables)
+      isGlobal(name) && !isUsersGlobal(name) &&
+      !closure.scopes.some(({ variables }) => name in variables)
     );
   const exported = usesOnlyGlobals ? undefined : referenceToExport(fn, closure);
   if (exported !== undefined) {

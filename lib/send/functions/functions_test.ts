@@ -3,7 +3,7 @@ import { finish, scratchFolder, startDeno, systemTest } from "../../testing/harn
 import { programPasses, runProgram, writeProgram } from "../../testing/programs.ts";
 
 const HEAD = `import assert from "node:assert/strict";
-import { Queue, Scope, sharedArray, spawn, withTransfer } from "@skein/skein";
+import { Queue, Scope, sharedArray, spawn } from "@skein/skein";
 `;
 
 const MODULES = {
@@ -208,12 +208,14 @@ systemTest(
     const { code, stderr } = await runProgram({
       "main.ts": `${HEAD} import { batch } from "@skein/skein";
       for (const _ of [1, 2]) assert.equal(await spawn(() => ((f) => f.name)(batch)), "batch");
-      assert.deepEqual(await spawn(() => ["YQ=="].map(atob)), ["a"]);`,
+      assert.deepEqual(await spawn(() => ["YQ=="].map(atob)), ["a"]);
+      assert.equal(await spawn(() => [URL].length + typeof limit + typeof window), "1undefinedundefined");`,
     }, ["run"]);
     assert.equal(code, 0, stderr);
     assert.deepEqual(stderr.match(/^Skein took .*?, in/gm), [
       "Skein took `batch` for the export of Skein's, in",
       "Skein took `atob` for the global, in",
+      "Skein took `URL` for the global, and `limit` for the name of a global that may be missing, in",
     ]);
   },
 );

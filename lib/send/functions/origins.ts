@@ -10,6 +10,9 @@ import { LIBRARY_FOLDER } from "../../support/stack.ts";
 import { type ModuleSyntax, parseModule } from "../syntax/module_syntax.ts";
 import { registry } from "./registry.ts";
 
+/** In a REPL, a constant of the user's with this name would hide the class from every module. */
+const { URL } = globalThis;
+
 export type Origin = "user" | "package" | "skein" | "deno";
 
 /** How Deno's cache lays a package out. A copy for other peer dependencies has a number after its version. */

@@ -5,6 +5,9 @@ import { isObject } from "../../support/check.ts";
 import { GLOBAL_NAMES } from "../classify.ts";
 import { type ModuleRequest, type Reference, registry } from "./registry.ts";
 
+/** In a REPL, a constant of the user's with this name would hide the class from every module. */
+const { URL } = globalThis;
+
 /** Globals whose members a program often keeps in a variable, as in `const { sqrt } = Math`. */
 const NAMESPACES = [
   "Math",

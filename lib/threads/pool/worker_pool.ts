@@ -18,6 +18,9 @@ import { SignalWatch } from "./signals.ts";
 import { PoolTask } from "./task.ts";
 import { type Calls, callsOf, type EachCalls } from "./typed.ts";
 
+/** In a REPL, a constant of the user's with this name would hide the class from every module. */
+const { URL } = globalThis;
+
 /** Options of a {@linkcode WorkerPool}. */
 export interface WorkerPoolOptions {
   /** The default is the number of cores. */
