@@ -17,7 +17,7 @@ const ENTRIES = [
   "study/mod.ts",
 ];
 
-const LIB = Deno.realPathSync(`${ROOT}/lib`);
+const LIB = fileURLToPath(new URL(".", import.meta.url)).slice(0, -1);
 const folderOf = (path: string) => path.split("/")[0];
 const sources = () =>
   (readdirSync(LIB, { recursive: true }) as string[]).filter((path) =>
