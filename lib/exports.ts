@@ -1,9 +1,20 @@
 /** All that `mod.ts` exports. A function that is sent to a thread sees these under their own names. */
 export { spawn } from "./threads/spawn/spawn.ts";
 export { Scope, type ScopeOptions } from "./threads/spawn/scope.ts";
-export { parallelFilter, parallelFor, parallelMap } from "./threads/loops/loops.ts";
-export { parallelFold, parallelReduce } from "./threads/loops/folds.ts";
-export { parallelSortBy } from "./threads/sort/sort_by.ts";
+export { type Flattened, type Parallel, parallel } from "./threads/parallel/parallel.ts";
+export type { Items } from "./threads/parallel/arguments.ts";
+export type { LoopOptions } from "./threads/loops/call.ts";
+export {
+  parallelFilter,
+  parallelFold,
+  parallelFor,
+  parallelMap,
+  parallelReduce,
+  parallelSortBy,
+} from "./threads/parallel/short_forms.ts";
+export { type ThreadLocal, threadLocal } from "./send/state/thread_local.ts";
+export { onEveryThread } from "./send/state/set_ups.ts";
+export { setThreadCount } from "./core/thread_count.ts";
 export { parallelSort } from "./threads/sort/sort.ts";
 export { sharedArray, type TypedArray, type TypedArrayClass } from "./core/shared_array.ts";
 export { SharedMap, type SharedMapOptions } from "./sync/map/shared_map.ts";

@@ -59,3 +59,6 @@ export function provideExports(exports: object): void {
   library.exports = exports as Record<string, unknown>;
   for (const [name, value] of Object.entries(exports)) library.exportNames.set(value, name);
 }
+
+/** What Skein puts in the place of a built-in function on its threads, and the function that it stands for. */
+export const standIns: WeakMap<object, unknown> = threadGlobal("stand-ins", () => new WeakMap());

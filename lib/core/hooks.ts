@@ -18,6 +18,16 @@ export interface ChildThread {
   oldestTask?(): { readonly site: Site | undefined } | undefined;
 }
 
+/** How a loop is shared, whatever its items cost. */
+export interface FixedPlan {
+  /** The calling thread runs this many items before it takes its snapshots, and offers none below `keeps`. */
+  readonly after: number;
+  readonly keeps: number;
+  readonly chunkSize?: number;
+  /** Whether the calling thread also takes offered items that no helper has claimed. */
+  readonly callerClaims: boolean;
+}
+
 export interface Hooks {
   // Events, which every listener gets. Times are by `realNow`.
   waitBegan(call: PendingCall): void;
@@ -54,9 +64,11 @@ export interface Hooks {
   /** What stands for the handles inside a queue's item while they are in the queue, and the way back. */
   attaching(handles: unknown): unknown;
   detaching(attached: unknown): unknown;
-  /** Runs a job of `spawn`, or a loop, in the place of real threads. */
+  /** Runs a job of `spawn`, or a chunk of a loop, in the place of real threads. */
   startJob(job: never): Promise<unknown>;
-  runLoop(loop: never): Promise<void> | undefined;
+  helpLoop(setup: never, chunk: never, deliver: never): void;
+  /** How to share a loop of `count` items, in the place of the measured policy. A stream has no count. */
+  planLoop(count: number | undefined): FixedPlan | undefined;
 }
 
 type Listener = Partial<Hooks>;

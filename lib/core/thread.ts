@@ -27,6 +27,8 @@ interface ThisThread {
   clockOffsetMs: number;
   /** Where blocking selects sleep: see `EventCount`. Threads hand it on to those that they start. */
   hub: Int32Array | undefined;
+  /** What `setThreadCount` has set. */
+  cores: number | undefined;
   /** See `loadWord`. Off in an explored thread, unless that makes a step of every plain access. */
   usesPlainLoads: boolean;
 }
@@ -47,6 +49,7 @@ export const thisThread: ThisThread = threadGlobal("thread", () => ({
   idCount: 0,
   clockOffsetMs: 0,
   hub: undefined,
+  cores: undefined,
   usesPlainLoads: Deno.build.arch === "x86_64",
 }));
 

@@ -1,5 +1,6 @@
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
+import { threadCount } from "../core/thread_count.ts";
 import {
   checkChoice,
   checkDuration,
@@ -141,7 +142,7 @@ function transformUrl(transform: string | URL): string {
 
 /** Without a transform, two workers are enough to keep the one writer busy. */
 function defaultThreads(transforms: boolean): number {
-  const cores = navigator.hardwareConcurrency;
+  const cores = threadCount();
   return Math.max(1, transforms ? Math.min(cores, 3) : Math.min(cores - 1, 2));
 }
 

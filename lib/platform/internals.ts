@@ -19,6 +19,7 @@ interface Core {
   createSystemTimer(callback: () => void, ms: number, isReferenced: boolean): TimerNode;
   cancelTimer(timer: TimerNode): void;
   isProxy(value: unknown): boolean;
+  getPromiseDetails(promise: Promise<unknown>): [state: number, value: unknown];
   serialize(value: unknown): Uint8Array;
   deserialize(bytes: Uint8Array): unknown;
 }
@@ -36,6 +37,41 @@ export const setAsyncContext: Core["setAsyncContext"] = core.setAsyncContext ??
 /** The public way loads `node:process`, which takes 20 ms. */
 export const isProxy: Core["isProxy"] = core.isProxy ??
   ((value) => globalThis.process.getBuiltinModule("node:util/types").isProxy(value));
+
+const FULFILLED = 1;
+
+/** The value of a promise that has been fulfilled already, without the turn that `await` would give to other code. */
+export function peekPromise(promise: unknown): { value: unknown } | undefined {
+  if (!(promise instanceof Promise)) return undefined;
+  const details = core.getPromiseDetails?.(promise);
+  return details?.[0] === FULFILLED ? { value: details[1] } : undefined;
+}
+
+/** Listing this many elements takes as long as loading `node:process`. */
+let elementsToList = 300_000;
+let listNamedKeys: ((array: object, filter: number) => (string | symbol)[]) | undefined;
+
+/** The own keys of an array or a typed array, other than its indexes. */
+export function namedKeysOf(array: ArrayLike<unknown>): (string | symbol)[] {
+  if (elementsToList >= 0 && (elementsToList -= array.length) < 0) {
+    try {
+      listNamedKeys = Reflect.get(globalThis.process, "binding")("util").getOwnNonIndexProperties;
+    } catch { /* The slow way gives the same keys. */ }
+  }
+  if (listNamedKeys !== undefined) return listNamedKeys(array, 0);
+  const keys = Reflect.ownKeys(array);
+  return keys.slice(Array.isArray(array) ? keys.lastIndexOf("length") : array.length);
+}
+
+/** Bytes from which any thread can make any number of clones. The value must hold no shared memory. */
+export function cloneToBytes(value: unknown): Uint8Array {
+  return core.serialize?.(value) ?? globalThis.process.getBuiltinModule("node:v8").serialize(value);
+}
+
+export function cloneFromBytes(bytes: Uint8Array): unknown {
+  return core.deserialize?.(bytes) ??
+    globalThis.process.getBuiltinModule("node:v8").deserialize(bytes);
+}
 
 /**
  * A timer of Skein's own, which keeps the process alive until the function that this returns is called. Fake timers

@@ -45,14 +45,14 @@ function provideLazyExports(load: Load): void {
 }
 
 export function main(start: StartMessage, port: Port, load: Load): void {
-  const { role, memory, hub, mainModule, inherited } = start;
+  const { role, memory, hub, cores, mainModule, inherited } = start;
   joinRegistry(inherited.registry, () => load("debug/deadlock/watcher.ts"));
   if (inherited.trace !== undefined) {
     load("debug/trace/recorder.ts").startRecording(inherited.trace as recorder.RecordingStart);
     port.post = timedAsCopying(port.post);
   }
   provideLazyExports(load);
-  thisThread.hub = hub;
+  Object.assign(thisThread, { hub, cores });
   registry.mainModule = mainModule;
   relay.toParent = (forScheduler, transfer) =>
     port.post({ forScheduler, transfer } satisfies SchedulerMessage, transfer);

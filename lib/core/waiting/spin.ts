@@ -1,3 +1,5 @@
+import { threadCount } from "../thread_count.ts";
+
 /**
  * Every way in which Skein spins before it sleeps.
  *
@@ -11,7 +13,7 @@ const MAX_PAUSES = 256;
 
 /** With one core, the thread that is waited for cannot run while this one spins. */
 function isMulticore(): boolean {
-  return navigator.hardwareConcurrency > 1;
+  return Math.min(threadCount(), navigator.hardwareConcurrency) > 1;
 }
 
 function pause(count: number): void {

@@ -4,6 +4,7 @@
  * Its value and its outcome go as mail, which the caller passes on while it holds the baton. Whether it is
  * cancelled is a shared word, which it reads as a task of a real thread does.
  */
+import type { FixedPlan } from "../../core/hooks.ts";
 import { sharedWords, threadHub } from "../../core/memory.ts";
 import { currentTask, runAsTask, Task } from "../../core/task.ts";
 import { thisThread } from "../../core/thread.ts";
@@ -14,9 +15,9 @@ import type { Serialised } from "../../send/values/placeholders.ts";
 import { serialise, serialiseThrown } from "../../send/values/serialise.ts";
 import { WriteGuard } from "../../send/values/write_guard.ts";
 import type { AnyFunction } from "../../support/check.ts";
-import type { LoopOwner } from "../../threads/loops/owner.ts";
-import { type LoopShape, newState, RangeRunner } from "../../threads/loops/ranges.ts";
-import { sliceOf } from "../../threads/loops/sharing.ts";
+import { describeError } from "../../support/errors.ts";
+import { HelpedLoop } from "../../threads/loops/helped_loop.ts";
+import type { Chunk, Deliver, Reply, Setup } from "../../threads/loops/protocol.ts";
 import type { SpawnJob } from "../../threads/spawn/runtime.ts";
 import { serialiseRequest } from "../../threads/transport/thread.ts";
 import { CHANGES_WORD, RELEASES } from "../events.ts";
@@ -35,8 +36,7 @@ const MAX_LOOP_PARTS = 3;
 
 interface Order {
   readonly job: Serialised;
-  /** Set for a part of a loop. */
-  readonly range?: { shape: LoopShape; from: number; to: number };
+  readonly isChunk: boolean;
   readonly cancelled: Int32Array;
   readonly hub: Int32Array;
 }
@@ -69,42 +69,26 @@ export class Children {
     return outcome;
   }
 
-  runLoop({ shape, inputs, state, options }: LoopOwner): Promise<void> | undefined {
-    const parts = Math.min(shape.units, MAX_LOOP_PARTS);
-    // Skein's own jobs, such as a sort's, have no races of the user's to show.
-    if (parts < 2 || options.staysBecause || options.isHeavy || options.isUninterruptible) {
-      return undefined;
-    }
-    const cut = (part: number): number => Math.ceil(shape.units * part / parts);
-    const others = Array.from({ length: parts - 1 }, (_, i) => {
-      const [from, to] = [cut(i + 1), cut(i + 2)];
-      const { length = 0 } = state.input ?? {};
-      const items = state.input &&
-        sliceOf(state.input, from * shape.blockSize, Math.min(length, to * shape.blockSize));
-      const { serialised } = serialise([inputs.functions, inputs.args, items], {
-        name: "the loop",
-      });
-      const { outcome } = this.#start(serialised, { shape, from, to });
-      outcome.catch(() => {});
-      return { from, outcome };
-    });
-    return (async () => {
-      await new RangeRunner(shape, inputs.functions, inputs.args).run(0, cut(1), state);
-      for (const { from, outcome } of others) {
-        const result = await outcome as unknown[];
-        if (shape.kind === "fold") {
-          state.total = await inputs.functions[2](state.total, result, ...inputs.args);
-        } else if (state.output) result.forEach((value, i) => state.output![from + i] = value);
-      }
-      inputs.checkCaptures();
-    })();
+  /** Each part of a loop but the first is one chunk, which one further thread runs with the helpers' own code. */
+  planLoop(count: number | undefined): FixedPlan | undefined {
+    if (count === undefined || count < 2) return undefined;
+    const chunkSize = Math.ceil(count / MAX_LOOP_PARTS);
+    return { after: 0, keeps: chunkSize, chunkSize, callerClaims: false };
+  }
+
+  helpLoop(setup: Setup, chunk: Chunk, deliver: Deliver): void {
+    const { serialised } = serialise({ setup, chunk }, { name: "the loop" });
+    this.#start(serialised, true).outcome.then(
+      (replies) => (replies as Reply[]).forEach(deliver),
+      (error) => deliver({ loopId: setup.id, reason: `failed: ${describeError(error)}` }),
+    );
   }
 
   /** The whole life of a thread that another has started. */
   async serve(): Promise<void> {
     const { thread, atomics } = this;
     const { from: parent, parcel } = await this.#take(-1);
-    const { job, range, cancelled, hub } = parcel.serialised.value as Order;
+    const { job, isChunk, cancelled, hub } = parcel.serialised.value as Order;
     await loadModules(job);
     thread.touch(START, thread.number, 0);
     atomics.shared.receive(parcel);
@@ -116,7 +100,7 @@ export class Children {
       const guard = new WriteGuard();
       const body = (): unknown => {
         const value = deserialise(job, { guard }) as never[];
-        if (range !== undefined) return runRange(range, value, this.refuse);
+        if (isChunk) return runChunk(value as never);
         const [fn, ...args] = value as unknown as [string | AnyFunction, ...unknown[]];
         return (typeof fn === "string" ? compile(fn) : fn)(...args);
       };
@@ -134,7 +118,7 @@ export class Children {
     thread.waiters.notify(placeOf(END, thread.number), 1);
   }
 
-  #start(job: Serialised, range?: Order["range"]): { outcome: Promise<unknown>; cancel(): void } {
+  #start(job: Serialised, isChunk = false): { outcome: Promise<unknown>; cancel(): void } {
     const { thread } = this;
     const { counters, status, notified } = thread.memory;
     thread.step(placeOf(COUNT, 0));
@@ -146,7 +130,7 @@ export class Children {
     thread.touch(COUNT, 0, CHANGES_WORD);
     thread.touch(START, child, CHANGES_WORD | RELEASES);
     if (thread.isTraced) thread.trace(`starts thread ${child}`);
-    const order: Order = { job, range, cancelled: sharedWords(1), hub: threadHub() };
+    const order: Order = { job, isChunk, cancelled: sharedWords(1), hub: threadHub() };
     this.#send(child, { value: order, placeholders: [], objects: [], modules: [] });
     const cancelled = this.atomics.shared.unwrap(order.cancelled);
     const cancel = (): void => {
@@ -225,21 +209,8 @@ export class Children {
   }
 }
 
-async function runRange(
-  { shape, from, to }: NonNullable<Order["range"]>,
-  [functions, args, items]: [AnyFunction[], unknown[], ArrayLike<unknown> | undefined] | never[],
-  refuse: (what: string) => never,
-): Promise<unknown> {
-  const state = newState(items, new Array(to - from));
-  Object.assign(state, { inputStart: from * shape.blockSize, outputStart: from });
-  const guard = new WriteGuard();
-  guard.watch(items);
-  const runner = new RangeRunner(shape, functions, args);
-  await (shape.kind === "fold"
-    ? runner.runFold(from, to, state, () => false)
-    : runner.run(from, to, state));
-  if (guard.changes().length > 0) {
-    refuse("a parallel loop that changes its items");
-  }
-  return shape.kind === "fold" ? state.total : state.output;
+async function runChunk({ setup, chunk }: { setup: Setup; chunk: Chunk }): Promise<Reply[]> {
+  const replies: Reply[] = [];
+  await new HelpedLoop(setup, (reply) => replies.push(reply)).run(chunk);
+  return replies;
 }

@@ -124,7 +124,8 @@ export class Participant {
         return (parcel as Parcel).serialised.value;
       },
       startJob: (job) => this.children.startJob(job),
-      runLoop: (loop) => this.children.runLoop(loop),
+      planLoop: (count) => this.children.planLoop(count),
+      helpLoop: (setup, chunk, deliver) => this.children.helpLoop(setup, chunk, deliver),
     };
   }
 

@@ -9,7 +9,7 @@ import { type ModuleRequest, type Reference, registry } from "./registry.ts";
 const { URL } = globalThis;
 
 /** Globals whose members a program often keeps in a variable, as in `const { sqrt } = Math`. */
-const NAMESPACES = [
+export const NAMESPACES = [
   "Math",
   "JSON",
   "Object",
@@ -49,6 +49,7 @@ function globalPathOf(value: object): string[] | undefined {
     Object.getOwnPropertyDescriptor(Reflect.get(globalThis, key) ?? {}, name)?.value === value
   );
   if (owner !== undefined) return [owner, name];
+  if (Reflect.get(Deno.errors, name) === value) return ["Deno", "errors", name];
   const method = Object.keys(console).find((key) => Reflect.get(console, key) === value);
   return method ? ["console", method] : undefined;
 }

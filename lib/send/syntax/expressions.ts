@@ -14,6 +14,7 @@ const BINARY = words("+ - * / % ** & | ^ << >> >>> && || ?? == != === !== < > <=
 /** These make sense for any value, a function too. */
 const ON_ANY_VALUE = words("! void await && || ?? == != === !== instanceof in");
 const ASSIGNMENT = words("= += -= *= /= %= **= &= |= ^= <<= >>= >>>= &&= ||= ??=");
+const REPLACEMENT = words("= &&= ||= ??=");
 const CONSTANTS = words("true false null");
 const CLOSERS = words(") ] } , ; : in");
 const MODIFIERS = words("async get set static");
@@ -29,6 +30,11 @@ export interface StaticMember {
   readonly isPrivate: boolean;
 }
 
+export interface Parameters {
+  count: number;
+  hasRest: boolean;
+}
+
 export abstract class ExpressionParser extends Scanner {
   readonly uses: NameUse[] = [];
   /** The names that `var` declares. Unlike others, such a declaration can run more than once. */
@@ -37,6 +43,8 @@ export abstract class ExpressionParser extends Scanner {
   hasPrivateMembers = false;
   /** The static fields and blocks of classes that are made at once, and not inside a function. */
   readonly statics: StaticMember[] = [];
+  /** Those of the outermost function, with defaults or without. */
+  parameters: Parameters | undefined;
   protected scope: LexicalScope = new LexicalScope(undefined, true);
   /** Where a "(" was found to start no arrow function. Trying again could take exponential time. */
   readonly #notArrows = new Set<number>();
@@ -83,8 +91,7 @@ export abstract class ExpressionParser extends Scanner {
       this.assignment();
       this.expect(":");
     } else if (ASSIGNMENT.has(this.token)) {
-      this.next();
-      markWritten(targets);
+      markWritten(targets, !REPLACEMENT.has(this.next()));
     } else return targets;
     this.assignment(allowsIn);
     return NO_TARGETS;
@@ -201,8 +208,12 @@ export abstract class ExpressionParser extends Scanner {
   }
 
   #parameters(): void {
+    const parameters = { count: 0, hasRest: false };
+    this.parameters ??= parameters;
     this.expect("(");
-    this.#list(")", () => {
+    this.#list(")", (isRest) => {
+      if (isRest) parameters.hasRest = true;
+      else parameters.count++;
       this.binding("let");
       if (this.eat("=")) this.assignment();
     });
@@ -231,7 +242,10 @@ export abstract class ExpressionParser extends Scanner {
           if (this.isAfterLineBreak) throw UNEXPECTED;
         }
         if (this.is("(")) this.#parameters();
-        else this.binding("let");
+        else {
+          this.parameters ??= { count: 1, hasRest: false };
+          this.binding("let");
+        }
         this.expect("=>");
         isArrow = true;
         if (this.is("{")) this.#body();
@@ -252,7 +266,7 @@ export abstract class ExpressionParser extends Scanner {
       const operator = this.next();
       const isName = this.kind === "word";
       const targets = this.#operand();
-      if (operator === "++" || operator === "--") markWritten(targets);
+      if (operator === "++" || operator === "--") markWritten(targets, true);
       else if (isName && targets.length === 1 && operator === "typeof") targets[0].use = "typeof";
       else if (isName && targets.length === 1 && operator === "new") targets[0].use = "call";
       else if (isName && !ON_ANY_VALUE.has(operator)) markOperands(targets);
@@ -265,7 +279,7 @@ export abstract class ExpressionParser extends Scanner {
     const isSet = ASSIGNMENT.has(this.token) || this.is("++") || this.is("--");
     if (root !== undefined && targets === NO_TARGETS && isSet) root.setsMember = true;
     if (this.isAfterLineBreak || !(this.eat("++") || this.eat("--"))) return targets;
-    markWritten(targets);
+    markWritten(targets, true);
     return NO_TARGETS;
   }
 
@@ -345,8 +359,8 @@ export abstract class ExpressionParser extends Scanner {
   }
 }
 
-export function markWritten(targets: NameUse[]): void {
-  for (const target of targets) target.use = "write";
+export function markWritten(targets: NameUse[], isUpdate = false): void {
+  for (const target of targets) Object.assign(target, { use: "write", isUpdate });
 }
 
 export function markOperands(uses: NameUse[]): void {

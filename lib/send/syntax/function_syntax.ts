@@ -1,5 +1,5 @@
 /** What the source of a function says about it: above all, which names it takes from outside. */
-import type { StaticMember } from "./expressions.ts";
+import type { Parameters, StaticMember } from "./expressions.ts";
 import { UNEXPECTED } from "./scanner.ts";
 import type { NameUse } from "./scopes.ts";
 import { StatementParser } from "./statements.ts";
@@ -13,6 +13,7 @@ export interface FunctionSyntax {
   readonly hasPrivateMembers: boolean;
   /** For a class: its static fields and blocks. */
   readonly statics: StaticMember[];
+  readonly parameters: Parameters | undefined;
 }
 
 function parseAs(form: "expression" | "method", text: string): FunctionSyntax | undefined {
@@ -35,7 +36,8 @@ function parseAs(form: "expression" | "method", text: string): FunctionSyntax | 
   }
   if (parser.kind !== "end") return undefined;
   const freeUses = parser.uses.filter(({ name, scope }) => !scope.resolves(name));
-  return { freeUses, method, hasPrivateMembers: parser.hasPrivateMembers, statics: parser.statics };
+  const { hasPrivateMembers, statics, parameters } = parser;
+  return { freeUses, method, hasPrivateMembers, statics, parameters };
 }
 
 /** Parses what `toString` returns for a function. A built-in or bound one has no source. */

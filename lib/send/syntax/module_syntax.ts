@@ -1,6 +1,6 @@
 /** Which of a module's top-level names are imported, and which are exported. */
 import { UNEXPECTED } from "./scanner.ts";
-import { LexicalScope } from "./scopes.ts";
+import { LexicalScope, type NameUse } from "./scopes.ts";
 import { StatementParser } from "./statements.ts";
 
 export interface ImportBinding {
@@ -20,6 +20,14 @@ export interface ModuleSyntax {
   readonly exports: Map<string, string>;
   /** The names, in any scope, of the variables that may get a new value. */
   readonly assigned: Set<string>;
+  /** What it passes on from other modules, by the exported name. */
+  readonly reExports: Map<string, ImportBinding>;
+  /** The specifiers in `export * from`. */
+  readonly exportsAllOf: string[];
+  /** The specifiers of imports that bind no name. */
+  readonly sideEffectImports: string[];
+  /** Each use of a name, in any scope. */
+  readonly uses: NameUse[];
   /** The source of a default export that has no local name. */
   defaultExport?: string;
 }
@@ -41,6 +49,10 @@ class ModuleParser extends StatementParser {
     imports: new Map(),
     exports: new Map(),
     assigned: this.varNames,
+    reExports: new Map(),
+    exportsAllOf: [],
+    sideEffectImports: [],
+    uses: this.uses,
   };
 
   parse(): void {
@@ -96,20 +108,26 @@ class ModuleParser extends StatementParser {
       else paths.set(this.next(), ["default"]);
     }
     const source = this.#source();
+    if (paths.size === 0) this.module.sideEffectImports.push(source.specifier);
     for (const [local, path] of paths) this.module.imports.set(local, { ...source, path });
   }
 
   #export(): void {
-    const { exports } = this.module;
+    const { exports, reExports, exportsAllOf } = this.module;
     if (this.eat("default")) this.#defaultExport();
     else if (this.eat("*")) {
-      if (this.eat("as")) this.next();
+      const name = this.eat("as") ? this.#text() : undefined;
       this.expect("from");
-      this.#source();
+      const source = this.#source();
+      if (name === undefined) exportsAllOf.push(source.specifier);
+      else reExports.set(name, { ...source, path: [] });
     } else if (this.eat("{")) {
       const pairs = this.#namesInBraces();
-      if (this.eat("from")) this.#source();
-      else for (const [local, name] of pairs) exports.set(local, name);
+      const source = this.eat("from") ? this.#source() : undefined;
+      for (const [local, name] of pairs) {
+        if (source === undefined) exports.set(local, name);
+        else reExports.set(name, { ...source, path: [local] });
+      }
     } else {
       const { scope } = this;
       this.scope = new ExportScope(exports);

@@ -15,6 +15,8 @@ export interface NameUse {
   member?: string;
   /** Whether a property that it leads to is assigned to, as in `name.a[i] = 1`. */
   setsMember?: boolean;
+  /** For the use "write": whether the new value is made from the old, as in `count++` or `sum += x`. */
+  isUpdate?: boolean;
   /** Whether it is also a key, as in `{ name }`. */
   isShorthand?: boolean;
 }

@@ -54,6 +54,19 @@ export function hasOnlyPlainProperties(object: object): boolean {
   });
 }
 
+/** Whether `member` is a method that the text of a class declares under `key`. */
+export function isDeclaredMethod(
+  key: PropertyKey,
+  member: unknown,
+  { text }: FunctionText,
+): boolean {
+  if (typeof member !== "function") return false;
+  const own = textOf(member);
+  const name = typeof key === "symbol" ? `[${key.description}]` : key;
+  return own.syntax?.method !== undefined &&
+    [name, `get ${name}`, `set ${name}`].includes(own.name) && text.includes(own.text);
+}
+
 /** What every function or prototype gets from the engine. */
 const GIVEN: PropertyKey[] = ["length", "name", "prototype", "arguments", "caller", "constructor"];
 
@@ -61,18 +74,13 @@ const GIVEN: PropertyKey[] = ["length", "name", "prototype", "arguments", "calle
  * The properties of a function, or of its prototype, that evaluating its text would not give it: static fields,
  * and methods that the program or a decorator has added or replaced.
  */
-export function addedProperties(owner: object, { text }: FunctionText): Property[] {
-  const isDeclared = (key: PropertyKey, member: unknown): boolean => {
-    if (typeof member !== "function") return false;
-    const own = textOf(member);
-    const name = typeof key === "symbol" ? `[${key.description}]` : key;
-    return own.syntax?.method !== undefined &&
-      [name, `get ${name}`, `set ${name}`].includes(own.name) && text.includes(own.text);
-  };
+export function addedProperties(owner: object, source: FunctionText): Property[] {
   return ownProperties(owner).filter(([key, { value, get, set, enumerable }]) =>
     !(GIVEN.includes(key) && !enumerable) && String(key) !== "Symbol(Symbol.metadata)" &&
     (enumerable ||
-      !(get || set ? [get, set].filter(Boolean) : [value]).every((each) => isDeclared(key, each)))
+      !(get || set ? [get, set].filter(Boolean) : [value]).every((each) =>
+        isDeclaredMethod(key, each, source)
+      ))
   );
 }
 

@@ -21,6 +21,10 @@ const RECIPES: Record<string, Recipe> = {
   "URLSearchParams": fromText,
   "Headers": { take: (headers) => [...headers], make: (Class, entries) => new Class(entries) },
   "AbortSignal": { take: shareSignal, make: (_, shared) => receiveSignal(shared) },
+  "DOMException": {
+    take: ({ name, message, stack }) => ({ name, message, stack }),
+    make: (Class, { name, message, stack }) => Object.assign(new Class(message, name), { stack }),
+  },
   "TextEncoder": { take: () => 0, make: (Class) => new Class() },
   "TextDecoder": {
     take: ({ encoding, fatal, ignoreBOM }) => ({ encoding, fatal, ignoreBOM }),

@@ -1,88 +1,58 @@
-/** Tries a reducer on samples of its items, to find one that must not be given two partial results. */
-import { deserialise, loadModules } from "../../send/values/deserialise.ts";
-import { serialise } from "../../send/values/serialise.ts";
-import { WriteGuard } from "../../send/values/write_guard.ts";
-import { type AnyFunction, isObject } from "../../support/check.ts";
+/**
+ * Whether a reducer may be given two partial results. A helper tries it on its copies of some items, and the results
+ * must be the very same. Those that are only close, as sums of floats are, show that grouping changes the answer.
+ */
+import { Doubt } from "../../send/snapshot/doubt.ts";
+import { isObject } from "../../support/check.ts";
 
-/** It is only `"associative"` as far as the samples show. One that is `"unsafe"` changes or hides its operands. */
-export type ReducerVerdict = "associative" | "not associative" | "unsafe";
+export const NOT_ASSOCIATIVE: Doubt = new Doubt(
+  "its function is not associative, so it cannot combine two partial results exactly",
+  "Use parallelFold(items, create, add, merge), which adds an item with one function and merges two totals with another.",
+);
 
-const MAX_SAMPLES = 32;
-/** Floats are associative only up to rounding. */
-const TOLERANCE = 1e-9;
+const MIN_TRIPLES = 3;
+const MAX_TRIPLES = 32;
+/** A triple takes seven calls, so the trial takes a twentieth of a chunk's time. */
+const ITEMS_A_TRIPLE = 140;
 
-/** `scale` is the size of the operands, against which a rounding error is small. */
-function isClose(a: unknown, b: unknown, scale: number, depth = 0): boolean {
-  if (Object.is(a, b)) return true;
-  if (typeof a === "number" && typeof b === "number") {
-    return Number.isFinite(a - b) &&
-      Math.abs(a - b) <= TOLERANCE * Math.max(Math.abs(a), Math.abs(b), scale);
-  }
-  if (!isObject(a) || !isObject(b)) return false;
-  const partsOf = (value: object): unknown[] =>
-    value instanceof Map || value instanceof Set ? [...value] : Object.entries(value);
-  if (depth > 16 || a instanceof Date) return !(a instanceof Date) || Number(a) === Number(b);
-  const [left, right] = Array.isArray(a) && Array.isArray(b) ? [a, b] : [partsOf(a), partsOf(b)];
-  return left.length === right.length &&
-    left.every((each, i) => isClose(each, right[i], scale, depth + 1));
+export function isDeepEqual(a: unknown, b: unknown): boolean {
+  if (!isObject(a) || !isObject(b)) return Object.is(a, b);
+  return globalThis.process.getBuiltinModule("node:util").isDeepStrictEqual(a, b);
 }
 
-function kindOf(value: unknown): unknown {
-  return isObject(value) ? Object.getPrototypeOf(value) : typeof value;
+/** Whether one can stand in for the other as an operand. */
+function isSameKind(a: unknown, b: unknown): boolean {
+  return isObject(a) && isObject(b)
+    ? Object.getPrototypeOf(a) === Object.getPrototypeOf(b)
+    : typeof a === typeof b;
 }
 
-async function judgeTriple(
-  triple: unknown[],
-  fn: AnyFunction,
-  args: unknown[],
-): Promise<ReducerVerdict> {
-  const guard = new WriteGuard();
-  if (triple.some(isObject)) {
-    try {
-      // On copies, so that a reducer which adds into its first operand leaves the caller's items alone.
-      const serialised = structuredClone(
-        serialise(triple, { name: "items", isExact: true }).serialised,
-      );
-      await loadModules(serialised);
-      guard.watch(triple = deserialise(serialised) as unknown[]);
-    } catch {
-      return "unsafe";
-    }
-  }
-  const [a, b, c] = triple;
-  try {
-    const left = await fn(await fn(a, b, ...args), c, ...args);
-    if (guard.changes().length > 0) return "unsafe";
-    const right = await fn(a, await fn(b, c, ...args), ...args);
-    const scale = Math.max(
-      0,
-      ...triple.filter((each) => Number.isFinite(each)).map((each) => Math.abs(each as number)),
+/** Whether a helper's partial result may be combined with the caller's total. Large integers are rounded as floats are. */
+export function mayCombine(total: unknown, partial: unknown): boolean {
+  const isRounded = (value: unknown): boolean =>
+    Number.isInteger(value) && !Number.isSafeInteger(value);
+  return isSameKind(total, partial) && !isRounded(total) && !isRounded(partial);
+}
+
+/** Compares `(a + b) + c` with `a + (b + c)`, for runs of three items that are spread over `items`. */
+export async function isAssociative(
+  items: ArrayLike<unknown>,
+  combine: (a: unknown, b: unknown) => unknown,
+): Promise<boolean> {
+  const { length } = items;
+  const triples = Math.max(MIN_TRIPLES, Math.min(MAX_TRIPLES, Math.floor(length / ITEMS_A_TRIPLE)));
+  // Partial results are other values than the items, and may show what those do not.
+  let total = items[0];
+  for (let triple = 0; triple < triples; triple++) {
+    const [a, b, c] = [0, 1, 2].map((i) =>
+      items[(Math.floor(triple * length / triples) + i) % length]
     );
-    const isNaNFromObjects = Number.isNaN(left) && triple.some(isObject);
-    return isClose(left, right, scale) && !isNaNFromObjects ? "associative" : "not associative";
-  } catch {
-    return "unsafe";
+    const [ab, bc] = [await combine(a, b), await combine(b, c)];
+    const abc = await combine(ab, c);
+    const isExact = typeof abc !== "number" || Number.isSafeInteger(abc) || [a, b, c].includes(abc);
+    if (!isExact || !isSameKind(ab, a) || !isDeepEqual(abc, await combine(a, bc))) return false;
+    const stepwise = await combine(await combine(total, ab), c);
+    if (!isDeepEqual(stepwise, total = await combine(total, abc))) return false;
   }
-}
-
-/** Compares `(a + b) + c` with `a + (b + c)`, for runs of three values that are spread over `values`. */
-export async function judgeReducer(
-  initial: unknown,
-  values: ArrayLike<unknown>,
-  fn: AnyFunction,
-  args: unknown[],
-): Promise<ReducerVerdict> {
-  if (values.length < 2) return "associative";
-  const triples = [[initial, values[0], values[1]]];
-  const step = Math.ceil(values.length / MAX_SAMPLES);
-  for (let i = 0; i + 2 < values.length; i += step) {
-    triples.push([values[i], values[i + 1], values[i + 2]]);
-  }
-  for (const triple of triples) {
-    const verdict = await judgeTriple(triple, fn, args);
-    // A total that is of another kind than the items cannot stand in for one.
-    if (verdict === "unsafe" && kindOf(initial) !== kindOf(values[0])) return "not associative";
-    if (verdict !== "associative") return verdict;
-  }
-  return "associative";
+  return true;
 }

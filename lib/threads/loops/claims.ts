@@ -1,39 +1,50 @@
 /**
- * The units of a piece that nobody has claimed: one range, which shrinks from both ends.
+ * The items of a chunk that nobody has claimed: one range, which shrinks from both ends.
  *
  * Layout: one int64, with the range's start in its low half and its end in its high half, both counted from
- * the piece's first unit. Each claim is one compare-and-swap, so no unit is claimed twice.
+ * the chunk's first item. Each claim is one compare-and-swap, so no item is claimed twice.
  */
-import type { Range } from "./protocol.ts";
 
-export const MAX_PIECE_UNITS = 2 ** 30;
+export interface Range {
+  readonly from: number;
+  readonly to: number;
+}
+
+export const MAX_CHUNK_SIZE = 2 ** 30;
 
 function pack(from: number, to: number): bigint {
   return BigInt(to) << 32n | BigInt(from);
 }
 
-export class Claims {
-  constructor(readonly word: BigInt64Array) {}
+function unpack(word: bigint): Range {
+  return { from: Number(word & 0xffffffffn), to: Number(word >> 32n) };
+}
 
-  static allocate(units: number): BigInt64Array {
+export class Claims {
+  /** The chunk is cut only at multiples of `blockSize`. */
+  constructor(readonly word: BigInt64Array, readonly blockSize: number = 1) {}
+
+  static allocate(count: number): BigInt64Array {
     const word = new BigInt64Array(new SharedArrayBuffer(8));
-    word[0] = pack(0, units);
+    word[0] = pack(0, count);
     return word;
   }
 
   get unclaimed(): number {
-    const word = Atomics.load(this.word, 0);
-    return Number(word >> 32n) - Number(word & 0xffffffffn);
+    const { from, to } = unpack(Atomics.load(this.word, 0));
+    return to - from;
   }
 
-  /** Claims up to `count` units from one end. The range is empty if none is left. */
-  claim(end: "front" | "back", count: number): Range {
+  /** Claims about `count` items from one end. The range is empty if none is left, or if it would not begin `at`. */
+  claim(end: "front" | "back", count: number, at?: number): Range {
+    const { blockSize } = this;
     let seen = Atomics.load(this.word, 0);
     while (true) {
-      const from = Number(seen & 0xffffffffn);
-      const to = Number(seen >> 32n);
-      if (from === to) return { from, to };
-      const cut = end === "front" ? Math.min(from + count, to) : Math.max(to - count, from);
+      const { from, to } = unpack(seen);
+      if (from === to || (at ?? from) !== from) return { from, to: from };
+      const cut = end === "front"
+        ? Math.min(Math.ceil((from + count) / blockSize) * blockSize, to)
+        : Math.max(Math.floor((to - count) / blockSize) * blockSize, from);
       const found = Atomics.compareExchange(
         this.word,
         0,

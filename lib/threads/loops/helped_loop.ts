@@ -1,217 +1,286 @@
-/** One loop as a helper sees it: its copy of the functions and the arguments, and the running of a piece. */
-import { isTypedArray } from "../../core/shared_array.ts";
+/** One loop as a helper sees it: its copy of the world, and the running of a chunk. */
 import { runAsTask, Task } from "../../core/task.ts";
-import { deserialise, loadModules } from "../../send/values/deserialise.ts";
-import { serialise, serialiseThrown } from "../../send/values/serialise.ts";
-import { canApplyState, WriteGuard } from "../../send/values/write_guard.ts";
-import type { AnyFunction } from "../../support/check.ts";
-import { Claims, MAX_PIECE_UNITS } from "./claims.ts";
-import { KnownObjects } from "./inputs.ts";
+import { withInspector } from "../../platform/inspector.ts";
+import { Capture } from "../../send/snapshot/capture.ts";
+import { asDoubt, cannotCopyResult } from "../../send/snapshot/doubt.ts";
+import { Uncopyable } from "../../send/snapshot/kinds.ts";
+import { forgetLayers, loadLayers, LoadsDifferently } from "../../send/snapshot/load.ts";
+import { loadImports, Replica } from "../../send/snapshot/replica.ts";
+import type { Change, Snapshot } from "../../send/snapshot/snapshot.ts";
+import { findChangeIn } from "../../send/snapshot/world.ts";
+import { checkEnvironment, preload } from "../../send/state/environment.ts";
+import { runSetUpsOfLoop } from "../../send/state/set_ups.ts";
+import { isAssociative, NOT_ASSOCIATIVE } from "./associativity.ts";
+import { newOutput, sliceOf, type Work, workFrom } from "./chain.ts";
+import { Claims, type Range } from "./claims.ts";
+import { NO_TOTAL } from "./inner_loop.ts";
+import { hasParts, ItemSnapshot } from "./items.ts";
 import { type JobName, JOBS } from "./jobs.ts";
-import { threadCount } from "./policy.ts";
-import type { Outcome, Piece, Range, Reply, Setup } from "./protocol.ts";
-import { type LoopState, newState, RangeRunner, RangeSizer } from "./ranges.ts";
-import { sendToScheduler } from "./scheduler.ts";
-import { EXACT } from "./sharing.ts";
+import { intervalMs, nextRangeSize, RANGE_MS, SLICE_MS } from "./policy.ts";
+import type { Chunk, RangeOutcome, Reply, Setup, Trouble } from "./protocol.ts";
+import { Runner } from "./runner.ts";
 
-const RANGE_MS = 0.5;
-/** Claiming one costs under a microsecond. */
-const RANGES_A_THREAD = 512;
-/** A reply goes this often, unless checking the guards would then take over a tenth of the time. */
-const REPLY_MS = 10;
-const MAX_FOLD_RANGES = 128;
+interface OpenChunk {
+  readonly chunk: Chunk;
+  readonly items: ArrayLike<unknown> | undefined;
+  readonly objects: ItemSnapshot | undefined;
+}
 
-/** The ranges of one piece that have been run since the last reply. */
-class Batch {
-  readonly ranges: Range[] = [];
-  readonly results: unknown[] = [];
-  readonly began = performance.now();
-  readonly itemGuard: WriteGuard;
-  computeMs = 0;
+/** A range that has been run, and is still to be sent. */
+interface Done {
+  readonly outcome: RangeOutcome;
+  /** Its outputs, its total and its error. */
+  readonly values: unknown[];
+  readonly changes: Change[];
+}
 
-  constructor(readonly piece: Piece, readonly known: KnownObjects) {
-    this.itemGuard = new WriteGuard((object) => known.earlier!.indexOf(object) !== undefined);
-  }
+const runners = new WeakMap<Task, Runner>();
+
+/** Makes an uncaught error the failure of the range that it came from. Returns false if that has ended. */
+export function failItem(task: Task, error: unknown): boolean {
+  const runner = runners.get(task);
+  if (runner === undefined) return false;
+  runner.failure ??= { error };
+  runner.wake();
+  return true;
+}
+
+function troubleOf(error: unknown): Trouble {
+  if (error instanceof LoadsDifferently) return { loadsDifferently: error.change };
+  return { doubt: error instanceof Uncopyable ? cannotCopyResult(error.what) : asDoubt(error) };
+}
+
+/** The engine throws these where something is missing, which it may be only on this thread. */
+function mayBeThisThreads(error: unknown): boolean {
+  return error instanceof TypeError || error instanceof ReferenceError ||
+    (error instanceof RangeError && error.message.includes("call stack"));
 }
 
 export class HelpedLoop {
-  readonly #port: MessagePort | undefined;
-  readonly #captureGuard = new WriteGuard();
-  readonly #argumentGuard = new WriteGuard();
-  /** Each wakes a piece that is waiting for an async item, when the loop ends. */
-  readonly #onEnd = new Set<() => void>();
-  #loading: Promise<{ runner: RangeRunner; known: KnownObjects }> | undefined;
-  #sizer: RangeSizer | undefined;
+  #world!: Snapshot;
+  #work!: Work;
+  #trouble: Trouble | undefined;
+  #lastChunk: Promise<void> = Promise.resolve();
+  #wake = (): void => {};
+  #rangeSize = 1;
+  #hasWaited = false;
   #checkMs = 0;
-  #running = 0;
-  #hasClaimed = false;
-  #hasEnded = false;
+  #replyMs = 0;
+  #computeMs = 0;
+  readonly #metExpectations = new Set<string>();
 
-  constructor(readonly setup: Setup, port: MessagePort | undefined) {
-    this.#port = port;
+  constructor(readonly setup: Setup, readonly post: (reply: Reply) => void) {}
+
+  /** Resolves when the last reply has been sent. */
+  end(): Promise<void> {
+    this.#wake();
+    return this.#lastChunk;
   }
 
-  end(): void {
-    this.#hasEnded = true;
-    for (const wake of this.#onEnd) wake();
-    if (this.#running === 0) this.#port?.close();
+  /** Never rejects. Chunks run one at a time, so that each range starts from a world that has been checked. */
+  run(chunk: Chunk): Promise<void> {
+    return this.#lastChunk = this.#lastChunk.then(() => this.#runChunk(chunk));
   }
 
-  /** Never rejects. If the loop cannot be loaded here, nothing is claimed, and the owner does the work. */
-  async run(piece: Piece): Promise<void> {
-    const claims = new Claims(piece.claims);
-    if (claims.unclaimed === 0) return;
-    this.#running++;
+  get #isStopped(): boolean {
+    return this.#trouble !== undefined || this.setup.stop[0] !== 0;
+  }
+
+  async #runChunk(chunk: Chunk): Promise<void> {
+    const { chain, limit } = this.setup;
+    const claims = chunk.claims && new Claims(chunk.claims, chain.blockSize);
+    const isWanted = (): boolean =>
+      !this.#isStopped && chunk.from < limit[0] && claims?.unclaimed !== 0;
+    if (!isWanted()) return;
+    let open: OpenChunk;
     try {
-      const { runner, known } = await (this.#loading ??= this.#load());
-      if (piece.items) await loadModules(piece.items);
-      const items = piece.items &&
-        deserialise(piece.items, { known: known.at }) as ArrayLike<unknown>;
-      const state = {
-        ...newState(items, undefined),
-        inputStart: piece.from * this.setup.blockSize,
-      };
-      const ownKnown = new KnownObjects(piece.items?.objects ?? [], known);
-      while (claims.unclaimed > 0) {
-        await this.#runBatch(new Batch(piece, ownKnown), claims, runner, state);
-      }
+      if (this.#work === undefined) await this.#load();
+      open = await this.#open(chunk);
     } catch (error) {
-      console.error(
-        `A thread could not help with a parallel loop, which goes on without it: ${error}`,
-      );
+      this.#trouble = troubleOf(error);
+      return this.#reply({ chunk, items: undefined, objects: undefined }, []);
     }
-    if (--this.#running === 0 && this.#hasEnded) this.#port?.close();
+    let batch: Done[] = [];
+    let batchBegan = performance.now();
+    while (isWanted()) {
+      const range = claims === undefined ? chunk : this.#claim(claims, chunk);
+      if (range.from === range.to) break;
+      batch.push(await this.#runRange(open, range));
+      if (claims === undefined) break;
+      // The first reply goes at once, since a result that cannot be sent must be known early.
+      const isDue = this.#replyMs === 0 || batch.at(-1)!.outcome.ending !== "returned" ||
+        performance.now() - batchBegan > SLICE_MS / 2;
+      if (!isDue) continue;
+      this.#reply(open, batch);
+      [batch, batchBegan] = [[], performance.now()];
+    }
+    if (batch.length > 0) this.#reply(open, batch);
   }
 
-  async #load(): Promise<{ runner: RangeRunner; known: KnownObjects }> {
-    const { setup } = this;
-    const { functions, args } = setup;
-    const options = { guard: this.#captureGuard, isLongWork: setup.isLongWork };
-    const isJob = typeof functions === "string";
-    await Promise.all([isJob || loadModules(functions), loadModules(args)]);
-    const bodies = isJob
-      ? [JOBS[functions as JobName]]
-      : deserialise(functions, options) as AnyFunction[];
-    const ownArgs = deserialise(args, options) as unknown[];
-    if (!isJob) this.#argumentGuard.watch(ownArgs);
-    return {
-      runner: new RangeRunner(setup, bodies, ownArgs),
-      known: new KnownObjects(isJob ? [] : functions.objects),
-    };
+  async #load(): Promise<void> {
+    const { environment, setUps, layers, isLongWork, job, argCount } = this.setup;
+    await preload(environment.preloads);
+    this.#world = await loadLayers(layers, await runSetUpsOfLoop(setUps), isLongWork);
+    if (job === undefined) checkEnvironment(environment, this.#metExpectations);
+    const work = workFrom(this.#world.roots, argCount);
+    this.#work = job === undefined ? work : { ...work, functions: [JOBS[job as JobName]] };
   }
 
-  /** Every range that this claims is replied to, whatever happens, since the owner waits for it. */
-  async #runBatch(
-    batch: Batch,
-    claims: Claims,
-    runner: RangeRunner,
-    state: LoopState,
-  ): Promise<void> {
-    const sizer = this.#sizer ??= new RangeSizer(
-      this.setup.units,
-      threadCount() * RANGES_A_THREAD,
-      RANGE_MS,
+  async #open(chunk: Chunk): Promise<OpenChunk> {
+    let { items } = chunk;
+    let objects: ItemSnapshot | undefined;
+    if (items !== undefined && "packed" in items) {
+      await preload(items.environment?.preloads ?? []);
+      await loadImports(items.packed);
+      if (items.environment) checkEnvironment(items.environment, this.#metExpectations);
+      objects = new ItemSnapshot(new Replica(this.#world, items.packed).build(), items, chunk.from);
+      items = objects.snapshot.roots;
+    }
+    const open = { chunk, items, objects };
+    if (this.setup.chain.end === "reduce") {
+      const { functions: [fn], args } = this.#work;
+      const isFit = await isAssociative(items!, (a, b) => fn(a, b, ...args)).catch(() => false);
+      if (!isFit || objects?.changesIn(chunk).length) throw NOT_ASSOCIATIVE;
+    }
+    return open;
+  }
+
+  #claim(claims: Claims, { from, isNearEnd }: Chunk): Range {
+    const { isBackground, isVerified, concurrency, maxHelpers } = this.setup;
+    const { unclaimed } = claims;
+    // Items that wait can overlap only within a range.
+    const wanted = Math.max(this.#rangeSize, this.#hasWaited ? concurrency : 1);
+    const fairShare = Math.ceil(unclaimed / (maxHelpers + 1) / (this.#hasWaited ? 2 : 1));
+    const size = isNearEnd
+      ? Math.min(wanted, fairShare)
+      : wanted > unclaimed / 2
+      ? unclaimed
+      : wanted;
+    const claimed = claims.claim(isBackground ? "front" : "back", isVerified ? 1 : size);
+    return { from: from + claimed.from, to: from + claimed.to };
+  }
+
+  async #runRange({ chunk, items, objects }: OpenChunk, range: Range): Promise<Done> {
+    const { chain, limit, stop, count } = this.setup;
+    const { from, to } = range;
+    const outcome: RangeOutcome = { from, to, ending: "unknown", patches: [] };
+    const done: Done = { outcome, values: [], changes: [] };
+    const overlap = objects?.findOverlap(range);
+    if (overlap !== undefined) this.#trouble = { change: overlap };
+    if (overlap !== undefined || from >= limit[0]) return done;
+    const runner = new Runner(
+      chain,
+      this.#work,
+      newOutput(chain, to - from),
+      NO_TOTAL,
+      () => this.#wake(),
     );
-    const start = batch.piece.from;
-    do {
-      const claimed = claims.claim(
-        "back",
-        this.#unitsToClaim(claims, sizer),
-      );
-      if (claimed.from === claimed.to) break;
-      const range = { from: start + claimed.from, to: start + claimed.to };
-      try {
-        this.#prepare(batch, range, state);
-        const began = performance.now();
-        const pending = this.#runRange(runner, range, state);
-        if (pending !== undefined) await this.#untilEnd(pending);
-        sizer.note(performance.now() - began);
-        batch.computeMs += performance.now() - began;
-        batch.ranges.push(range);
-        batch.results.push(this.setup.kind === "fold" ? state.total : state.output);
-      } catch (error) {
-        this.#reply(batch, [range], { kind: "threw", error: serialiseThrown(error) });
-      }
-    } while (performance.now() - batch.began < Math.max(REPLY_MS, 10 * this.#checkMs));
-    if (batch.ranges.length === 0) return;
-    try {
-      this.#reply(batch, batch.ranges, this.#outcomeOf(batch));
-    } catch {
-      this.#reply(batch, batch.ranges, { kind: "not sent" });
-    }
-  }
-
-  /** Each range of a fold has a total to merge. So the first is a whole piece, and later ones halve what is left. */
-  #unitsToClaim({ unclaimed }: Claims, { size }: RangeSizer): number {
-    if (this.setup.kind !== "fold") return size;
-    const isFirst = !this.#hasClaimed;
-    this.#hasClaimed = true;
-    return isFirst
-      ? MAX_PIECE_UNITS
-      : Math.max(Math.ceil(unclaimed / 2), Math.ceil(this.setup.units / MAX_FOLD_RANGES));
-  }
-
-  #prepare({ itemGuard }: Batch, { from, to }: Range, state: LoopState): void {
-    const { kind, blockSize, outputClass } = this.setup;
-    const Output = outputClass === undefined ? Array : Reflect.get(globalThis, outputClass);
-    state.output = kind === "for" || kind === "fold" ? undefined : new Output(to - from);
-    state.outputStart = from;
-    const { input, inputStart } = state;
-    if (input === undefined || isTypedArray(input)) return;
-    for (let i = from * blockSize - inputStart; i < to * blockSize - inputStart; i++) {
-      if (typeof input[i] === "object") itemGuard.watch(input[i]);
-    }
-  }
-
-  /** As a task that the loop's end cancels, so that an item which blocks in one of Skein's calls ends too. */
-  #runRange(runner: RangeRunner, { from, to }: Range, state: LoopState): Promise<void> | undefined {
-    return runAsTask(
-      new Task(this.setup.stop),
-      () =>
-        this.setup.kind === "fold"
-          ? runner.runFold(from, to, state, () => this.setup.stop[0] !== 0)
-          : runner.run(from, to, state),
-    );
-  }
-
-  #untilEnd(pending: Promise<void>): Promise<void> {
-    const { promise, resolve, reject } = Promise.withResolvers<void>();
-    this.#onEnd.add(resolve);
-    pending.then(resolve, reject);
-    return promise.finally(() => this.#onEnd.delete(resolve));
-  }
-
-  /** Throws if the results cannot be sent whole. */
-  #outcomeOf({ results, itemGuard, known }: Batch): Outcome {
+    Object.assign(runner.state, { items, start: chunk.from });
+    // The loop's end cancels the task, so an item that blocks in one of Skein's calls ends too.
+    const task = new Task(stop);
+    runners.set(task, runner);
     const began = performance.now();
-    try {
-      this.#captureGuard.check();
-    } catch (error) {
-      return { kind: "threw", error: serialiseThrown(error) };
+    await runAsTask(task, () => this.#runItems(runner, range));
+    const ended = performance.now();
+    runners.delete(task);
+    if (task.isCancelled) {
+      task.endWaits();
+      return done;
     }
-    const changedArguments = this.#argumentGuard.changes().length > 0;
-    this.#checkMs = performance.now() - began;
-    const options = { ...EXACT, name: "results", isResult: true, indexOfKnown: known.indexOf };
-    const changes = itemGuard.changes();
-    if (!changes.every(([object]) => canApplyState(object))) return { kind: "not sent" };
-    return {
-      kind: "done",
-      values: serialise({ results, changes }, options).serialised,
-      changedArguments,
-    };
+    const { failure, state } = runner;
+    if (runner.isOver) limit[0] = Math.min(limit[0], to);
+    const outputs = state.count === state.output.length
+      ? state.output
+      : sliceOf(state.output, 0, state.count);
+    done.values.push(outputs, state.total === NO_TOTAL ? [] : [state.total], failure?.error);
+    if (failure === undefined) outcome.ending = "returned";
+    else if (this.setup.isVerified || !mayBeThisThreads(failure.error)) outcome.ending = "threw";
+    if (this.setup.job === undefined) this.#check(done, objects);
+    this.#computeMs += ended - began;
+    this.#hasWaited ||= runner.hasWaited;
+    const hasTotal = chain.end === "fold" || chain.end === "reduce";
+    const overheadMs = this.#checkMs + (hasTotal ? Math.max(this.#replyMs, RANGE_MS) : 0);
+    const size = nextRangeSize(to - from, ended - began, overheadMs, count);
+    // A short range at a chunk's end says nothing against the size so far.
+    this.#rangeSize = size === 4 * (to - from) ? Math.max(size, this.#rangeSize) : size;
+    return done;
   }
 
-  #reply({ piece, computeMs, began }: Batch, ranges: Range[], outcome: Outcome): void {
-    const copyMs = performance.now() - began - computeMs;
-    const reply: Reply = {
-      loopId: piece.loopId,
-      piece: piece.from,
-      ranges,
-      outcome,
-      computeMs,
-      copyMs,
-    };
-    if (this.#port === undefined) sendToScheduler({ type: "reply", reply }, []);
-    else this.#port.postMessage(reply);
+  async #runItems(runner: Runner, { from, to }: Range): Promise<void> {
+    const { chain, stop, concurrency } = this.setup;
+    const { functions, args } = this.#work;
+    runner.limit = concurrency;
+    try {
+      if (chain.end === "fold") runner.state.total = await functions.at(-1)!(...args);
+    } catch (error) {
+      runner.failure = { error };
+    }
+    // A long range goes in steps, between which the loop's end stops it.
+    const step = Math.ceil(
+      (to - from) * RANGE_MS / intervalMs(RANGE_MS, this.#checkMs + this.#replyMs),
+    );
+    for (
+      let next = from;
+      !runner.isOver && stop[0] === 0 && (next < to || runner.unfinished > 0);
+    ) {
+      if (next < to && runner.canStart) next = runner.run(next, Math.min(to, next + step));
+      else await new Promise<void>((resolve) => this.#wake = resolve);
+    }
+    runner.closeBlock();
+  }
+
+  /** Finds what a range has changed. Only the objects that one item alone reaches may have changed. */
+  #check({ outcome, changes }: Done, objects: ItemSnapshot | undefined): void {
+    const began = performance.now();
+    const change = findChangeIn(this.#world, this.setup.rigour) ??
+      withInspector(() => objects?.findSharedChange());
+    this.#checkMs = performance.now() - began;
+    for (const each of withInspector(() => objects?.changesIn(outcome)) ?? []) changes.push(each);
+    const hidden = changes.find(({ number }) => {
+      const { shapes, base } = objects!.snapshot;
+      return ["function", "part", "platform"].includes(shapes[number - base].kind);
+    });
+    if (hidden !== undefined) this.#trouble = outcome.trouble = { change: hidden };
+    if (change === undefined) return;
+    this.#trouble = outcome.trouble = { change };
+    forgetLayers();
+  }
+
+  #pack({ objects }: OpenChunk, batch: Done[]): Reply["packed"] {
+    const { readsBuffers } = this.setup;
+    let capture: Capture | undefined;
+    for (const { outcome, values, changes } of batch) {
+      if (outcome.ending === "unknown") continue;
+      const [outputs, total] = values as ArrayLike<unknown>[];
+      if (!hasParts(outputs)) [outcome.outputs, values[0]] = [outputs, undefined];
+      if (outcome.outputs && total.length + changes.length === 0 && outcome.ending === "returned") {
+        continue;
+      }
+      capture ??= new Capture(objects?.snapshot ?? this.#world, { purpose: "reply", readsBuffers });
+      outcome.root = capture.roots.length;
+      for (const value of values) capture.addRoot(value);
+      outcome.patches = changes.map(({ number }) => capture!.addPatch(number));
+    }
+    return capture?.pack();
+  }
+
+  #reply(open: OpenChunk, batch: Done[]): void {
+    const began = performance.now();
+    const reply = { loopId: this.setup.id, chunk: open.chunk.from, computeMs: this.#computeMs };
+    this.#computeMs = 0;
+    const ranges = batch.map(({ outcome }) => outcome);
+    try {
+      const packed = withInspector(() => this.#pack(open, batch));
+      this.post({ ...reply, ranges, packed, trouble: this.#trouble });
+    } catch (error) {
+      const unknown = ranges.map(({ from, to }) => ({
+        from,
+        to,
+        ending: "unknown" as const,
+        patches: [],
+      }));
+      this.post({ ...reply, ranges: unknown, trouble: this.#trouble ??= troubleOf(error) });
+    }
+    this.#replyMs = performance.now() - began;
   }
 }

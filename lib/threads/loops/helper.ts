@@ -1,9 +1,10 @@
 /**
  * A helper thread of the parallel loops: the helper's side of `protocol.ts`.
  *
- * It runs its pieces one after another. If an item calls a loop of its own and waits for other threads,
- * the next piece starts meanwhile, so a helper never idles while it has work.
+ * It runs its chunks one after another. If an item calls a loop of its own and waits for other threads,
+ * the next chunk starts meanwhile, so a helper never idles while it has work.
  */
+import { standIns } from "../../core/brand.ts";
 import { hooks } from "../../core/hooks.ts";
 import { reportMemoryPressure } from "../../core/shared_array.ts";
 import { startSystemTimer } from "../../platform/internals.ts";
@@ -11,14 +12,15 @@ import { Deque } from "../../support/deque.ts";
 import { describeError } from "../../support/errors.ts";
 import type { Port } from "../transport/port.ts";
 import { IDLE_MS } from "../transport/protocol.ts";
+import { catchStrays } from "../transport/strays.ts";
 import { loopCounts } from "./counts.ts";
-import { HelpedLoop } from "./helped_loop.ts";
-import type { Piece, ToHelper } from "./protocol.ts";
+import { failItem, HelpedLoop } from "./helped_loop.ts";
+import type { Chunk, Reply, ToHelper } from "./protocol.ts";
 import { sendToScheduler } from "./scheduler.ts";
 
 export class Helper {
-  readonly #loops = new Map<string, HelpedLoop>();
-  readonly #pieces = new Deque<Piece>();
+  readonly #loops = new Map<string, { loop: HelpedLoop; port: MessagePort | undefined }>();
+  readonly #chunks = new Deque<Chunk>();
   #received = 0;
   #running = 0;
   #endIdle: (() => void) | undefined;
@@ -29,54 +31,54 @@ export class Helper {
       (message) => this.#receive(message as ToHelper),
       () => stop("got a value that it could not read"),
     );
-    // What an item leaves behind belongs to no loop any more, and must not fail the next.
-    for (const type of ["error", "unhandledrejection"]) {
-      globalThis.addEventListener(type, (event: Event & { error?: unknown; reason?: unknown }) => {
-        event.preventDefault();
-        console.error(
-          `An error that a parallel loop left behind: ${
-            describeError(event.error ?? event.reason)
-          }`,
-        );
-      });
-    }
-    Object.assign(globalThis, { close: () => stop("closed itself") });
-    Object.assign(Deno, {
-      exit(code = 0): never {
-        throw new Error(`a parallel loop called Deno.exit(${code})`);
-      },
+    catchStrays((error, task) => {
+      if (task !== undefined && failItem(task, error)) return;
+      console.error(`An error that a parallel loop left behind: ${describeError(error)}`);
     });
-    loopCounts.onWaiting = () => queueMicrotask(() => this.#runPieces());
-    this.#runPieces();
+    const close = (): void => stop("closed itself");
+    // The caller runs an item again that has thrown a `TypeError`, and so ends the program as the plain loop does.
+    const exit = (code = 0): never => {
+      throw new TypeError(`a parallel loop called Deno.exit(${code})`);
+    };
+    standIns.set(close, globalThis.close).set(exit, Deno.exit);
+    Object.assign(globalThis, { close });
+    Object.assign(Deno, { exit });
+    loopCounts.onWaiting = () => queueMicrotask(() => this.#runChunks());
+    this.#runChunks();
   }
 
   #receive(message: ToHelper): void {
     if (message.type === "setup") {
-      this.#loops.set(message.setup.id, new HelpedLoop(message.setup, message.port));
+      const { setup, port } = message;
+      const post = (reply: Reply): void =>
+        port === undefined
+          ? sendToScheduler({ type: "reply", reply }, [])
+          : port.postMessage(reply);
+      this.#loops.set(setup.id, { loop: new HelpedLoop(setup, post), port });
     } else if (message.type === "end") {
-      const loop = this.#loops.get(message.loopId)!;
+      const { loop, port } = this.#loops.get(message.loopId)!;
       this.#loops.delete(message.loopId);
-      loop.end();
+      loop.end().then(() => port?.close());
       reportMemoryPressure(loop.setup.sharedBytes);
     } else {
       this.#received++;
-      this.#pieces.push(message.piece);
-      this.#runPieces();
+      this.#chunks.push(message.chunk);
+      this.#runChunks();
     }
   }
 
-  #runPieces(): void {
+  #runChunks(): void {
     this.#endIdle?.();
     while (this.#running <= loopCounts.waiting) {
-      const piece = this.#pieces.shift();
-      if (piece === undefined) return this.#reportIdle();
-      const loop = this.#loops.get(piece.loopId);
+      const chunk = this.#chunks.shift();
+      if (chunk === undefined) return this.#reportIdle();
+      const loop = this.#loops.get(chunk.loopId)?.loop;
       if (loop === undefined) continue;
       this.#running++;
       hooks.idle?.(false);
-      loop.run(piece).then(() => {
+      loop.run(chunk).then(() => {
         this.#running--;
-        this.#runPieces();
+        this.#runChunks();
       });
     }
   }

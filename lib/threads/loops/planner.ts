@@ -1,202 +1,214 @@
-/** Decides, as a loop runs, whether to share it and how much of it to offer. */
+/** Measures a loop, and asks `policy.ts` whether and how to share it. */
+import { type FixedPlan, hooks } from "../../core/hooks.ts";
 import { isSharedMemory } from "../../core/memory.ts";
-import { isTypedArray } from "../../core/shared_array.ts";
-import { textOf } from "../../send/functions/source.ts";
-import { serialise } from "../../send/values/serialise.ts";
-import type { LoopInputs } from "./inputs.ts";
+import { threadCount } from "../../core/thread_count.ts";
+import { loadedModules } from "../../platform/inspector.ts";
+import { isShared } from "../../send/classify.ts";
+import { estimateSize } from "../../send/snapshot/size.ts";
+import { isObject } from "../../support/check.ts";
+import { IDLE_MS } from "../transport/protocol.ts";
+import type { LoopCall } from "./call.ts";
+import { MAX_CHUNK_SIZE } from "./claims.ts";
+import type { Feed } from "./feed.ts";
+import { Habits } from "./habits.ts";
+import type { LoopState } from "./inner_loop.ts";
 import {
-  helperCount,
-  helpersPay,
-  LoopHistory,
-  loopSeam,
-  noteWorkDoneAlone,
-  threadCount,
+  areFew,
+  chunkSize,
+  COPY_MS_A_VALUE,
+  type Costs,
+  savingMs,
+  SLICE_MS,
+  START_MS,
 } from "./policy.ts";
-import type { LoopShape, LoopState } from "./ranges.ts";
-import { EXACT, loopsOnOffer, Sharing, sliceOf } from "./sharing.ts";
 
-/** A shorter trial says more about the compiler than about the work. */
-const TRIAL_MS = 1;
-/** A range that takes longer than this is slow by itself, and not through a pause of the thread. */
-const MAX_PAUSE_MS = 40;
-/** What copying costs for each element of a typed array, both ways. It is not worth measuring. */
-const TYPED_COPY_MS = 4e-6;
-const MAX_SAMPLE_ITEMS = 64;
-/** A piece holds at least this much work, and a loop has at most about this many for each thread. */
-const MIN_PIECE_MS = 2;
-const PIECES_A_THREAD = 16;
-/** The owner offers ahead of the helpers' need while that takes less than this share of the work. */
-const OFFER_AHEAD_SHARE = 0.02;
-const MAX_OFFER_MS = 5;
-/** The helpers' first copies are slow, since their code is cold. */
-const MIN_JUDGED_MS = 30;
-const LONG_WORK_MS = 50;
-const MAX_FAILED_OFFERS = 3;
+const CONCURRENCY_A_THREAD = 32;
+/** The elements of a typed array are copied this many times as fast as other values. */
+const TYPED_SPEED = 32;
+const SAMPLES = 8;
+
+/** What helpers would have saved so far, had they been running. Many short loops pay for a start too. */
+let missedMs = 0;
+let lastSharedAt = -Infinity;
+
+function startMs(): number {
+  return performance.now() - lastSharedAt < IDLE_MS ? 0 : Math.max(0, START_MS - missedMs);
+}
+
+export function noteShared(): void {
+  missedMs = 0;
+  lastSharedAt = performance.now();
+}
+
+function costsOfWork(workMs: number, setUpMs: number): [Costs, number] {
+  const parts = 1000;
+  return [
+    { itemMs: workMs / parts, copyMs: 0, chunkMs: 0, setUpMs, threads: threadCount() },
+    parts,
+  ];
+}
+
+/** For work that needs no copying and splits evenly. If helpers do not pay, it counts as done without them. */
+export function claimsHelpers(workMs: number): boolean {
+  if (savingMs(...costsOfWork(workMs, startMs())) > 0) return true;
+  missedMs += Math.max(0, savingMs(...costsOfWork(workMs, 0)));
+  return false;
+}
+
+function copyMsOf(values: ArrayLike<unknown> | undefined, end: number): number {
+  if (values === undefined || end <= 0) return 0;
+  if (ArrayBuffer.isView(values)) return isSharedMemory(values) ? 0 : COPY_MS_A_VALUE / TYPED_SPEED;
+  const samples = Array.from({ length: Math.min(SAMPLES, end) }, (_, i) => values[end - 1 - i]);
+  return COPY_MS_A_VALUE * (estimateSize(samples) - estimateSize([])) / samples.length;
+}
 
 export class Planner {
-  sharing: Sharing | undefined;
-  /** Why the loop is not shared, or not any further. */
-  reason = "it was too short for threads to pay";
-  /** Starting a helper blocks the thread, so the owner lets its event loop turn first, and then calls `share`. */
-  isAboutToShare = false;
-  readonly #history: LoopHistory;
-  #isDecided = false;
-  #workMs = 0;
-  #unitsTimed = 0;
-  #lastUnitMs = 0;
-  /** The time for a unit that two ranges in a row have shown. */
-  #unitMs = 0;
-  #copyMsPerUnit = 0;
-  #nextTrialMs = TRIAL_MS;
-  #offerMs = 0;
-  #failedOffers = 0;
+  readonly threads: number;
+  readonly concurrency: number;
+  /** What the texts of all the loop's functions suggest. The first has the loop's history. */
+  readonly habits: Habits[];
+  readonly fixed: FixedPlan | undefined;
+  /** The items that the calling thread has timed, and their time. */
+  timed = 0;
+  workMs = 0;
+  /** What the calling thread spends on a chunk beside its items. */
+  chunkMs: number;
+  /** The times of an item in the last two measurements. The lower is free of warm-up and of pauses. */
+  #recent: [number, number] = [Infinity, Infinity];
+  #open = { count: 0, ms: 0 };
+  #copyMs = 0;
+  #copySampledAt = 0;
+  #postponedToMs = 0;
 
-  constructor(readonly shape: LoopShape, readonly inputs: LoopInputs, readonly state: LoopState) {
-    this.#history = LoopHistory.of(textOf(inputs.functions[0]));
+  constructor(readonly call: LoopCall, readonly feed: Feed, readonly state: LoopState) {
+    const { threads = Infinity, concurrency, background, verify } = call.options;
+    this.threads = Math.min(threads, threadCount(), concurrency ?? Infinity);
+    this.concurrency = concurrency ?? this.threads * (call.isShortForm ? 1 : CONCURRENCY_A_THREAD);
+    this.habits = call.work.functions.map((fn) => Habits.of(fn));
+    this.chunkMs = this.habits[0].chunkMs;
+    const leavesAll = background || verify
+      ? { after: 0, keeps: 0, callerClaims: false }
+      : undefined;
+    const isPlain = threads === 1 || (call.job !== undefined && hooks.isSimulated?.());
+    this.fixed = (isPlain ? undefined : hooks.planLoop?.(feed.isStream ? undefined : feed.end)) ??
+      leavesAll;
   }
 
-  /** Why no helper has had a part in it, if none has. */
-  get staysBecause(): string | undefined {
-    return this.sharing?.computeMs ? undefined : this.reason;
+  get itemMs(): number {
+    const [earlier, later] = this.#recent;
+    if (later === Infinity) return this.habits[0].itemMs ?? (this.workMs / this.timed || 0);
+    return Math.min(earlier, later);
   }
 
-  /** Keeps the rest of the loop on its owner. */
-  decline(reason: string): void {
-    this.#isDecided = true;
-    this.reason = reason;
+  /** Notes the time of some items, on any thread. */
+  record(count: number, ms: number): void {
+    const open = this.#open;
+    this.timed += count;
+    this.workMs += ms;
+    open.count += count;
+    open.ms += ms;
+    if (open.ms < SLICE_MS / 8 || open.count === 0) return;
+    this.#recent = [this.#recent[1], open.ms / open.count];
+    open.count = open.ms = 0;
   }
 
-  /** Before the first unit. `isHeavy` says that the caller knows its units to be slow. */
-  begin(isHeavy: boolean): void {
-    const { units } = this.shape;
-    if (helperCount() === 0) this.decline("the machine has one core");
-    if (this.#isDecided) return;
-    if (loopSeam.splitAt !== undefined) {
-      if (loopSeam.splitAt < units) this.#share().offer(loopSeam.splitAt);
-      return this.decline("a test chose the split");
+  /** Notes what sending some items has really cost the calling thread. */
+  recordCopying(count: number, ms: number): void {
+    this.#copyMs = Math.max(this.#copyMs, Math.min(2 * this.#copyMs, ms / count));
+  }
+
+  /** Whether to offer work before any of it has been timed, or watched for writes. */
+  isEager(left: number): boolean {
+    const { habits, call: { job, work }, feed } = this;
+    if (job !== undefined) return this.threads > 1 && left > 1;
+    if (
+      feed.isStream || !areFew(left, this.threads) ||
+      habits.some(({ seemsToWrite }) => seemsToWrite)
+    ) return false;
+    if (this.timed > 0) return true;
+    // An item that is run again would repeat its writes to shared memory.
+    const mayWriteArgument = work.args.some(isShared) &&
+      work.args.some((each) => isObject(each) && !isShared(each));
+    const isAsync = this.concurrency > this.threads &&
+      habits.some(({ source }) => source.text.startsWith("async"));
+    if (mayWriteArgument || isAsync || habits.every(({ isTrivial }) => isTrivial)) return false;
+    return habits[0].itemMs === undefined || this.savingMs(left) > 0;
+  }
+
+  /** `next` is the first item that has not been started. */
+  sampleCopying(next: number): void {
+    const { feed, state, call: { chain } } = this;
+    if (this.#copySampledAt > 0 && next < 2 * this.#copySampledAt) return;
+    this.#copySampledAt = Math.max(1, next);
+    const outputsAnItem = chain.steps.at(-1)!.kind === "each" || next === 0
+      ? 0
+      : Math.min(1, state.count / next);
+    const itemsEnd = feed.isStream ? feed.end - feed.start : Math.min(feed.end, next + SAMPLES);
+    this.#copyMs = copyMsOf(feed.items, itemsEnd) +
+      outputsAnItem * copyMsOf(state.output, state.count);
+  }
+
+  #costs(setUpMs: number): Costs {
+    const { itemMs, chunkMs, threads } = this;
+    return { itemMs, copyMs: this.#copyMs, chunkMs, setUpMs, threads };
+  }
+
+  /** What helpers would save on `count` items, after all that must be started and loaded first. */
+  savingMs(count: number): number {
+    const needsInspector = loadedModules().size === 0 &&
+      !this.habits.every(({ isSelfContained }) => isSelfContained);
+    const inspectorMs = needsInspector ? Math.max(0, 2 * START_MS - missedMs) : 0;
+    return savingMs(this.#costs(startMs() + inspectorMs), count);
+  }
+
+  /** Whether to share the items from `next` on. A stream is taken to go on for as long again. */
+  shouldShare(next: number): boolean {
+    const { feed } = this;
+    const left = feed.isComplete ? feed.end - next : next;
+    const isKnown = this.#recent[0] !== Infinity || this.habits[0].itemMs !== undefined ||
+      (areFew(left, this.threads) && this.workMs > START_MS);
+    // Copying is sampled only where the items are slow enough for it to matter.
+    if (!isKnown || this.workMs < this.#postponedToMs || this.itemMs * left < SLICE_MS / 8) {
+      return false;
     }
-    // Work that is on offer already keeps the helpers busy, and in a recursion it is the larger work.
-    if (!isHeavy && !(this.#history.isEager(units) && loopsOnOffer() <= helperCount())) return;
-    this.#share();
-    this.#unitMs = Infinity;
-    this.#offer(1);
+    if (this.#copySampledAt === 0 && this.savingMs(left) <= 0) return false;
+    this.sampleCopying(next);
+    return this.savingMs(left) > 0;
   }
 
-  /** After the owner has run `count` units, the last of them before `next`. */
-  note(count: number, tookMs: number, next: number): void {
-    // The lower of two ranges, since a pause for garbage or another process is no reason to start threads.
-    // A short first one does not count, since it pays for compiling.
-    const unitMs = tookMs / count;
-    this.#unitMs = tookMs > MAX_PAUSE_MS ? unitMs : Math.min(unitMs, this.#lastUnitMs);
-    this.#lastUnitMs = this.#unitsTimed === 0 && tookMs < 5 * TRIAL_MS ? 0 : unitMs;
-    this.#workMs += tookMs;
-    this.#unitsTimed += count;
-    if (this.#isDecided || this.shape.units - next < 2) return;
-    if (this.sharing !== undefined) this.#offer(next + 1);
-    else if (this.#workMs > this.#nextTrialMs) this.#tryToShare(next);
+  /** After a try that came to nothing, the next waits until the loop has run as long again. */
+  postpone(): void {
+    this.#postponedToMs = 2 * this.workMs + START_MS;
   }
 
-  share(next: number): void {
-    this.isAboutToShare = false;
-    this.#share();
-    this.#offer(next + 1);
+  /** Whether `count` items have taken so long that starting threads for them would have paid. */
+  wouldHavePaid(count: number): boolean {
+    this.sampleCopying(count);
+    return savingMs({ ...this.#costs(START_MS), chunkMs: 0 }, count) > 0;
   }
 
-  end(): void {
-    if (this.#unitsTimed === 0) return;
-    const unitMs = this.#workMs / this.#unitsTimed;
-    this.#history.note(unitMs - this.#copyMsPerUnit, this.shape.units);
-    if (this.sharing === undefined) {
-      noteWorkDoneAlone((unitMs - this.#copyMsPerUnit) * this.shape.units);
+  get copyingPays(): boolean {
+    return this.itemMs > this.#copyMs;
+  }
+
+  get chunkSize(): number {
+    const { call: { take, chain, options }, feed } = this;
+    const isPrompt = feed.isStream || take !== undefined || chain.end === "first" ||
+      options.background === true;
+    const costs = { ...this.#costs(0), itemMs: this.itemMs || SLICE_MS };
+    const size = this.fixed?.chunkSize ?? Math.min(chunkSize(costs, isPrompt), MAX_CHUNK_SIZE / 2);
+    return Math.ceil(size / chain.blockSize) * chain.blockSize;
+  }
+
+  /** Keeps what the next loop of this function can use. */
+  end(count: number, wasShared: boolean): void {
+    const [habits] = this.habits;
+    if (this.timed > 0) habits.itemMs = Math.min(this.workMs / this.timed, this.#recent[1]);
+    habits.chunkMs = this.chunkMs;
+    if (wasShared) noteShared();
+    else if (this.workMs > SLICE_MS / 8) {
+      this.sampleCopying(count);
+      missedMs += Math.max(0, savingMs(this.#costs(0), count));
     }
-  }
-
-  #share(): Sharing {
-    const workMs = (this.#unitMs || this.#history.unitMs) * this.shape.units;
-    return this.sharing = new Sharing(
-      this.shape,
-      this.inputs,
-      this.state,
-      workMs > LONG_WORK_MS && this.shape.units > 2,
-    );
-  }
-
-  #tryToShare(next: number): void {
-    const left = this.shape.units - next;
-    if (!helpersPay((this.#unitMs - this.#copyMsPerUnit) * left)) return;
-    // Measuring has a cost of its own, so it is repeated only when the work done has doubled.
-    this.#nextTrialMs = 2 * this.#workMs;
-    if (this.inputs.hasChangedArguments) return this.decline("its function changes an argument");
-    try {
-      this.#copyMsPerUnit = Math.min(this.#measureCopy(next), this.#measureCopy(next));
-    } catch (error) {
-      this.reason = `${(error as Error).message}`;
-      return;
-    }
-    this.isAboutToShare = helpersPay((this.#unitMs - this.#copyMsPerUnit) * left);
-    if (!this.isAboutToShare) {
-      this.reason = "copying its items and results would cost more than threads save";
-    }
-  }
-
-  /** What it takes to send one unit's items and results, by a sample. It throws if they cannot be sent. */
-  #measureCopy(next: number): number {
-    const { state: { input, output }, shape: { blockSize } } = this;
-    const count = Math.max(1, Math.min(MAX_SAMPLE_ITEMS, next, Math.floor(1 / this.#unitMs)));
-    const sampleMs = (
-      values: ArrayLike<unknown> | undefined,
-      from: number,
-      name: string,
-    ): number => {
-      if (values === undefined || isTypedArray(values)) {
-        return values && !isSharedMemory(values) ? TYPED_COPY_MS : 0;
-      }
-      const options = { ...EXACT, name, indexOfKnown: this.inputs.known.indexOf };
-      const began = performance.now();
-      structuredClone(serialise(sliceOf(values, from, from + count), options).serialised);
-      return (performance.now() - began) / count;
-    };
-    const itemMs = sampleMs(input, Math.max(0, (input?.length ?? 0) - count), "items");
-    return itemMs * blockSize + sampleMs(output, next - count, "results");
-  }
-
-  /** Offers pieces from the back, none of them before `limit`. */
-  #offer(limit: number): void {
-    const sharing = this.sharing!;
-    if (sharing.hasUnsentReply) return this.decline("a result cannot go between threads");
-    if (sharing.copyMs > MIN_JUDGED_MS && sharing.copyMs > sharing.computeMs) {
-      return this.decline("copying turned out to cost more than the work");
-    }
-    const began = performance.now();
-    while (sharing.offeredFrom > limit && performance.now() - began < MAX_OFFER_MS) {
-      const size = this.#pieceSize(sharing.offeredFrom - limit);
-      const isCheap = this.#offerMs < OFFER_AHEAD_SHARE * this.#unitMs * this.shape.units &&
-        this.shape.kind !== "fold";
-      if (!isCheap && sharing.unclaimed >= size * helperCount()) return;
-      const before = performance.now();
-      const isSent = sharing.offer(sharing.offeredFrom - size);
-      this.#offerMs += performance.now() - before;
-      this.#failedOffers = isSent ? 0 : this.#failedOffers + 1;
-      if (this.#failedOffers === MAX_FAILED_OFFERS) {
-        return this.decline("its items cannot go to another thread");
-      }
-    }
-  }
-
-  #pieceSize(left: number): number {
-    // Each piece of a fold has a total that must be copied and merged, so they are few, and get smaller.
-    if (this.shape.kind === "fold") {
-      return Math.min(
-        left,
-        Math.ceil(Math.max(left / (threadCount() + 0.5), MIN_PIECE_MS / this.#unitMs)),
-      );
-    }
-    if (this.sharing!.isFreeToOffer) return left;
-    return Math.min(
-      left,
-      Math.ceil(
-        Math.max(MIN_PIECE_MS / this.#unitMs, this.shape.units / (PIECES_A_THREAD * threadCount())),
-      ),
-    );
   }
 }

@@ -1,74 +1,84 @@
-/** When helpers pay for a parallel loop. */
+/**
+ * When helpers pay, and how much work to hand over at once. These are pure functions of measured costs. They decide
+ * only how fast a loop is, and never what it gives: `loop.ts` has the rule for that.
+ *
+ * The benchmarks that the constants name are in `bench/policy_bench.ts`.
+ */
 
-import { IDLE_MS } from "../transport/protocol.ts";
+/** What the calling thread loses by the start of a helper, and again by loading the inspector: "start". */
+export const START_MS = 30;
+/** What one message to a running helper and its reply cost: "handover". */
+const HANDOVER_MS = 0.2;
+/** What the calling thread spends to send or take back one value, as `estimateSize` counts them: "copy". */
+export const COPY_MS_A_VALUE = 5e-5;
+/** No fixed cost, as of a check or a message, may be more than one part in this many of the work: "overhead". */
+const WORK_PER_OVERHEAD = 10;
+/** A chunk that is larger than this much work gains nothing, and takes memory: "overhead". */
+const MAX_CHUNK_MS = 200;
 
-/** What it costs to hand work to helpers that are running, and to start one. */
-const HANDOVER_MS = 0.5;
-const START_MS = 30;
-/** A loop of up to this many units may be all slow ones, so it cannot wait to time the first. */
-const MAX_EAGER_UNITS = 32;
-/** After this many such loops in a row that ended at once, a function's loops are timed first. */
-const MAX_QUICK_EAGER_RUNS = 8;
-const QUICK_LOOP_MS = 0.2;
-/** A unit that took this long the last time is not timed again, which would hold all else up. */
-const SLOW_UNIT_MS = 1;
+/** The longest that the threads of a loop go without looking up, unless one item takes longer. */
+export const RANGE_MS: number = HANDOVER_MS;
+/** The calling thread lets timers and I/O run this often. It also times a loop for a quarter of that before it judges. */
+export const SLICE_MS = 8;
 
-/** For tests: the owner of every loop runs this many units, and leaves all others to helpers. */
-export const loopSeam: { splitAt: number | undefined } = { splitAt: undefined };
-
-/** What is known of the earlier loops of one function. */
-export class LoopHistory {
-  static readonly #byFunction = new WeakMap<object, LoopHistory>();
-  #quickRuns = 0;
-  unitMs = 0;
-
-  static of(key: object): LoopHistory {
-    if (!this.#byFunction.has(key)) this.#byFunction.set(key, new LoopHistory());
-    return this.#byFunction.get(key)!;
-  }
-
-  /** Whether to offer work before any of it has been timed. */
-  isEager(units: number): boolean {
-    if (units < 2 || helperCount() === 0) return false;
-    return units <= Math.min(8 * threadCount(), MAX_EAGER_UNITS)
-      ? this.#quickRuns < MAX_QUICK_EAGER_RUNS
-      : this.unitMs > SLOW_UNIT_MS && helpersPay(this.unitMs * units);
-  }
-
-  note(unitMs: number, units: number): void {
-    this.unitMs = unitMs;
-    this.#quickRuns = unitMs * units < QUICK_LOOP_MS ? this.#quickRuns + 1 : 0;
-  }
+export interface Costs {
+  /** The time of one item, and what the calling thread spends to send it and to take its outcome. */
+  readonly itemMs: number;
+  readonly copyMs: number;
+  /** What the calling thread spends on each chunk, whatever its size: checks and merging. */
+  readonly chunkMs: number;
+  /** What must be spent before any item is shared. */
+  readonly setUpMs: number;
+  readonly threads: number;
 }
 
-/** What helpers would have saved so far, had they been running. Many short loops pay for a start too. */
-let missedMs = 0;
-let lastSharedAt = -Infinity;
-
-export function threadCount(): number {
-  return navigator.hardwareConcurrency;
+/** The time that helpers save on `count` items. It is negative where they cost more. */
+export function savingMs(
+  { itemMs, copyMs, chunkMs, setUpMs, threads }: Costs,
+  count: number,
+): number {
+  const fixedMs = setUpMs + 2 * (chunkMs + HANDOVER_MS);
+  if (threads < 2 || count < 2 || itemMs <= copyMs) return -fixedMs;
+  // All finish together: the caller runs its own and copies the helpers', and they copy and run theirs.
+  const helped = count * itemMs / (itemMs - copyMs + (itemMs + copyMs) / (threads - 1));
+  return Math.min(helped, count - 1) * (itemMs - copyMs) - fixedMs;
 }
 
-/** The owner uses one core itself. */
-export function helperCount(): number {
-  return loopSeam.splitAt === undefined ? threadCount() - 1 : Math.max(1, threadCount() - 1);
+/** Whether there are so few items that each may be slow, and timing the first would lose much of the gain. */
+export function areFew(count: number, threads: number): boolean {
+  return threads > 1 && count > 1 && count <= 4 * threads;
 }
 
-function savingMs(workMs: number): number {
-  return workMs * (1 - 1 / threadCount()) - HANDOVER_MS;
+/** How many items to offer at once. A loop `isPrompt` if its outputs are wanted soon, or its items are read ahead. */
+export function chunkSize({ itemMs, copyMs, chunkMs }: Costs, isPrompt: boolean): number {
+  const largest = Math.min(
+    WORK_PER_OVERHEAD * HANDOVER_MS / copyMs,
+    isPrompt ? SLICE_MS / itemMs : Infinity,
+  );
+  const smallest = Math.min(WORK_PER_OVERHEAD * (chunkMs + HANDOVER_MS), MAX_CHUNK_MS) / itemMs;
+  return Math.max(1, Math.ceil(Math.max(largest, smallest)));
 }
 
-/** `workMs` is the work that is left, less what copying it would cost. */
-export function helpersPay(workMs: number): boolean {
-  const areRunning = performance.now() - lastSharedAt < IDLE_MS;
-  return savingMs(workMs) > 0 && (areRunning || savingMs(workMs) + missedMs > START_MS);
+/** How long to work between two things that take `overheadMs` each. */
+export function intervalMs(leastMs: number, overheadMs: number): number {
+  return Math.max(leastMs, Math.min(WORK_PER_OVERHEAD * overheadMs, MAX_CHUNK_MS));
 }
 
-export function noteShared(): void {
-  missedMs = 0;
-  lastSharedAt = performance.now();
-}
-
-export function noteWorkDoneAlone(workMs: number): void {
-  missedMs += Math.max(0, savingMs(workMs));
+/**
+ * The size of a thread's next range, after one of `size` that took `tookMs`. However quick the items so far, a range
+ * stays a small part of the loop's `count` items, since slow ones may lie together.
+ */
+export function nextRangeSize(
+  size: number,
+  tookMs: number,
+  overheadMs: number,
+  count: number,
+): number {
+  const itemMs = tookMs / size;
+  const smallPart = Math.max(count / 256, count >= 64 ? 2 : 1);
+  const wanted = Math.max(
+    Math.min(RANGE_MS / itemMs, smallPart),
+    overheadMs && intervalMs(0, overheadMs) / itemMs,
+  );
+  return Math.max(1, Math.floor(Math.min(wanted, 4 * size)));
 }

@@ -18,19 +18,10 @@ import {
 } from "../../../mod.ts";
 import { holds, systemTest, test } from "../../testing/harness.ts";
 import { programPasses } from "../../testing/programs.ts";
-import { loopSeam } from "./policy.ts";
+import { splitAt } from "../../testing/loops.ts";
 
 // deno-lint-ignore no-explicit-any
 type Any = any;
-
-async function splitAt<T>(unit: number, loop: () => Promise<T>): Promise<T> {
-  loopSeam.splitAt = unit;
-  try {
-    return await loop();
-  } finally {
-    loopSeam.splitAt = undefined;
-  }
-}
 
 class Rect {
   constructor(public n: number) {}

@@ -1,70 +1,97 @@
 /**
- * How a parallel loop is shared between threads.
- *
- * The thread that calls a loop is its owner. It runs the plain loop, in order from the front, on the
- * caller's own items. Helper threads work from the back, on copies:
- *
- * 1. The owner sends the scheduler its `Setup`, and then `Piece`s of the items.
- * 2. The scheduler posts each piece to a helper, and again to any other that runs out of work.
- * 3. A helper claims ranges from the back of a piece, runs them, and sends the owner a `Reply`.
- * 4. The owner claims ranges from the front. When it reaches a range that a helper has claimed, it waits for
- *    the reply and takes its results. If the reply says that they cannot be sent, it runs the range itself.
+ * The messages by which a loop is shared. `README.md` has the design.
  *
  * Invariants:
- * - Each unit is claimed once, by a compare-and-swap on its piece's `Claims`.
- * - Results, changes to items, and errors take effect in the order of the items, on the owner.
- * - The owner waits only for ranges that a helper has begun, and a reply never passes through a third
- *   thread. So loops nest without deadlock, even if the scheduler's thread is blocked.
+ * - Each offered item is claimed once, by a compare-and-swap on its chunk's `Claims`.
+ * - A helper replies to every range that it claims, whatever happens.
+ * - The caller waits only for ranges that a helper has begun, unless it leaves all to helpers, and a reply never
+ *   passes through a third thread. So loops nest without deadlock, even if the scheduler's thread is blocked.
  */
-import type { Serialised } from "../../send/values/placeholders.ts";
-import type { LoopShape } from "./ranges.ts";
+import type { Packed } from "../../send/snapshot/capture.ts";
+import type { Doubt } from "../../send/snapshot/doubt.ts";
+import type { Change, Rigour } from "../../send/snapshot/snapshot.ts";
+import type { SentLayer } from "../../send/snapshot/world.ts";
+import type { Environment } from "../../send/state/environment.ts";
+import type { SentSetUp } from "../../send/state/set_ups.ts";
+import type { Chain } from "./chain.ts";
+import type { Range } from "./claims.ts";
 
-export interface Setup extends LoopShape {
+export interface Setup {
   /** Unique in the process. */
   readonly id: string;
-
-  /** The loop's functions, or the name of one of Skein's own jobs. */
-  readonly functions: Serialised | string;
-  readonly args: Serialised;
-  /** For a map that fills a typed array: the name of its class. */
-  readonly outputClass: string | undefined;
+  readonly chain: Chain;
+  readonly argCount: number;
+  /** The name of one of Skein's own jobs, in the place of the functions. Nothing of a job is checked. */
+  readonly job: string | undefined;
+  readonly setUps: SentSetUp[];
+  readonly layers: SentLayer[];
+  readonly environment: Environment;
+  readonly rigour: Rigour;
+  readonly readsBuffers: boolean;
   /** One word, which is 0 until the loop is over. */
   readonly stop: Int32Array;
+  /** One number. No item from there on need be started, since an earlier one has ended the loop or raised a doubt. */
+  readonly limit: Float64Array;
+  /** How many items the loop has, as far as is known. */
+  readonly count: number;
+  readonly maxHelpers: number;
+  /** Whether the caller runs no item, so that its core is free, and helpers work from the front. */
+  readonly isBackground: boolean;
+  /** Whether each range is one item. */
+  readonly isVerified: boolean;
+  /** The most items that may be pending on one helper. */
+  readonly concurrency: number;
   readonly isLongWork: boolean;
   /** About how many bytes of shared memory come along. */
   readonly sharedBytes: number;
 }
 
-export interface Piece {
+/** Items that hold objects. */
+export interface PackedItems {
+  readonly packed: Packed;
+  /** For each item: where the entries that it was the first to reach end. */
+  readonly ends: Int32Array;
+  /** The entries that several items reach. */
+  readonly shared: number[];
+  /** For items that bring functions or packages of their own. */
+  readonly environment: Environment | undefined;
+}
+
+export interface Chunk extends Range {
   readonly loopId: string;
-  /** Its first unit. */
-  readonly from: number;
-  readonly claims: BigInt64Array;
-  /** The items from that unit on, unless the loop has none. */
-  readonly items: Serialised | undefined;
-  /** Whether it costs nothing to copy, and so goes to every helper. */
-  readonly isShared: boolean;
+  /** Without them, one helper gets all its items. */
+  readonly claims: BigInt64Array | undefined;
+  readonly items: ArrayLike<unknown> | PackedItems | undefined;
+  /** To how many helpers it goes at once. */
+  readonly copies: number;
+  /** Whether little comes after it, so that its last ranges should be short. */
+  readonly isNearEnd: boolean;
 }
 
-export interface Range {
-  readonly from: number;
-  readonly to: number;
-}
+/** Why a helper's work may not count. A `Change` is to the world, or to an object that several items reach. */
+export type Trouble = { doubt: Doubt } | { change: Change } | { loadsDifferently: Change };
 
-export type Outcome =
-  /** An array of each range's results, and then the changes to items, in one message. */
-  | { kind: "done"; values: Serialised; changedArguments: boolean }
-  | { kind: "threw"; error: Serialised }
-  | { kind: "not sent" };
+export interface RangeOutcome extends Range {
+  /** "unknown" if there is no outcome, or one that the caller must see for itself. */
+  ending: "returned" | "threw" | "unknown";
+  /** The outputs, if they hold no object. Otherwise they are among the reply's roots. */
+  outputs?: ArrayLike<unknown>;
+  /** Where its outputs, its total and its error are among the reply's roots. */
+  root?: number;
+  /** The reply's entries for the items' objects that have changed. */
+  patches: number[];
+  trouble?: Trouble;
+}
 
 export interface Reply {
   readonly loopId: string;
-  /** The first unit of the piece. */
-  readonly piece: number;
-  readonly ranges: Range[];
-  readonly outcome: Outcome;
+  /** The first item of the chunk. */
+  readonly chunk: number;
+  readonly ranges: RangeOutcome[];
+  readonly packed?: Packed;
+  /** Why the helper takes no further part. */
+  readonly trouble?: Trouble;
   readonly computeMs: number;
-  readonly copyMs: number;
 }
 
 /** From the scheduler: a helper of the loop has died, and may have taken claimed ranges with it. */
@@ -75,10 +102,14 @@ export interface HelperLost {
 
 export type Deliver = (message: Reply | HelperLost) => void;
 
-/** An owner on the scheduler's thread takes replies by a function. Any other sends ports for them. */
+/** A caller on the scheduler's thread takes replies by a function. Any other sends ports for them. */
+export type ReplyRoute =
+  | { readonly kind: "direct"; readonly deliver: Deliver }
+  | { readonly kind: "ports"; readonly forFailures: MessagePort; readonly spare: MessagePort[] };
+
 export type ToScheduler =
-  | { type: "setup"; setup: Setup; ports: MessagePort[]; deliver?: Deliver }
-  | { type: "piece"; piece: Piece }
+  | { type: "setup"; setup: Setup; route: ReplyRoute }
+  | { type: "chunk"; chunk: Chunk }
   | { type: "end"; loopId: string };
 
 export type ToHelper =
@@ -88,6 +119,6 @@ export type ToHelper =
 export type FromHelper =
   | ToScheduler
   | { type: "reply"; reply: Reply }
-  /** It has run out of work, after receiving this many pieces. */
+  /** It has run out of work, after receiving this many chunks. */
   | { type: "idle"; received: number; isLong: boolean }
   | { type: "stopped"; reason: string };

@@ -1,32 +1,44 @@
 /**
- * The one set of helper threads of a process, and the pieces that are on offer to them.
+ * The one set of helper threads of a process, and the chunks that are on offer to them.
  *
  * It lives on the main thread, since a thread that another Worker starts is a second late. Other threads pass
- * their messages up to it. It only posts pieces: the claims decide who runs what, so a piece may go to
+ * their messages up to it. It only posts chunks: the claims decide who runs what, so a chunk may go to
  * several helpers, and none has to be taken back.
  */
+import { threadCount } from "../../core/thread_count.ts";
 import { type LibraryWorker, startLibraryWorker } from "../transport/library_worker.ts";
 import { relay, type SchedulerMessage, sendToScheduler as send } from "../transport/protocol.ts";
 import { Claims } from "./claims.ts";
 import { loopCounts } from "./counts.ts";
-import { helperCount } from "./policy.ts";
-import type { Deliver, FromHelper, Piece, Setup, ToHelper, ToScheduler } from "./protocol.ts";
+import type {
+  Chunk,
+  Deliver,
+  FromHelper,
+  ReplyRoute,
+  Setup,
+  ToHelper,
+  ToScheduler,
+} from "./protocol.ts";
 
 interface HelperThread {
   readonly link: LibraryWorker;
-  /** How many pieces it has been posted: in all, and since it was last idle. */
+  /** How many chunks it has been posted: in all, and since it was last idle. */
   posted: number;
   load: number;
 }
 
 interface Offer {
   readonly setup: Setup;
-  readonly ports: MessagePort[];
+  readonly route: ReplyRoute;
   readonly deliver: Deliver;
   /** The helper that owns the loop, if one does. */
   readonly owner: HelperThread | undefined;
   readonly helpers: Set<HelperThread>;
-  pieces: { readonly piece: Piece; readonly postedTo: Set<HelperThread> }[];
+  chunks: { readonly chunk: Chunk; readonly postedTo: Set<HelperThread> }[];
+}
+
+function unclaimedOf({ chunks }: Offer): Offer["chunks"] {
+  return chunks.filter(({ chunk }) => new Claims(chunk.claims!).unclaimed > 0);
 }
 
 class LoopScheduler {
@@ -44,19 +56,22 @@ class LoopScheduler {
   receive(message: FromHelper, sender?: HelperThread): void {
     switch (message.type) {
       case "setup": {
-        const { setup, ports, deliver = (lost) => ports[0].postMessage(lost) } = message;
+        const { setup, route } = message;
+        const deliver: Deliver = route.kind === "direct"
+          ? route.deliver
+          : (lost) => route.forFailures.postMessage(lost);
         this.#offers.set(setup.id, {
           setup,
-          ports,
+          route,
           deliver,
           owner: sender,
           helpers: new Set(),
-          pieces: [],
+          chunks: [],
         });
         return;
       }
-      case "piece":
-        return this.#add(message.piece);
+      case "chunk":
+        return this.#add(message.chunk);
       case "end":
         return this.#end(message.loopId);
       case "reply": {
@@ -74,34 +89,40 @@ class LoopScheduler {
     }
   }
 
-  /** Owners take a core each. So the last helper works only for other helpers, while this thread just waits. */
-  #usable(offer: Offer): number {
-    return helperCount() + Number(offer.owner !== undefined && loopCounts.computing === 0);
+  /** Normally cores - 1. If the main thread runs no item, as when a helper owns the loop, its core is free too. */
+  #usable({ setup, owner }: Offer): number {
+    const isMainCoreFree = owner === undefined ? setup.isBackground : loopCounts.computing === 0;
+    return Math.max(1, isMainCoreFree ? threadCount() : threadCount() - 1);
   }
 
+  #hasRoom({ setup, helpers, route }: Offer): boolean {
+    return helpers.size < setup.maxHelpers && (route.kind === "direct" || route.spare.length > 0);
+  }
+
+  /** The least loaded first. */
   #candidates(offer: Offer): HelperThread[] {
-    const helpers = this.#helpers.slice(0, this.#usable(offer));
-    const hasPort = (helper: HelperThread): boolean =>
-      offer.ports.length !== 1 || offer.helpers.has(helper);
-    return helpers.filter((helper) => helper !== offer.owner && hasPort(helper));
+    return this.#helpers.slice(0, this.#usable(offer))
+      .filter((helper) =>
+        helper !== offer.owner && (offer.helpers.has(helper) || this.#hasRoom(offer))
+      )
+      .sort((a, b) => a.load - b.load);
   }
 
-  #add(piece: Piece): void {
-    const offer = this.#offers.get(piece.loopId);
+  #add(chunk: Chunk): void {
+    const offer = this.#offers.get(chunk.loopId);
     if (offer === undefined) return;
-    const entry = { piece, postedTo: new Set<HelperThread>() };
+    const entry = { chunk, postedTo: new Set<HelperThread>() };
     this.#startIfAllBusy(offer);
-    const candidates = this.#candidates(offer).sort((a, b) => a.load - b.load);
-    for (const helper of piece.isShared ? candidates : candidates.slice(0, 1)) {
+    for (const helper of this.#candidates(offer).slice(0, chunk.copies)) {
       this.#post(offer, entry, helper);
     }
-    offer.pieces.push(entry);
+    offer.chunks = [...unclaimedOf(offer), entry];
   }
 
   /** One at a time, since each start blocks this thread. The next comes when this one reports. */
   #startIfAllBusy(offer: Offer): void {
     const isStarting = this.#helpers.some((helper) => this.#starting.has(helper));
-    const canStart = this.#helpers.length < this.#usable(offer) &&
+    const canStart = this.#helpers.length < this.#usable(offer) && this.#hasRoom(offer) &&
       (!isStarting || loopCounts.computing > 0 && this.#isUrgent(offer));
     if (canStart && this.#candidates(offer).every(({ load }) => load > 0)) this.#start();
   }
@@ -109,8 +130,8 @@ class LoopScheduler {
   readonly #starting = new Set<HelperThread>();
 
   /** An owner of a few slow items will not be back soon, so each of them gets its helper now. */
-  #isUrgent({ pieces }: Offer): boolean {
-    return pieces.every(({ piece }) => new Claims(piece.claims).unclaimed <= 1);
+  #isUrgent({ chunks }: Offer): boolean {
+    return chunks.every(({ chunk }) => new Claims(chunk.claims!).unclaimed <= 1);
   }
 
   #start(): void {
@@ -129,27 +150,28 @@ class LoopScheduler {
     this.#starting.add(helper);
   }
 
-  #post(offer: Offer, { piece, postedTo }: Offer["pieces"][number], helper: HelperThread): void {
+  #post(offer: Offer, { chunk, postedTo }: Offer["chunks"][number], helper: HelperThread): void {
     const post = (message: ToHelper, transfer?: Transferable[]): void =>
       helper.link.post(message, transfer);
+    if (!offer.helpers.has(helper) && !this.#hasRoom(offer)) return;
     postedTo.add(helper);
     if (!offer.helpers.has(helper)) {
-      const port = offer.ports.length > 1 ? offer.ports.pop() : undefined;
+      const port = offer.route.kind === "ports" ? offer.route.spare.pop() : undefined;
       post({ type: "setup", setup: offer.setup, port }, port && [port]);
       offer.helpers.add(helper);
     }
-    post({ type: "piece", piece });
+    post({ type: "chunk", chunk });
     helper.posted++;
     helper.load++;
   }
 
-  /** Work stealing: each helper that has nothing to do gets a piece that is still unclaimed. */
+  /** Work stealing: each helper that has nothing to do gets a chunk that is still unclaimed. */
   #feedIdleHelpers(): void {
     for (const offer of this.#offers.values()) {
-      offer.pieces = offer.pieces.filter(({ piece }) => new Claims(piece.claims).unclaimed > 0);
-      if (offer.pieces.length > 0) this.#startIfAllBusy(offer);
+      offer.chunks = unclaimedOf(offer);
+      if (offer.chunks.length > 0) this.#startIfAllBusy(offer);
       for (const helper of this.#candidates(offer)) {
-        const entry = offer.pieces.find(({ postedTo }) => !postedTo.has(helper));
+        const entry = offer.chunks.find(({ postedTo }) => !postedTo.has(helper));
         if (helper.load === 0 && entry !== undefined) this.#post(offer, entry, helper);
       }
     }
@@ -162,8 +184,10 @@ class LoopScheduler {
     for (const helper of offer.helpers) {
       helper.link.post({ type: "end", loopId } satisfies ToHelper);
     }
-    for (const port of offer.ports) port.close();
-    if (offer.ports.length > 0) return;
+    const { route } = offer;
+    if (route.kind === "ports") {
+      return [route.forFailures, ...route.spare].forEach((port) => port.close());
+    }
     this.#ended.set(loopId, new WeakRef(offer.deliver));
     this.#forgotten.register(offer.deliver, loopId);
   }
@@ -179,7 +203,7 @@ class LoopScheduler {
         offer.deliver({ loopId, reason });
       }
     }
-    if (reason === undefined) return;
+    if (reason === undefined) return this.#feedIdleHelpers();
     for (const [loopId, deliver] of this.#ended) deliver.deref()?.({ loopId, reason });
   }
 }

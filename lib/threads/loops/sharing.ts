@@ -1,232 +1,231 @@
-/** The owner's side of `protocol.ts`: offering pieces of one loop, and taking the helpers' replies. */
+/** The caller's side of `protocol.ts`: offering chunks of one loop, and receiving the helpers' replies. */
 import { ThreadError } from "../../core/errors.ts";
-import { isSharedMemory, sharedWords } from "../../core/memory.ts";
-import { isTypedArray } from "../../core/shared_array.ts";
-import { thisThread } from "../../core/thread.ts";
-import { AsyncCall } from "../../core/waiting/async_call.ts";
-import { UNLIMITED } from "../../core/waiting/wait_options.ts";
-import { deserialise, loadModules } from "../../send/values/deserialise.ts";
-import { type Message, serialise } from "../../send/values/serialise.ts";
-import type { State } from "../../send/values/write_guard.ts";
+import { hooks } from "../../core/hooks.ts";
+import { isSharedMemory, sharedBuffer, sharedWords } from "../../core/memory.ts";
+import { uniqueId } from "../../core/thread.ts";
+import { loadImports, Replica } from "../../send/snapshot/replica.ts";
+import { realNow } from "../../support/clock.ts";
 import { relay } from "../transport/protocol.ts";
-import { Claims, MAX_PIECE_UNITS } from "./claims.ts";
-import { loopCounts } from "./counts.ts";
-import { KnownObjects, type LoopInputs } from "./inputs.ts";
-import { noteShared, threadCount } from "./policy.ts";
-import type { HelperLost, Range, Reply } from "./protocol.ts";
-import type { LoopShape, LoopState } from "./ranges.ts";
+import { Claims, MAX_CHUNK_SIZE, type Range } from "./claims.ts";
+import type { Evidence } from "./evidence.ts";
+import type { Feed } from "./feed.ts";
+import { hasParts, type ItemSnapshot } from "./items.ts";
+import { noteShared, type Planner } from "./planner.ts";
+import { START_MS } from "./policy.ts";
+import type {
+  Chunk,
+  HelperLost,
+  RangeOutcome,
+  Reply,
+  ReplyRoute,
+  Setup,
+  Trouble,
+} from "./protocol.ts";
 import { sendToScheduler } from "./scheduler.ts";
 
-interface OwnPiece extends Range {
-  readonly claims: Claims;
-  readonly known: KnownObjects;
-  /** Held so that the classes in it can come back. */
-  readonly message: Message | undefined;
+interface OwnChunk extends Range {
+  readonly claims: Claims | undefined;
+  readonly objects: ItemSnapshot | undefined;
 }
 
-/** A range that a helper has run. */
-export interface HelpedRange extends Range {
+/** A range that a helper has replied with. */
+export interface Helped {
+  readonly outcome: RangeOutcome;
   readonly reply: Reply;
-  readonly index: number;
-}
-
-export interface ReplyValues {
-  readonly results: unknown[];
-  /** The helper's changes to items, as the originals and their new states. Empty once they are applied. */
-  changes: [object, State][];
-}
-
-/** Items and results must cross whole. A function in one would lose the variables that it shares with others. */
-export const EXACT = { isExact: true, refusesFunctions: true } as const;
-
-/** The loops of this thread that have offered work. */
-const sharings = new Set<Sharing>();
-let loopCount = 0;
-
-/** How many of this thread's loops have offered work that nobody has claimed. */
-export function loopsOnOffer(): number {
-  return sharings.values().filter((each) => each.unclaimed > 0).toArray().length;
-}
-
-export function sliceOf(input: ArrayLike<unknown>, from: number, to: number): ArrayLike<unknown> {
-  if (!isTypedArray(input)) return Array.prototype.slice.call(input, from, to);
-  // A plain view, since a `Buffer` has a `slice` that does not copy.
-  const Class = Reflect.get(globalThis, input[Symbol.toStringTag]);
-  const view = input.subarray(from, to);
-  return isSharedMemory(view) ? view : new Class(view as never);
+  readonly objects: ItemSnapshot | undefined;
 }
 
 export class Sharing {
-  /** The units from here on have been offered, or have been found to be unfit for that. */
-  offeredFrom: number;
-  /** What the helpers have spent. */
-  computeMs = 0;
-  copyMs = 0;
-  hasUnsentReply = false;
-  readonly #id = `${thisThread.id}.${loopCount++}.${performance.now()}`;
-  readonly #stop = sharedWords(1);
+  readonly setup: Setup;
+  /** The first that a helper has reported. */
+  trouble: Trouble | undefined;
+  failure: ThreadError | undefined;
+  /** How many items helpers have replied with, and the caller has not reached. */
+  replied = 0;
+  /** The items that were offered, and that neither the caller has claimed nor a helper has replied with. */
+  outstanding = 0;
   readonly #ports: MessagePort[] = [];
-  /** From the back to the front. */
-  readonly #pieces: OwnPiece[] = [];
-  readonly #helped = new Map<number, HelpedRange>();
-  readonly #values = new WeakMap<Reply, ReplyValues>();
-  /** The units that were offered, and that neither the owner has claimed nor a helper has replied to. */
-  #outstanding = 0;
-  #failure: ThreadError | undefined;
-  #wake: (() => void) | undefined;
+  /** Those that the caller has not passed, in order. */
+  #chunks: OwnChunk[] = [];
+  readonly #helped = new Map<number, Helped>();
+  readonly #replicas = new WeakMap<Reply, Replica>();
 
   constructor(
-    readonly shape: LoopShape,
-    readonly inputs: LoopInputs,
-    readonly state: LoopState,
-    isLongWork: boolean,
+    readonly evidence: Evidence,
+    readonly planner: Planner,
+    readonly feed: Feed,
+    readonly wake: () => void,
   ) {
-    const { units } = shape;
-    this.offeredFrom = units;
-    const sharedBytes = [state.input, ...inputs.shared].reduce<number>(
-      (sum, each) => sum + (isSharedMemory(each) ? (each as ArrayBufferView).byteLength : 0),
-      0,
-    );
-    const setup = {
-      ...shape,
-      ...inputs.snapshot(),
-      id: this.#id,
-
-      outputClass: isTypedArray(state.output) ? state.output[Symbol.toStringTag] : undefined,
-      stop: this.#stop,
-      isLongWork,
-      sharedBytes,
+    const { call: { chain, work, job, options }, world, setUps, environment } = evidence;
+    const { threads, concurrency, itemMs } = planner;
+    const isBackground = options.background === true;
+    const count = feed.isComplete ? feed.end : MAX_CHUNK_SIZE;
+    const setup = this.setup = {
+      id: `${uniqueId()} ${performance.now()}`,
+      chain,
+      argCount: work.args.length,
+      job: job?.name,
+      setUps,
+      layers: world.layers.map(({ sent }) => sent),
+      environment,
+      rigour: world.rigour,
+      readsBuffers: world.readsBuffers,
+      stop: sharedWords(1),
+      limit: new Float64Array(sharedBuffer(8)).fill(Infinity),
+      count,
+      maxHelpers: Math.max(1, isBackground ? threads : threads - 1),
+      isBackground,
+      isVerified: options.verify === true,
+      concurrency: Math.max(1, Math.floor(concurrency / threads)),
+      isLongWork: itemMs * count > 10 * START_MS,
+      sharedBytes: [feed.items, ...evidence.shared].filter(isSharedMemory)
+        .reduce((sum, each) => sum + (each as ArrayBufferView).byteLength, 0),
     };
-    const isBelowScheduler = relay.toParent !== undefined;
-    // One port for each helper that could take part, and one for the scheduler.
-    const ports = Array.from(
-      { length: isBelowScheduler ? Math.min(threadCount(), units) + 1 : 0 },
-      () => this.#newPort(),
-    );
-    sendToScheduler({
-      type: "setup",
-      setup,
-      ports,
-      deliver: isBelowScheduler ? undefined : this.#receive,
-    }, ports);
-    sharings.add(this);
     noteShared();
-  }
-
-  get unclaimed(): number {
-    return this.#pieces.reduce((sum, { claims }) => sum + claims.unclaimed, 0);
-  }
-
-  /** Whether the items cost nothing to send, so that all can be offered at once. */
-  get isFreeToOffer(): boolean {
-    return this.state.input === undefined || isSharedMemory(this.state.input);
-  }
-
-  /** Offers the units from `from` up to the last piece, and returns whether their items could be sent. */
-  offer(from: number): boolean {
-    const to = this.offeredFrom;
-    from = this.offeredFrom = Math.max(from, to - MAX_PIECE_UNITS);
-    const { state: { input }, shape: { blockSize }, inputs: { known } } = this;
-    let message: Message | undefined;
-    try {
-      message = input && serialise(sliceOf(input, from * blockSize, to * blockSize), {
-        ...EXACT,
-        name: "items",
-        listsObjects: true,
-        indexOfKnown: known.indexOf,
-      });
-      const claims = Claims.allocate(to - from);
-      const piece = {
-        loopId: this.#id,
-        from,
-        claims,
-        items: message?.serialised,
-        isShared: this.isFreeToOffer,
+    if (hooks.helpLoop !== undefined) return;
+    const route: ReplyRoute = relay.toParent === undefined
+      ? { kind: "direct", deliver: this.#receive }
+      : {
+        kind: "ports",
+        forFailures: this.#newPort(),
+        spare: Array.from({ length: Math.min(setup.maxHelpers, count) }, () => this.#newPort()),
       };
-      sendToScheduler({ type: "piece", piece }, []);
-      this.#pieces.push({
-        from,
-        to,
-        claims: new Claims(claims),
-        known: new KnownObjects(message?.objects ?? [], known),
-        message,
-      });
-    } catch {
-      return false;
-    }
-    this.#outstanding += to - from;
-    return true;
+    const ports = route.kind === "ports" ? [route.forFailures, ...route.spare] : [];
+    sendToScheduler({ type: "setup", setup, route }, ports);
   }
 
-  /** Claims up to `count` units from `next` on for the owner, and returns where they end. */
-  claim(next: number, count: number): number {
-    const piece = this.#pieces.findLast(({ to }) => to > next);
-    if (piece === undefined || piece.from > next) {
-      return Math.min(next + count, piece?.from ?? this.shape.units);
+  /** How far ahead of the caller items are offered, and a stream's are read. */
+  windowFor(chunkSize: number): number {
+    return (2 * this.setup.maxHelpers + 3) * Math.max(chunkSize, 2);
+  }
+
+  /**
+   * Keeps the helpers in work. They get the items at the far end of the window, and the caller is left those before.
+   * If it runs none, they get the nearest.
+   *
+   * @throws {Doubt} If an item cannot be copied.
+   */
+  offerFrom(first: number, callerClaims: boolean): void {
+    const { feed, planner, setup: { maxHelpers, chain: { blockSize } } } = this;
+    const size = planner.chunkSize;
+    const backlog = hooks.helpLoop ? Infinity : maxHelpers * Math.max(1.5 * size, 2);
+    const roundDown = (index: number): number => index - index % blockSize;
+    const start = roundDown(first + blockSize - 1);
+    const horizon = roundDown(start + this.windowFor(size));
+    const end = Math.min(horizon, feed.isComplete ? feed.end : roundDown(feed.end));
+    const isLast = feed.isComplete && end === feed.end;
+    let unclaimed = this.#chunks.reduce((sum, { claims }) => sum + (claims?.unclaimed ?? 0), 0);
+    while (true) {
+      // A gap that is still growing is left until it makes a chunk.
+      const gaps = this.#gaps(start, end).filter(({ from, to }) =>
+        to < end || isLast || to - from >= size / 2 || (!callerClaims && from === start)
+      );
+      const gap = callerClaims ? gaps.at(-1) : gaps.at(0);
+      if (gap === undefined || (unclaimed >= backlog && (callerClaims || gap.from > start))) return;
+      const range = callerClaims
+        ? { from: Math.max(gap.from, roundDown(gap.to - size)), to: gap.to }
+        : { from: gap.from, to: Math.min(gap.to, gap.from + size) };
+      const copies = Math.ceil(maxHelpers * (range.to - range.from) / (end - start));
+      this.#offer(range, { copies, isNearEnd: isLast });
+      unclaimed += range.to - range.from;
     }
-    const { from, to } = piece.claims.claim("front", count);
-    this.#outstanding -= to - from;
+  }
+
+  #gaps(start: number, end: number): Range[] {
+    const gaps: Range[] = [];
+    let from = start;
+    for (const chunk of [...this.#chunks, { from: end, to: end }]) {
+      if (Math.min(chunk.from, end) > from) gaps.push({ from, to: Math.min(chunk.from, end) });
+      from = Math.max(from, chunk.to);
+    }
+    return gaps;
+  }
+
+  #offer({ from, to }: Range, how: Pick<Chunk, "copies" | "isNearEnd">): void {
+    const { setup } = this;
+    const began = performance.now();
+    const items = this.feed.slice(from, to);
+    const objects = items && hasParts(items) ? this.evidence.packItems(items, from) : undefined;
+    const claims = hooks.helpLoop ? undefined : Claims.allocate(to - from);
+    const chunk: Chunk = {
+      ...how,
+      loopId: setup.id,
+      from,
+      to,
+      claims,
+      items: objects?.sent ?? items,
+    };
+    const packedMs = performance.now() - began;
+    if (hooks.helpLoop) hooks.helpLoop(setup as never, chunk as never, this.#receive as never);
+    else sendToScheduler({ type: "chunk", chunk }, []);
+    this.#chunks.push({
+      from,
+      to,
+      objects,
+      claims: claims && new Claims(claims, setup.chain.blockSize),
+    });
+    this.#chunks.sort((a, b) => a.from - b.from);
+    this.outstanding += to - from;
+    if (objects !== undefined) this.planner.recordCopying(to - from, packedMs);
+    hooks.spent?.("copying", realNow() - packedMs);
+  }
+
+  /** Whether the caller may be able to claim `next`. */
+  isClaimable(next: number): boolean {
+    return this.#chunks.find(({ from, to }) => from <= next && next < to)?.claims?.unclaimed !== 0;
+  }
+
+  /** Claims up to `count` items from `next` on for the caller, and returns where they end. */
+  claim(next: number, count: number): number {
+    while (this.#chunks.length > 0 && this.#chunks[0].to <= next) this.#chunks.shift();
+    const [chunk] = this.#chunks;
+    if (chunk === undefined || chunk.from > next) {
+      return Math.min(next + count, chunk?.from ?? Infinity);
+    }
+    const { from = 0, to = 0 } =
+      count > 0 && chunk.claims?.claim("front", count, next - chunk.from) || {};
+    this.outstanding -= to - from;
     return next + to - from;
   }
 
-  /** Whether a unit is in a piece that was offered. */
-  isOffered(unit: number): boolean {
-    return this.#pieces.some(({ from, to }) => from <= unit && unit < to);
-  }
-
   /** The range that starts at `next`, if a helper has replied with it. */
-  takeHelped(next: number): HelpedRange | undefined {
-    const range = this.#helped.get(next);
-    this.#helped.delete(next);
-    return range;
+  helpedAt(next: number): Helped | undefined {
+    return this.#helped.get(next);
   }
 
-  /** The values of a reply whose outcome is `"done"`, or what was thrown for one that `"threw"`. */
-  async valuesOf(reply: Reply): Promise<ReplyValues> {
-    const { outcome } = reply;
-    if (this.#values.has(reply)) return this.#values.get(reply)!;
-    const serialised = outcome.kind === "threw"
-      ? outcome.error
-      : (outcome as { values: Message["serialised"] }).values;
-    await loadModules(serialised);
-    const value = deserialise(
-      serialised,
-      { known: this.#pieces.find(({ from }) => from === reply.piece)!.known.at },
-    );
-    if (outcome.kind === "threw") throw value;
-    this.#values.set(reply, value as ReplyValues);
-    return value as ReplyValues;
+  pass({ outcome: { from, to } }: Helped): void {
+    this.#helped.delete(from);
+    this.replied -= to - from;
   }
 
-  /** Waits for the next reply, or for the owner's task to be cancelled. */
-  async waitForReply(): Promise<void> {
-    if (this.#failure !== undefined) throw this.#failure;
-    const { promise, resolve, reject } = Promise.withResolvers<unknown>();
-    // Helpers do not keep the process alive, so this record does.
-    const call = new AsyncCall("the other threads of a loop", [], UNLIMITED, { resolve, reject });
-    const wake = this.#wake = (): void => call.resolve(undefined);
-    call.task?.onCancel(wake);
-    loopCounts.computing--;
-    loopCounts.waiting++;
-    loopCounts.onWaiting?.();
-    await promise;
-    loopCounts.waiting--;
-    loopCounts.computing++;
-    call.task?.offCancel(wake);
+  /** The objects of a reply. It returns a promise only if it must import a module first. */
+  objectsOf({ reply, objects }: Helped): Replica | Promise<Replica> {
+    const build = (): Replica => {
+      const below = objects?.snapshot ?? this.evidence.world.top;
+      this.#replicas.set(reply, new Replica(below, reply.packed!, { isReply: true }).build());
+      return this.#replicas.get(reply)!;
+    };
+    return this.#replicas.get(reply) ?? loadImports(reply.packed!)?.then(build) ?? build();
   }
 
-  /** Stops the helpers, and waits for those that are running a range, so that none outlives the loop. */
-  async close(): Promise<void> {
-    if (!sharings.delete(this)) return;
-    for (const { claims } of this.#pieces) {
-      const { from, to } = claims.claim("front", MAX_PIECE_UNITS);
-      this.#outstanding -= to - from;
+  /** Helpers finish the ranges that they have, and claim no more. */
+  withdraw(): void {
+    this.setup.limit[0] = -1;
+  }
+
+  /** Stops the helpers. Those that are running a range have ended it when nothing is `outstanding`. */
+  stop(): void {
+    for (const { claims } of this.#chunks) {
+      const { from = 0, to = 0 } = claims?.claim("front", MAX_CHUNK_SIZE) ?? {};
+      this.outstanding -= to - from;
     }
-    Atomics.store(this.#stop, 0, 1);
-    sendToScheduler({ type: "end", loopId: this.#id }, []);
-    while (this.#outstanding > 0 && this.#failure === undefined) await this.waitForReply();
+    if (hooks.helpLoop !== undefined) return;
+    Atomics.store(this.setup.stop, 0, 1);
+    sendToScheduler({ type: "end", loopId: this.setup.id }, []);
+  }
+
+  closePorts(): void {
     for (const port of this.#ports) port.close();
-    noteShared();
   }
 
   #newPort(): MessagePort {
@@ -236,18 +235,20 @@ export class Sharing {
     return port2;
   }
 
-  readonly #receive = (message: Reply | HelperLost): void => {
-    if ("reason" in message) {
-      this.#failure = new ThreadError(`a thread of the loop ${message.reason}`);
-    } else {
-      this.computeMs += message.computeMs;
-      this.copyMs += message.copyMs;
-      this.hasUnsentReply ||= message.outcome.kind === "not sent";
-      message.ranges.forEach(({ from, to }, index) => {
-        this.#helped.set(from, { from, to, reply: message, index });
-        this.#outstanding -= to - from;
-      });
+  readonly #receive = (reply: Reply | HelperLost): void => {
+    if ("reason" in reply) this.failure = new ThreadError(`a thread of the loop ${reply.reason}`);
+    else {
+      this.trouble ??= reply.trouble;
+      const objects = this.#chunks.find(({ from }) => from === reply.chunk)?.objects;
+      let count = 0;
+      for (const outcome of reply.ranges) {
+        this.#helped.set(outcome.from, { outcome, reply, objects });
+        count += outcome.to - outcome.from;
+      }
+      this.replied += count;
+      this.outstanding -= count;
+      if (this.planner.fixed !== undefined) this.planner.record(count, reply.computeMs);
     }
-    this.#wake?.();
+    this.wake();
   };
 }

@@ -1,5 +1,6 @@
 import { ClosedError } from "../../core/errors.ts";
 import { cancellation, checkCancelled } from "../../core/task.ts";
+import { threadCount } from "../../core/thread_count.ts";
 import { cancelTimer } from "../../core/waiting/wait_options.ts";
 import type { Source } from "../../sync/stream/source.ts";
 import { hasTransfer, TRANSFER_LIST } from "../../send/values/transfer.ts";
@@ -111,7 +112,7 @@ export class WorkerPool<In = unknown, Out = unknown> implements AsyncDisposable 
     }
     this.threads = checkInteger(
       "threads",
-      options.threads ?? navigator.hardwareConcurrency,
+      options.threads ?? threadCount(),
       1,
       1024,
     );

@@ -1,12 +1,11 @@
 import { isTypedArray, sharedArray, type TypedArray } from "../../core/shared_array.ts";
 import { checkCancelled, mayBeForced } from "../../core/task.ts";
+import { threadCount } from "../../core/thread_count.ts";
 import { isShared } from "../../send/classify.ts";
 import { throwTypeError } from "../../support/check.ts";
-import { LoopInputs } from "../loops/inputs.ts";
-import type { JobName } from "../loops/jobs.ts";
-import { type LoopOptions, LoopOwner } from "../loops/owner.ts";
-import { helpersPay, noteWorkDoneAlone, threadCount } from "../loops/policy.ts";
-import { newState } from "../loops/ranges.ts";
+import { type JobName, JOBS } from "../loops/jobs.ts";
+import { runLoop } from "../loops/loop.ts";
+import { claimsHelpers } from "../loops/planner.ts";
 import { sortInto } from "./buckets.ts";
 import { BINS, type Sorting } from "./jobs.ts";
 import { flip, type KeyShape, toKeys } from "./keys.ts";
@@ -121,18 +120,25 @@ function planGroups(
 /** Runs a job for each index below `units`, and returns the results. */
 async function runJob(
   name: JobName,
-  units: number,
+  count: number,
   args: unknown[],
-  options?: LoopOptions,
+  isUninterruptible = false,
 ): Promise<unknown[]> {
-  const results = new Array<unknown>(units);
-  const state = newState(Array.from(results.keys()), results);
-  const inputs = new LoopInputs(name, args, undefined);
-  await new LoopOwner({ kind: "map", blockSize: 1, units }, inputs, state, {
-    isHeavy: true,
-    ...options,
-  }).run();
-  return results;
+  const { output } = await runLoop({
+    source: { kind: "count", count },
+    chain: {
+      steps: [{ kind: "map", passes: "nothing" }],
+      end: "collect",
+      blockSize: 1,
+      hasItems: false,
+      skipsHoles: false,
+    },
+    work: { functions: [JOBS[name]], args },
+    options: { fallback: "quiet" },
+    site: {},
+    job: { name, isUninterruptible },
+  });
+  return output as unknown[];
 }
 
 async function sortShared(words: Int32Array, shape: KeyShape): Promise<void> {
@@ -149,9 +155,7 @@ async function sortShared(words: Int32Array, shape: KeyShape): Promise<void> {
   const { groups, places, ranges } = planGroups(counts as Int32Array[], length);
   await runJob("scatterPart", parts, [sorting, places, groups]);
   // From here on the array lacks some of its values until the last group is done.
-  await runJob("sortGroup", ranges.length, [sorting, Int32Array.from(ranges.flat())], {
-    isUninterruptible: true,
-  });
+  await runJob("sortGroup", ranges.length, [sorting, Int32Array.from(ranges.flat())], true);
   lastSpare = new WeakRef(sorting.spare.buffer as SharedArrayBuffer);
 }
 
@@ -192,11 +196,8 @@ export async function parallelSort<Items extends TypedArray>(
   }
   const words = new Int32Array(array.buffer, array.byteOffset, array.byteLength / 4);
   const shape = shapeOf(array);
-  const workMs = MS_PER_ELEMENT * array.length;
-  if (!helpersPay(workMs)) {
-    sortAlone(words, shape);
-    noteWorkDoneAlone(workMs);
-  } else if (isShared(array)) await sortShared(words, shape);
+  if (!claimsHelpers(MS_PER_ELEMENT * array.length)) sortAlone(words, shape);
+  else if (isShared(array)) await sortShared(words, shape);
   else {
     const shared = sharedArray(Int32Array, words);
     await sortShared(shared, shape);

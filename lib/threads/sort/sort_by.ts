@@ -1,8 +1,6 @@
 /** A stable sort of any items by a key. The keys are computed by a parallel loop, and the items never move threads. */
 import { describeValue } from "../../support/check.ts";
-import { arrayLike, checkItems, runItems } from "../loops/loops.ts";
-import type { Output } from "../loops/ranges.ts";
-import type { TypedArray } from "../../core/shared_array.ts";
+import type { Output } from "../loops/chain.ts";
 import { sortInto } from "./buckets.ts";
 import { toKeys } from "./keys.ts";
 import { parallelSort } from "./sort.ts";
@@ -62,60 +60,23 @@ function sortRuns(pairs: Int32Array, lowWords: Int32Array): void {
   }
 }
 
-/**
- * Sorts elements by a key, in ascending order. The sort is stable.
- *
- * @returns A new typed array of the same kind.
- * @throws {TypeError} Unless the keys are all numbers or all strings. `NaN` is no key.
- *
- * @example
- * ```ts
- * import assert from "node:assert/strict";
- *
- * assert.deepEqual([...await parallelSortBy(Int32Array.of(1, 3, 2), (n) => -n)], [3, 2, 1]);
- * ```
- */
-export function parallelSortBy<Items extends TypedArray, Args extends unknown[]>(
-  items: Items,
-  key: (item: Items[number], ...args: Args) => number | string | PromiseLike<number | string>,
-  ...args: Args
-): Promise<Items>;
-/**
- * Sorts items by a key, in ascending order as by `<`. The sort is stable. `key` is called once with each item and
- * then `args`, on several threads. It may be async, and may use imports and outer variables, as for `spawn`.
- *
- * @returns A new array of the caller's own items.
- * @throws {TypeError} Unless the keys are all numbers or all strings. `NaN` is no key.
- */
-export function parallelSortBy<Item, Args extends unknown[]>(
-  items: readonly Item[],
-  key: (item: Item, ...args: Args) => number | string | PromiseLike<number | string>,
-  ...args: Args
-): Promise<Item[]>;
-export async function parallelSortBy(
-  items: readonly unknown[] | TypedArray,
-  key: (item: never, ...args: unknown[]) => unknown,
-  ...args: unknown[]
-): Promise<unknown> {
-  checkItems(items);
+/** Fills `sorted` with the items in the order of their keys, and returns it. */
+export async function orderByKeys(
+  items: ArrayLike<unknown>,
+  keys: unknown[],
+  sorted: Output,
+): Promise<Output> {
   const { length } = items;
-  const keys = new Array<string>(length);
-  const own = await runItems(
-    { kind: "map", units: length },
-    { fn: key, args, entry: parallelSortBy },
-    items,
-    keys,
-  );
   checkKeys(keys);
-  const sorted: Output = arrayLike(own, length);
   if (typeof keys[0] === "string") {
+    const texts = keys as string[];
     const order = Array.from(keys.keys()).sort((a, b) =>
-      keys[a] < keys[b] ? -1 : keys[a] > keys[b] ? 1 : 0
+      texts[a] < texts[b] ? -1 : texts[a] > texts[b] ? 1 : 0
     );
-    for (let i = 0; i < length; i++) sorted[i] = own[order[i]];
+    for (let i = 0; i < length; i++) sorted[i] = items[order[i]];
   } else {
-    const order = await orderOfNumbers(keys as never);
-    for (let i = 0; i < length; i++) sorted[i] = own[order[2 * i]];
+    const order = await orderOfNumbers(keys as number[]);
+    for (let i = 0; i < length; i++) sorted[i] = items[order[2 * i]];
   }
   return sorted;
 }

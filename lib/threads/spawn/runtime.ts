@@ -9,6 +9,7 @@ import { ThreadError } from "../../core/errors.ts";
 import { addHooks, hooks } from "../../core/hooks.ts";
 import type { Subject } from "../../core/subject.ts";
 import { cancellation, currentTask, type Task } from "../../core/task.ts";
+import { threadCount } from "../../core/thread_count.ts";
 import { sampleSite } from "../../core/waiting/site.ts";
 import { canInspect, mayUseInspector, turnForInspector } from "../../platform/inspector.ts";
 import { selfContainedCode } from "../../send/functions/describe.ts";
@@ -152,7 +153,7 @@ class Runtime implements Polled, ThreadEvents<SpawnJob> {
   }
 
   #threadAboutToFinish(): Thread<SpawnJob> | undefined {
-    if (this.#threads.length < navigator.hardwareConcurrency) return undefined;
+    if (this.#threads.length < threadCount()) return undefined;
     const hasIdle = (): boolean => {
       // Reports take room, and they say which threads have started.
       this.collect();

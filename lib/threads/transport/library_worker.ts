@@ -1,6 +1,7 @@
 /** Starts a thread from the library's script, and makes it known to reports and traces. */
 import { type ChildThread, hooks } from "../../core/hooks.ts";
 import { threadHub } from "../../core/memory.ts";
+import { thisThread } from "../../core/thread.ts";
 import { DECODE_SOURCE } from "../../platform/internals.ts";
 import { registry } from "../../send/functions/registry.ts";
 import { realNow } from "../../support/clock.ts";
@@ -13,6 +14,7 @@ export interface StartMessage {
   readonly role?: Role;
   readonly memory?: ThreadMemory;
   readonly hub: Int32Array;
+  readonly cores: number | undefined;
   readonly mainModule: string | undefined;
   readonly inherited: ChildThread["inherited"];
 }
@@ -74,6 +76,7 @@ export function startLibraryWorker(
   const start: StartMessage = {
     ...work,
     hub: threadHub(),
+    cores: thisThread.cores,
     mainModule: registry.mainModule,
     inherited: child.inherited,
   };

@@ -4,6 +4,7 @@
  * A promise that a task leaves behind still has that task when it is rejected. A timer's callback has lost it by the
  * time of the `error` event, so callbacks are wrapped.
  */
+import { standIns } from "../../core/brand.ts";
 import { currentTask, type Task } from "../../core/task.ts";
 
 let lastThrow: { error: unknown; task: Task } | undefined;
@@ -23,6 +24,7 @@ function withTaskNoted(schedule: Scheduler): Scheduler {
       }
     }, ...rest);
   };
+  standIns.set(wrapped, schedule);
   return Object.defineProperties(wrapped, Object.getOwnPropertyDescriptors(schedule));
 }
 

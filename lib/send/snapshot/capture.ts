@@ -1,0 +1,232 @@
+/** Takes a snapshot of live objects, and packs it for another thread. */
+import { cloneToBytes } from "../../platform/internals.ts";
+import { bytesOf, inSharedMemory } from "./bytes.ts";
+import { type FunctionFacts, type Slot, watchVariables } from "./closures.ts";
+import { entryFor, type Rules } from "./kinds.ts";
+import { HOLE, isLeaf, isSameShape, readContents, readProperties, type Shape } from "./shape.ts";
+import { isPart, type Part, Snapshot } from "./snapshot.ts";
+
+/** What a packed value is: itself, the number of an object, or a hole. */
+export const [PLAIN, NUMBERED, MISSING] = [0, 1, 2];
+
+/** The bulk of a packed snapshot. It holds no shared memory. */
+export interface Tables {
+  readonly shapes: Shape[];
+  /** For each entry: its place in `shapes`. */
+  readonly shapeOf: Int32Array;
+  readonly starts: Int32Array;
+  readonly values: unknown[];
+  readonly tags: Uint8Array;
+  readonly roots: unknown[];
+  /** There are none if all roots are plain. */
+  readonly rootTags: Uint8Array | undefined;
+}
+
+export interface Packed {
+  /** As bytes in shared memory, they cost nothing to post again. */
+  readonly tables: Tables | Uint8Array;
+  readonly bytes: Map<number, Uint8Array>;
+  readonly details: Map<number, unknown>;
+  /** The entries that are no new objects, but new states of known ones, with the numbers of those. */
+  readonly patches: Map<number, number>;
+}
+
+/** A variable of a function, on the way from a root to an object. */
+export interface Step {
+  readonly fn: object;
+  readonly facts: FunctionFacts;
+  readonly slot: Slot | undefined;
+  readonly value: unknown;
+}
+
+/** Thrown by a capture that has taken too long. */
+export const OUT_OF_TIME: unique symbol = Symbol("out of time");
+
+/** Dictionaries each have a shape of their own, and must not make the search for a known one slow. */
+const MAX_SHAPES_A_KEY = 8;
+const ENTRIES_A_CLOCK_READ = 1024;
+/** Posting fewer bytes again costs less than posting a shared buffer. */
+const MIN_SHARED_BYTES = 4096;
+
+export class Capture extends Snapshot {
+  /** By `performance.now()`. */
+  deadline = Infinity;
+  readonly functions: Map<number, FunctionFacts> = new Map();
+  readonly details: Map<number, unknown> = new Map();
+  /** For each root, if they are objects: where the entries that it was the first to reach end. */
+  readonly ends: number[] = [];
+  /** For each entry: the entry that led to it, or -1. */
+  readonly #holders: number[] = [];
+  readonly #reachedAgain = new Set<number>();
+  readonly #patches = new Map<number, number>();
+  readonly #shapeList: Shape[] = [];
+  readonly #shapesByKey = new Map<unknown, number[]>();
+  #shapeOf: number[] = [];
+  /** For each value: the number of the object that it is, or -1. */
+  #references: number[] = [];
+  #packedRoots: unknown[] = [];
+  #rootTags: number[] | undefined;
+  #firstOfRoot = 0;
+  protected override numbers: Map<Part, number> = new Map();
+
+  constructor(parent: Snapshot | undefined, readonly rules: Rules) {
+    super(parent);
+  }
+
+  /** The entry that is being read. After a failure, it is the one that failed. */
+  get current(): number {
+    return this.shapes.length;
+  }
+
+  /**
+   * Adds a value and all that it leads to. Call it inside `withInspector`.
+   *
+   * @throws {Uncopyable | Doubt | typeof OUT_OF_TIME}
+   */
+  addRoot(value: unknown): void {
+    this.roots.push(value);
+    if (isPart(value) || value === HOLE) this.#rootTags ??= this.#packedRoots.map(() => PLAIN);
+    if (isPart(value)) {
+      this.#firstOfRoot = this.objects.length;
+      this.#packedRoots.push(this.#number(value, -1));
+      this.#rootTags!.push(NUMBERED);
+      this.#readAll();
+    } else {
+      this.#packedRoots.push(value === HOLE ? undefined : value);
+      this.#rootTags?.push(value === HOLE ? MISSING : PLAIN);
+    }
+    this.ends.push(this.objects.length);
+  }
+
+  /** Adds the present state of an object that a lower snapshot has, and returns its entry. */
+  addPatch(number: number): number {
+    const entry = this.objects.length;
+    this.#patches.set(entry, number);
+    this.objects.push(this.at(number));
+    this.#holders.push(-1);
+    this.#readAll();
+    return entry;
+  }
+
+  /** The entries that more than one root leads to. Call it before `pack`. */
+  sharedEntries(): number[] {
+    const shared = this.#reachedAgain;
+    for (const entry of shared) {
+      for (let i = this.starts[entry]; i < this.starts[entry + 1]; i++) {
+        if (this.#references[i] >= this.base) shared.add(this.#references[i] - this.base);
+      }
+    }
+    return [...shared].filter((entry) =>
+      !isLeaf(this.shapes[entry].kind) || this.watches.has(entry)
+    );
+  }
+
+  /** The variables that lead to an entry, the innermost first, and the root from which they start. */
+  pathTo(entry: number): { steps: Step[]; root: Part } {
+    const steps: Step[] = [];
+    for (; this.#holders[entry] >= 0; entry = this.#holders[entry]) {
+      const [holder, value] = [this.#holders[entry], this.objects[entry]];
+      const facts = this.functions.get(holder);
+      if (facts === undefined) continue;
+      const fn = this.objects[holder] as object;
+      steps.push({ fn, facts, slot: facts.slots[facts.values.indexOf(value)], value });
+    }
+    return { steps, root: this.objects[entry] };
+  }
+
+  /** Call it once. What `isLasting` is posted many times, so its bulk goes into shared memory. */
+  pack(isLasting = false): Packed {
+    const references = this.#references;
+    const values = this.values.slice();
+    const tags = new Uint8Array(values.length);
+    for (let i = 0; i < values.length; i++) {
+      if (references[i] >= 0) [values[i], tags[i]] = [references[i], NUMBERED];
+      else if (values[i] === HOLE) [values[i], tags[i]] = [undefined, MISSING];
+    }
+    const tables: Tables = {
+      shapes: this.#shapeList,
+      shapeOf: new Int32Array(this.#shapeOf),
+      starts: new Int32Array(this.starts),
+      values,
+      tags,
+      roots: this.#packedRoots,
+      rootTags: this.#rootTags && new Uint8Array(this.#rootTags),
+    };
+    [this.#references, this.#shapeOf] = [[], []];
+    const { bytes, details } = this;
+    for (const [entry, each] of isLasting ? bytes : []) {
+      if (each.length >= MIN_SHARED_BYTES) bytes.set(entry, inSharedMemory(each));
+    }
+    const bulk = isLasting ? inSharedMemory(cloneToBytes(tables)) : tables;
+    return { tables: bulk, bytes, details, patches: this.#patches };
+  }
+
+  #number(part: Part, holder: number): number {
+    const known = this.numbers.get(part) ?? this.parent?.numberOf(part);
+    if (known === undefined) {
+      const number = this.base + this.objects.length;
+      this.numbers.set(part, number);
+      this.objects.push(part);
+      this.#holders.push(holder);
+      return number;
+    }
+    const entry = known - this.base;
+    if (entry >= 0 && entry < this.#firstOfRoot) this.#reachedAgain.add(entry);
+    return known;
+  }
+
+  /** Breadth first, with no recursion: the objects that have no shape yet are the queue. */
+  #readAll(): void {
+    const { objects, shapes, values } = this;
+    while (shapes.length < objects.length) {
+      const entry = shapes.length;
+      if (
+        entry % ENTRIES_A_CLOCK_READ === ENTRIES_A_CLOCK_READ - 1 &&
+        performance.now() > this.deadline
+      ) {
+        throw OUT_OF_TIME;
+      }
+      const start = values.length;
+      const shape = this.#read(entry);
+      for (let i = start; i < values.length; i++) {
+        const value = values[i];
+        this.#references.push(isPart(value) ? this.#number(value, entry) : -1);
+      }
+      this.starts.push(values.length);
+      const known = this.#intern(shape);
+      this.#shapeOf.push(known);
+      shapes.push(this.#shapeList[known]);
+    }
+  }
+
+  #read(entry: number): Shape {
+    const object = this.objects[entry] as object;
+    const { kind, contents, detail, facts, watch } = entryFor(object, this.rules);
+    const shape = readProperties(object, kind, this.values);
+    if (contents !== undefined) this.values.push(...contents);
+    else if (kind !== "object") readContents(object, kind, this.values);
+    if (kind === "view" || kind === "buffer") this.bytes.set(entry, bytesOf(object).slice());
+    if (detail !== undefined) this.details.set(entry, detail);
+    if (watch !== undefined) this.watches.set(entry, watch);
+    if (facts !== undefined) {
+      const { code, slots, neededFirst, mayChange, references, globals } = facts;
+      this.functions.set(entry, facts);
+      this.details.set(entry, { code, slots, neededFirst, mayChange, references, globals });
+      if (mayChange) this.watches.set(entry, watchVariables(object, slots));
+    }
+    return shape;
+  }
+
+  #intern(shape: Shape): number {
+    const list = this.#shapeList;
+    const key = shape.keys.length > 0 ? shape.keys[shape.keys.length - 1] : shape.kind;
+    let candidates = this.#shapesByKey.get(key);
+    if (candidates === undefined) this.#shapesByKey.set(key, candidates = []);
+    for (let i = 0; i < candidates.length; i++) {
+      if (isSameShape(list[candidates[i]], shape)) return candidates[i];
+    }
+    if (candidates.length === MAX_SHAPES_A_KEY) candidates.shift();
+    candidates.push(list.length);
+    return list.push(shape) - 1;
+  }
+}

@@ -1,0 +1,77 @@
+import { describeError } from "../../support/errors.ts";
+
+/** A reason why another thread might not get what this one would. Its two parts complete a loop's warning. */
+export class Doubt {
+  /** `cause` is a clause with no full stop. `cure` is whole sentences. */
+  constructor(readonly cause: string, readonly cure: string) {}
+}
+
+/** A variable of the user's, for messages. */
+export interface Variable {
+  readonly name: string;
+  /** As in "main.ts:7". */
+  readonly place: string | undefined;
+}
+
+export function labelOfVariable({ name, place }: Variable): string {
+  return place === undefined ? `\`${name}\`` : `\`${name}\` (${place})`;
+}
+
+function threadLocalFor(name: string): string {
+  return `const ${name} = threadLocal(() => ...), and use ${name}.get().`;
+}
+
+export function cannotCopy(variable: Variable): Doubt {
+  return new Doubt(
+    `${labelOfVariable(variable)} cannot be copied to another thread`,
+    `Make one on each thread: ${threadLocalFor(variable.name)}`,
+  );
+}
+
+export function isChanged(variable: Variable): Doubt {
+  return new Doubt(
+    `${
+      labelOfVariable(variable)
+    } changes while the loop runs, so an item may depend on those before it`,
+    "Return what you need from each item, or count with parallel(items, { onProgress }). " +
+      `If it is a cache or scratch space, make one on each thread: ${
+        threadLocalFor(variable.name)
+      }`,
+  );
+}
+
+/** `subject` has a state that a new thread does not give it. `example` is the start of the code that may set it. */
+export function isSetUpHereOnly(subject: string, example: string): Doubt {
+  return new Doubt(
+    `${subject} is not the same on a new thread`,
+    `Set it up on each thread: onEveryThread(() => ${example}).`,
+  );
+}
+
+/** Whatever went wrong on the way to another thread, as a doubt. */
+export function asDoubt(error: unknown): Doubt {
+  return error instanceof Doubt ? error : new Doubt(
+    `another thread could not take part (${describeError(error, "message").split("\n")[0]})`,
+    "Make what it needs on each thread: const value = threadLocal(() => ...), and use value.get().",
+  );
+}
+
+export const ITEMS_SHARE_A_CHANGE: Doubt = new Doubt(
+  "an object that several items reach changes while the loop runs, so an item may depend on those before it",
+  "Return the new values, and store them after the loop: const values = await parallel(items).map(...).",
+);
+
+/** `what` is as in "a WeakMap". */
+export function cannotCopyItem(what: string): Doubt {
+  return new Doubt(
+    `an item holds ${what}, which cannot be copied to another thread`,
+    "Loop over the plain data that the function needs: parallel(items.map((item) => item.data)).",
+  );
+}
+
+export function cannotCopyResult(what: string): Doubt {
+  return new Doubt(
+    `a result holds ${what}, which cannot be copied from another thread`,
+    "Return plain data, and make the rest afterwards: (await parallel(items).map(compute)).map(wrap).",
+  );
+}

@@ -1,0 +1,75 @@
+/** Globals that the program has set, and built-ins that it has replaced. A new thread has neither. */
+import { GLOBAL_NAMES } from "../classify.ts";
+import { isSkeinExport, isWorkerGlobal } from "../functions/binder.ts";
+import type { Probe } from "./expectation.ts";
+import { PROPERTIES_ONLY } from "./fingerprint.ts";
+
+/** Code uses these without naming them, through a method of a value or inside a package. */
+const EVERYWHERE =
+  ("Object Function Array String Number Boolean BigInt Symbol Map Set WeakMap Date RegExp " +
+    "Promise Math JSON Reflect Uint8Array").split(" ");
+const GLOBAL_OBJECTS = ["globalThis", "self", "global"];
+
+/** Each function's name if it is the engine's own, and otherwise its text. */
+const marks = new WeakMap<object, string>();
+
+function markOf(fn: () => unknown): string {
+  if (!marks.has(fn)) {
+    const text = Function.prototype.toString.call(fn);
+    marks.set(fn, /^function (?:get )?(\w*)\(\) \{ \[native code\] \}$/.exec(text)?.[1] ?? text);
+  }
+  return marks.get(fn)!;
+}
+
+/** The functions among the language's most used built-ins that are not the engine's own, by path. */
+export function replacedBuiltIns(): Map<string, string> {
+  const found = new Map<string, string>();
+  const note = (path: string, owner: object, key: string): void => {
+    const { value, get = value } = Object.getOwnPropertyDescriptor(owner, key) ?? {};
+    if (typeof get === "function" && markOf(get) !== key) found.set(path + key, markOf(get));
+  };
+  for (const name of EVERYWHERE) {
+    note("", globalThis, name);
+    const builtIn = Reflect.get(globalThis, name);
+    for (
+      const [path, owner] of [[`${name}.`, builtIn], [`${name}.prototype.`, builtIn.prototype]]
+    ) {
+      for (const key of Object.getOwnPropertyNames(owner ?? {})) note(path, owner, key);
+    }
+  }
+  return found;
+}
+
+/** The path of a built-in that is not the same here as on the thread that found `expected`. */
+export function differingBuiltIn(expected: Map<string, string>): string | undefined {
+  const own = replacedBuiltIns();
+  return [...expected.keys(), ...own.keys()].find((path) => own.get(path) !== expected.get(path));
+}
+
+export function isGlobalObject(name: string): boolean {
+  return GLOBAL_OBJECTS.includes(name);
+}
+
+/** The globals that the program has added since Skein was loaded. */
+export function addedGlobals(): string[] {
+  return Object.getOwnPropertyNames(globalThis).filter((name) =>
+    !GLOBAL_NAMES.has(name) && !name.startsWith("__") && !isSkeinExport(name)
+  );
+}
+
+/** For a free name that is no variable. There is none where the name says nothing, or is meant to differ. */
+export function probeOfGlobal(name: string, member?: string): Probe | undefined {
+  const names = member === undefined ? [name] : [name, member];
+  const path = isGlobalObject(name) ? names.slice(1) : names;
+  if (path.length === 0 || isWorkerGlobal(path[0]) || EVERYWHERE.includes(path[0])) {
+    return undefined;
+  }
+  const text = path.join(".");
+  return {
+    reference: { root: "global", path },
+    members: [],
+    reach: PROPERTIES_ONLY,
+    subject: `the global \`${text}\``,
+    example: `globalThis.${text} = ...`,
+  };
+}

@@ -1,0 +1,135 @@
+/** The caller's snapshots of one loop, and what they say against a helper's outcome. */
+import { withInspector } from "../../platform/inspector.ts";
+import { isShared } from "../../send/classify.ts";
+import type { Reference } from "../../send/functions/registry.ts";
+import { Capture } from "../../send/snapshot/capture.ts";
+import {
+  cannotCopyItem,
+  cannotCopyResult,
+  type Doubt,
+  isChanged,
+  isSetUpHereOnly,
+  ITEMS_SHARE_A_CHANGE,
+  labelOfVariable,
+} from "../../send/snapshot/doubt.ts";
+import { Uncopyable } from "../../send/snapshot/kinds.ts";
+import { HOLE } from "../../send/snapshot/shape.ts";
+import type { Change, Snapshot } from "../../send/snapshot/snapshot.ts";
+import { World } from "../../send/snapshot/world.ts";
+import { type Environment, environmentOf } from "../../send/state/environment.ts";
+import type { Expectation } from "../../send/state/expectation.ts";
+import { type SentSetUp, setUpsForLoops } from "../../send/state/set_ups.ts";
+import type { LoopCall } from "./call.ts";
+import { rootsOf } from "./chain.ts";
+import { ItemSnapshot } from "./items.ts";
+import type { Trouble } from "./protocol.ts";
+
+const NOTHING_EXPECTED: Environment = { preloads: [], builtIns: new Map(), expectations: [] };
+
+export class Evidence {
+  readonly world: World;
+  readonly setUps: SentSetUp[];
+  readonly environment: Environment;
+  /** How long the last check of the world took. */
+  checkMs = 0;
+  readonly #setUpCaptures: Capture[];
+  readonly #expectations = new Map<string, Expectation>();
+
+  /**
+   * Call this inside `withInspector`.
+   *
+   * @throws {Doubt | typeof OUT_OF_TIME}
+   */
+  constructor(readonly call: LoopCall, maxMs: number) {
+    const { work, job } = call;
+    const { sent, captures, base, doubt } = job ? { sent: [], captures: [] } : setUpsForLoops();
+    if (doubt !== undefined) throw doubt;
+    [this.setUps, this.#setUpCaptures] = [sent, captures];
+    const names = [
+      "items",
+      ...work.args.map((_, i) => `argument${i + 1}`),
+      ...work.functions.map(({ name }) => name || "fn"),
+    ];
+    this.world = new World(rootsOf(job ? { ...work, functions: [] } : work), names, base, maxMs);
+    this.environment = job ? NOTHING_EXPECTED : this.#environmentOf([]);
+  }
+
+  #environmentOf(further: Capture[]): Environment {
+    const { layers, mirrored } = this.world;
+    const sent = { captures: [...layers, ...further], setUps: this.#setUpCaptures, mirrored };
+    return environmentOf(sent, this.#expectations);
+  }
+
+  /** The shared memory and the shared objects that the functions can reach. */
+  get shared(): object[] {
+    return this.world.layers.flatMap(({ details, objects }) =>
+      [...details.keys()].map((entry) => objects[entry])
+    )
+      .filter(isShared) as object[];
+  }
+
+  findWorldChange(): Change | undefined {
+    const began = performance.now();
+    const change = this.call.job ? undefined : this.world.findChange();
+    this.checkMs = performance.now() - began;
+    return change;
+  }
+
+  #capture(values: ArrayLike<unknown>, below: Snapshot, purpose: "copy" | "reply"): Capture {
+    const capture = new Capture(below, { purpose, readsBuffers: this.world.readsBuffers });
+    try {
+      withInspector(() => {
+        for (let i = 0; i < values.length; i++) capture.addRoot(i in values ? values[i] : HOLE);
+      });
+    } catch (error) {
+      if (!(error instanceof Uncopyable)) throw error;
+      throw purpose === "copy" ? cannotCopyItem(error.what) : cannotCopyResult(error.what);
+    }
+    return capture;
+  }
+
+  /** @throws {Doubt} If an item cannot be copied. */
+  captureItems(items: ArrayLike<unknown>): Capture {
+    return this.#capture(items, this.world.top, "copy");
+  }
+
+  /** @throws {Doubt} If a helper could not send these outputs of these items back. */
+  tryOutputs(items: ArrayLike<unknown>, outputs: ArrayLike<unknown>): void {
+    this.#capture(outputs, this.captureItems(items), "reply");
+  }
+
+  /** @throws {Doubt} */
+  packItems(items: ArrayLike<unknown>, from: number): ItemSnapshot {
+    const capture = this.captureItems(items);
+    const hasCode = capture.functions.size > 0 ||
+      capture.details.values().some((detail) => (detail as Reference).root === "module");
+    const environment = hasCode ? withInspector(() => this.#environmentOf([capture])) : undefined;
+    const [shared, ends] = [capture.sharedEntries(), new Int32Array(capture.ends)];
+    return new ItemSnapshot(capture, { shared, ends, environment, packed: capture.pack() }, from);
+  }
+
+  /**
+   * Whether a change is to an argument of a loop that can reach shared memory. Running its items again would repeat
+   * their writes there, so the argument is taken for scratch space.
+   */
+  isScratchSpace(trouble: Trouble): boolean {
+    if (!("change" in trouble) || !this.#isInWorld(trouble.change)) return false;
+    const { name, place } = this.world.variableAt(trouble.change);
+    return place === undefined && /^argument\d/.test(name) && this.shared.length > 0;
+  }
+
+  #isInWorld({ number }: Change): boolean {
+    const { base, objects } = this.world.top;
+    return number < base + objects.length;
+  }
+
+  doubtFor(trouble: Trouble): Doubt {
+    if ("doubt" in trouble) return trouble.doubt;
+    if ("change" in trouble) {
+      return this.#isInWorld(trouble.change)
+        ? isChanged(this.world.variableAt(trouble.change))
+        : ITEMS_SHARE_A_CHANGE;
+    }
+    return isSetUpHereOnly(labelOfVariable(this.world.variableAt(trouble.loadsDifferently)), "...");
+  }
+}

@@ -1,0 +1,52 @@
+/**
+ * How many async items the calling thread keeps pending, and what one costs.
+ *
+ * Items that it has started cannot go to helpers any more. So it starts with one, and lets more be pending only
+ * while it finds itself idle. An item's cost is the CPU time that it takes, since its waiting overlaps anyway.
+ */
+import type { Planner } from "./planner.ts";
+import type { Runner } from "./runner.ts";
+
+/** How often it looks whether it is idle. */
+export const LOOK_MS = 1;
+const GROWTH = 4;
+
+function cpuMs(): number {
+  const usage = Reflect.get(Deno, "cpuUsage")?.() ?? globalThis.process.cpuUsage();
+  return (usage.user + usage.system) / 1000;
+}
+
+export class Overlap {
+  /** The time since the first wait, and the part of it in which the process computed. */
+  elapsedMs = 0;
+  busyMs = 0;
+  #lookedAt = performance.now();
+  #cpuMs = cpuMs();
+  #finished: number;
+  #unrecordedMs = 0;
+
+  constructor(readonly runner: Runner, readonly planner: Planner, started: number) {
+    this.#finished = started - runner.unfinished;
+  }
+
+  /** `most` is the limit that it may grow to. CPU time is the whole process's, so it says nothing once `isShared`. */
+  look(started: number, most: number, isShared: boolean): void {
+    const { runner, planner } = this;
+    runner.limit = Math.min(runner.limit, most);
+    const passedMs = performance.now() - this.#lookedAt;
+    if (passedMs < LOOK_MS) return;
+    const usedMs = Math.min(passedMs, cpuMs() - this.#cpuMs);
+    [this.#lookedAt, this.#cpuMs] = [performance.now(), cpuMs()];
+    this.elapsedMs += passedMs;
+    this.busyMs += usedMs;
+    if (isShared || usedMs < passedMs / 2 || !planner.copyingPays) {
+      runner.limit = Math.min(most, GROWTH * runner.limit);
+    }
+    const finished = started - runner.pending - this.#finished;
+    this.#unrecordedMs += usedMs;
+    if (isShared || finished <= 0) return;
+    planner.record(finished, this.#unrecordedMs);
+    this.#finished += finished;
+    this.#unrecordedMs = 0;
+  }
+}

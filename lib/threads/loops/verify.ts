@@ -1,0 +1,64 @@
+/** The `verify` option: each item runs on a helper and on the calling thread, and the two outcomes are compared. */
+import { describeError } from "../../support/errors.ts";
+import { isDeepEqual } from "./associativity.ts";
+import { describeSite, type LoopCall } from "./call.ts";
+import { newOutput, sliceOf } from "./chain.ts";
+import type { Range } from "./claims.ts";
+import type { Feed } from "./feed.ts";
+import { NO_TOTAL } from "./inner_loop.ts";
+import type { Outcome } from "./judge.ts";
+import { Runner } from "./runner.ts";
+
+async function runHere(
+  { chain, work }: LoopCall,
+  feed: Feed,
+  { from, to }: Range,
+): Promise<Outcome> {
+  let wake = (): void => {};
+  const total = chain.end === "fold" ? await work.functions.at(-1)!(...work.args) : NO_TOTAL;
+  const runner = new Runner(chain, work, newOutput(chain, to - from), total, () => wake());
+  Object.assign(runner.state, { items: feed.slice(from, to), start: from });
+  for (let next = from; !runner.isOver && (next < to || runner.unfinished > 0);) {
+    if (next < to && runner.canStart) next = runner.run(next, to);
+    else await new Promise<void>((resolve) => wake = resolve);
+  }
+  runner.closeBlock();
+  const { state, failure } = runner;
+  return {
+    outputs: sliceOf(state.output, 0, state.count),
+    totals: state.total === NO_TOTAL ? [] : [state.total],
+    failure,
+  };
+}
+
+function describe({ outputs, totals, failure }: Outcome): string {
+  if (failure !== undefined) return `threw ${describeError(failure.error)}`;
+  const values = [...Array.from(outputs), ...totals];
+  return values.length === 0
+    ? "gave nothing"
+    : `gave ${Deno.inspect(values.length === 1 ? values[0] : values)}`;
+}
+
+/**
+ * Runs a range that a helper has run, and returns the caller's own outcome.
+ *
+ * @throws {Error} If the two differ.
+ */
+export async function verify(
+  call: LoopCall,
+  feed: Feed,
+  range: Range,
+  helped: Outcome,
+): Promise<Outcome> {
+  const own = await runHere(call, feed, range);
+  const isSame = own.failure || helped.failure
+    ? describe(own) === describe(helped)
+    : isDeepEqual([own.outputs, own.totals], [helped.outputs, helped.totals]);
+  if (isSame) return own;
+  throw new Error(
+    `Skein verified ${describeSite(call.site).loop}: item ${range.from} ${
+      describe(own)
+    } on the calling thread, ` +
+      `but ${describe(helped)} on another`,
+  );
+}
