@@ -18,9 +18,11 @@ export interface Reach {
   readonly closures: number;
   /** Whether all variables around a function count, or only those that it names. */
   readonly readsWholeScopes: boolean;
+  readonly skipsFunctionProperties?: boolean;
 }
 
 export const PROPERTIES_ONLY: Reach = { closures: 0, readsWholeScopes: false };
+export const TEXT_OF_FUNCTIONS: Reach = { ...PROPERTIES_ONLY, skipsFunctionProperties: true };
 /** This found each of 16 real settings of packages, in 4 to 58 ms. Properties alone found 11. */
 export const DEEP: Reach = { closures: 60, readsWholeScopes: true };
 export const VARIABLES_IN_USE: Reach = { closures: 60, readsWholeScopes: false };
@@ -67,7 +69,7 @@ export function fingerprint(roots: unknown[], reach: Reach): number {
     if (typeof object === "function") {
       const text = Function.prototype.toString.call(object);
       mix(text);
-      if (builtInReference(object) !== undefined) continue;
+      if (reach.skipsFunctionProperties || builtInReference(object) !== undefined) continue;
       const hasSource = !text.endsWith("[native code] }");
       if (hasSource && closures-- > 0) scopeValuesOf(object, reach).forEach(add);
     } else if (ArrayBuffer.isView(object)) {

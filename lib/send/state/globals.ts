@@ -1,13 +1,23 @@
 /** Globals that the program has set, and built-ins that it has replaced. A new thread has neither. */
 import { GLOBAL_NAMES } from "../classify.ts";
-import { isSkeinExport, isWorkerGlobal } from "../functions/binder.ts";
+import { isGlobal, isSkeinExport, isWorkerGlobal } from "../functions/binder.ts";
 import type { Probe } from "./expectation.ts";
-import { PROPERTIES_ONLY } from "./fingerprint.ts";
+import { PROPERTIES_ONLY, TEXT_OF_FUNCTIONS } from "./fingerprint.ts";
 
 /** Code uses these without naming them, through a method of a value or inside a package. */
 const EVERYWHERE =
   ("Object Function Array String Number Boolean BigInt Symbol Map Set WeakMap Date RegExp " +
     "Promise Math JSON Reflect Uint8Array").split(" ");
+/** Each thread has its own of these. Their members are compared one by one, as code names them. */
+const OF_EACH_THREAD = [
+  "console",
+  "Deno",
+  "process",
+  "close",
+  "MessageChannel",
+  "MessagePort",
+  "nodeBootstrap",
+];
 const GLOBAL_OBJECTS = ["globalThis", "self", "global"];
 
 /** Each function's name if it is the engine's own, and otherwise its text. */
@@ -65,10 +75,11 @@ export function probeOfGlobal(name: string, member?: string): Probe | undefined 
     return undefined;
   }
   const text = path.join(".");
+  if (OF_EACH_THREAD.includes(text)) return undefined;
   return {
     reference: { root: "global", path },
     members: [],
-    reach: PROPERTIES_ONLY,
+    reach: isGlobal(path[0]) ? TEXT_OF_FUNCTIONS : PROPERTIES_ONLY,
     subject: `the global \`${text}\``,
     example: `globalThis.${text} = ...`,
   };

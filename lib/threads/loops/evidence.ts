@@ -6,7 +6,7 @@ import { Capture } from "../../send/snapshot/capture.ts";
 import {
   cannotCopyItem,
   cannotCopyResult,
-  type Doubt,
+  Doubt,
   isChanged,
   isSetUpHereOnly,
   ITEMS_SHARE_A_CHANGE,
@@ -124,7 +124,8 @@ export class Evidence {
   }
 
   doubtFor(trouble: Trouble): Doubt {
-    if ("doubt" in trouble) return trouble.doubt;
+    // A message keeps no class.
+    if ("doubt" in trouble) return new Doubt(trouble.doubt.cause, trouble.doubt.cure);
     if ("change" in trouble) {
       return this.#isInWorld(trouble.change)
         ? isChanged(this.world.variableAt(trouble.change))
