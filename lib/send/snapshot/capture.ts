@@ -6,25 +6,27 @@ import { entryFor, type Rules } from "./kinds.ts";
 import { HOLE, isLeaf, isSameShape, readContents, readProperties, type Shape } from "./shape.ts";
 import { isPart, type Part, Snapshot } from "./snapshot.ts";
 
-/** What a packed value is: itself, the number of an object, or a hole. */
-export const [PLAIN, NUMBERED, MISSING] = [0, 1, 2];
+/** What a packed value is: a number, the number of an object, a hole, or the next of the other values. */
+export const [PLAIN, NUMBERED, MISSING, OTHER] = [0, 1, 2, 3];
 
-/** The bulk of a packed snapshot. It holds no shared memory. */
+/** The parts of a packed snapshot that are no typed arrays. They hold no shared memory. */
 export interface Tables {
   readonly shapes: Shape[];
-  /** For each entry: its place in `shapes`. */
-  readonly shapeOf: Int32Array;
-  readonly starts: Int32Array;
-  readonly values: unknown[];
-  readonly tags: Uint8Array;
+  readonly others: unknown[];
   readonly roots: unknown[];
-  /** There are none if all roots are plain. */
+  /** There are none if no root is an object or a hole. */
   readonly rootTags: Uint8Array | undefined;
 }
 
 export interface Packed {
   /** As bytes in shared memory, they cost nothing to post again. */
   readonly tables: Tables | Uint8Array;
+  /** For each entry: its place in `shapes`, and where its values start. */
+  readonly shapeOf: Int32Array;
+  readonly starts: Int32Array;
+  /** For each value. */
+  readonly tags: Uint8Array;
+  readonly numbers: Float64Array;
   readonly bytes: Map<number, Uint8Array>;
   readonly details: Map<number, unknown>;
   /** The entries that are no new objects, but new states of known ones, with the numbers of those. */
@@ -48,6 +50,29 @@ const ENTRIES_A_CLOCK_READ = 1024;
 /** Posting fewer bytes again costs less than posting a shared buffer. */
 const MIN_SHARED_BYTES = 4096;
 
+/** Returns the values that are neither numbers nor objects. */
+function packValues(
+  values: unknown[],
+  references: number[],
+  { tags, numbers }: Pick<Packed, "tags" | "numbers">,
+): unknown[] {
+  const others: unknown[] = [];
+  let next = 0;
+  for (let i = 0; i < values.length; i++) {
+    const value = values[i];
+    if (typeof value === "number") numbers[i] = value;
+    else if (isPart(value)) {
+      tags[i] = NUMBERED;
+      numbers[i] = references[next++];
+    } else if (value === HOLE) tags[i] = MISSING;
+    else {
+      tags[i] = OTHER;
+      others.push(value);
+    }
+  }
+  return others;
+}
+
 export class Capture extends Snapshot {
   /** By `performance.now()`. */
   deadline = Infinity;
@@ -55,14 +80,12 @@ export class Capture extends Snapshot {
   readonly details: Map<number, unknown> = new Map();
   /** For each root, if they are objects: where the entries that it was the first to reach end. */
   readonly ends: number[] = [];
-  /** For each entry: the entry that led to it, or -1. */
-  readonly #holders: number[] = [];
   readonly #reachedAgain = new Set<number>();
   readonly #patches = new Map<number, number>();
   readonly #shapeList: Shape[] = [];
   readonly #shapesByKey = new Map<unknown, number[]>();
   #shapeOf: number[] = [];
-  /** For each value: the number of the object that it is, or -1. */
+  /** For each value that is an object, in order: its number. */
   #references: number[] = [];
   #packedRoots: unknown[] = [];
   #rootTags: number[] | undefined;
@@ -88,7 +111,7 @@ export class Capture extends Snapshot {
     if (isPart(value) || value === HOLE) this.#rootTags ??= this.#packedRoots.map(() => PLAIN);
     if (isPart(value)) {
       this.#firstOfRoot = this.objects.length;
-      this.#packedRoots.push(this.#number(value, -1));
+      this.#packedRoots.push(this.#number(value));
       this.#rootTags!.push(NUMBERED);
       this.#readAll();
     } else {
@@ -103,17 +126,17 @@ export class Capture extends Snapshot {
     const entry = this.objects.length;
     this.#patches.set(entry, number);
     this.objects.push(this.at(number));
-    this.#holders.push(-1);
     this.#readAll();
     return entry;
   }
 
-  /** The entries that more than one root leads to. Call it before `pack`. */
+  /** The entries that more than one root leads to. */
   sharedEntries(): number[] {
     const shared = this.#reachedAgain;
     for (const entry of shared) {
       for (let i = this.starts[entry]; i < this.starts[entry + 1]; i++) {
-        if (this.#references[i] >= this.base) shared.add(this.#references[i] - this.base);
+        const number = this.numbers.get(this.values[i] as Part);
+        if (number !== undefined) shared.add(number - this.base);
       }
     }
     return [...shared].filter((entry) =>
@@ -124,8 +147,9 @@ export class Capture extends Snapshot {
   /** The variables that lead to an entry, the innermost first, and the root from which they start. */
   pathTo(entry: number): { steps: Step[]; root: Part } {
     const steps: Step[] = [];
-    for (; this.#holders[entry] >= 0; entry = this.#holders[entry]) {
-      const [holder, value] = [this.#holders[entry], this.objects[entry]];
+    const holders = this.#holders();
+    for (; holders.has(entry); entry = holders.get(entry)!) {
+      const [holder, value] = [holders.get(entry)!, this.objects[entry]];
       const facts = this.functions.get(holder);
       if (facts === undefined) continue;
       const fn = this.objects[holder] as object;
@@ -136,38 +160,39 @@ export class Capture extends Snapshot {
 
   /** Call it once. What `isLasting` is posted many times, so its bulk goes into shared memory. */
   pack(isLasting = false): Packed {
-    const references = this.#references;
-    const values = this.values.slice();
-    const tags = new Uint8Array(values.length);
-    for (let i = 0; i < values.length; i++) {
-      if (references[i] >= 0) [values[i], tags[i]] = [references[i], NUMBERED];
-      else if (values[i] === HOLE) [values[i], tags[i]] = [undefined, MISSING];
-    }
+    const { values, starts, bytes, details } = this;
+    const [references, shapeOf] = [this.#references, this.#shapeOf];
+    const count = values.length;
+    const size = 8 * count + 4 * (shapeOf.length + starts.length) + count;
+    const buffer = isLasting ? new SharedArrayBuffer(size) : new ArrayBuffer(size);
+    const arrays = {
+      numbers: new Float64Array(buffer, 0, count),
+      shapeOf: new Int32Array(buffer, 8 * count, shapeOf.length),
+      starts: new Int32Array(buffer, 8 * count + 4 * shapeOf.length, starts.length),
+      tags: new Uint8Array(buffer, size - count, count),
+    };
+    arrays.shapeOf.set(shapeOf);
+    arrays.starts.set(starts);
     const tables: Tables = {
       shapes: this.#shapeList,
-      shapeOf: new Int32Array(this.#shapeOf),
-      starts: new Int32Array(this.starts),
-      values,
-      tags,
+      others: packValues(values, references, arrays),
       roots: this.#packedRoots,
       rootTags: this.#rootTags && new Uint8Array(this.#rootTags),
     };
     [this.#references, this.#shapeOf] = [[], []];
-    const { bytes, details } = this;
     for (const [entry, each] of isLasting ? bytes : []) {
       if (each.length >= MIN_SHARED_BYTES) bytes.set(entry, inSharedMemory(each));
     }
-    const bulk = isLasting ? inSharedMemory(cloneToBytes(tables)) : tables;
-    return { tables: bulk, bytes, details, patches: this.#patches };
+    const sent = isLasting ? inSharedMemory(cloneToBytes(tables)) : tables;
+    return { ...arrays, tables: sent, bytes, details, patches: this.#patches };
   }
 
-  #number(part: Part, holder: number): number {
+  #number(part: Part): number {
     const known = this.numbers.get(part) ?? this.parent?.numberOf(part);
     if (known === undefined) {
       const number = this.base + this.objects.length;
       this.numbers.set(part, number);
       this.objects.push(part);
-      this.#holders.push(holder);
       return number;
     }
     const entry = known - this.base;
@@ -190,7 +215,7 @@ export class Capture extends Snapshot {
       const shape = this.#read(entry);
       for (let i = start; i < values.length; i++) {
         const value = values[i];
-        this.#references.push(isPart(value) ? this.#number(value, entry) : -1);
+        if (isPart(value)) this.#references.push(this.#number(value));
       }
       this.starts.push(values.length);
       const known = this.#intern(shape);
@@ -217,8 +242,22 @@ export class Capture extends Snapshot {
     return shape;
   }
 
+  /** For each entry that is no root: the entry that led to it first. */
+  #holders(): Map<number, number> {
+    const holders = new Map<number, number>();
+    for (let holder = 0; holder < this.shapes.length; holder++) {
+      for (let i = this.starts[holder]; i < this.starts[holder + 1]; i++) {
+        const entry = (this.numbers.get(this.values[i] as Part) ?? -1) - this.base;
+        if (entry > holder && !holders.has(entry)) holders.set(entry, holder);
+      }
+    }
+    return holders;
+  }
+
   #intern(shape: Shape): number {
     const list = this.#shapeList;
+    const last = this.#shapeOf[this.#shapeOf.length - 1];
+    if (last !== undefined && isSameShape(list[last], shape)) return last;
     const key = shape.keys.length > 0 ? shape.keys[shape.keys.length - 1] : shape.kind;
     let candidates = this.#shapesByKey.get(key);
     if (candidates === undefined) this.#shapesByKey.set(key, candidates = []);

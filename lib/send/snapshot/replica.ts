@@ -10,7 +10,7 @@ import { textOf } from "../functions/source.ts";
 import { type LocalId, receiveLocal } from "../state/thread_local.ts";
 import { recipeFor } from "../values/platform.ts";
 import { bytesOf, Memory } from "./bytes.ts";
-import { MISSING, NUMBERED, type Packed, PLAIN, type Tables } from "./capture.ts";
+import { MISSING, NUMBERED, OTHER, type Packed, PLAIN, type Tables } from "./capture.ts";
 import { type FunctionCode, knownFacts } from "./closures.ts";
 import { isSetUpHereOnly } from "./doubt.ts";
 import { entryFor } from "./kinds.ts";
@@ -54,12 +54,24 @@ export class Replica extends Snapshot {
     const tables = this.#tables = packed.tables instanceof Uint8Array
       ? cloneFromBytes(packed.tables.slice()) as Tables
       : packed.tables;
-    const count = tables.shapeOf.length;
+    const { shapeOf, starts, numbers } = packed;
+    const count = shapeOf.length;
     this.objects = new Array(count);
-    for (let i = 0; i < count; i++) this.shapes.push(tables.shapes[tables.shapeOf[i]]);
-    this.starts = tables.starts as never;
-    this.values = tables.values;
-    this.tags = tables.tags;
+    for (let i = 0; i < count; i++) this.shapes.push(tables.shapes[shapeOf[i]]);
+    this.starts = starts as never;
+    const tags = this.tags = packed.tags.slice();
+    const values = this.values = new Array(tags.length).fill(undefined);
+    let next = 0;
+    for (let i = 0; i < tags.length; i++) {
+      if (tags[i] === OTHER) {
+        values[i] = tables.others[next++];
+        tags[i] = PLAIN;
+      } else {
+        // An element of a `Float64Array` would make every field that it is stored in one of boxed floats.
+        const number = numbers[i];
+        values[i] = Object.is(number | 0, number) ? number | 0 : number;
+      }
+    }
     this.#isFilled = new Uint8Array(count);
     for (const [entry, bytes] of packed.bytes) this.bytes.set(entry, bytes);
   }

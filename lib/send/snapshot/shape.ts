@@ -84,6 +84,7 @@ export function viewClassOf(view: object): string {
 }
 
 function hasUsualPrototype(object: object, kind: EntryKind, prototype: object | null): boolean {
+  if (kind === "object") return prototype === Object.prototype;
   if (typeof object === "function") {
     // That of an async function or a generator is no function, and follows from the text.
     return prototype === Function.prototype || typeof prototype !== "function";
@@ -104,10 +105,8 @@ function keysOf(object: object, kind: EntryKind): (string | symbol)[] {
     return Reflect.ownKeys(object).filter((key) => !given.includes(key));
   }
   // Together these take half the time of `Reflect.ownKeys`.
-  const [names, symbols] = [
-    Object.getOwnPropertyNames(object),
-    Object.getOwnPropertySymbols(object),
-  ];
+  const names = Object.getOwnPropertyNames(object);
+  const symbols = Object.getOwnPropertySymbols(object);
   return symbols.length === 0 ? names : [...names, ...symbols];
 }
 

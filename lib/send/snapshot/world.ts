@@ -33,14 +33,17 @@ export interface SentLayer {
 
 class Layer extends Capture {
   sent!: SentLayer;
+  /** By `estimateSize`. */
+  size = 0;
   /** What messages call a root. */
   nameOfRoot: (root: unknown) => Variable = () => ({ name: "value", place: undefined });
 }
 
-/** A variable of this size, by `estimateSize`, takes a millisecond to capture. It gets a lasting layer. */
+/** A variable of this size, by `estimateSize`, takes two milliseconds to capture. It gets a lasting layer. */
 const LARGE = 30_000;
-/** What capturing and packing one value takes, by "capture" in `bench/snapshot_bench.ts`. */
-const MS_A_VALUE = 4e-5;
+/** What capturing one value takes, and checking it: "capture" and "check" in `bench/policy_bench.ts`. */
+const CAPTURE_MS_A_VALUE = 7e-5;
+const CHECK_MS_A_VALUE = 5e-6;
 /** A full check of this many objects takes a millisecond. */
 const MAX_FULLY_CHECKED = 4000;
 /** Code that may change what a quick check does not see. */
@@ -97,7 +100,8 @@ export class World {
   readonly #deadline: number;
 
   /**
-   * Captures the roots, which messages call by `names`. Call it inside `withInspector`.
+   * Captures the roots, which messages call by `names`. `allowedMs` says how long that may take, given what a check
+   * will then take. Call it inside `withInspector`.
    *
    * @throws {Doubt | typeof OUT_OF_TIME}
    */
@@ -105,7 +109,7 @@ export class World {
     readonly roots: unknown[],
     readonly names: string[],
     readonly below: Snapshot | undefined,
-    maxMs: number = Infinity,
+    allowedMs: (checkMs: number) => number = () => Infinity,
   ) {
     const { texts, holders } = survey(roots);
     this.#holders = holders;
@@ -113,11 +117,17 @@ export class World {
       /\bbuffer\b/.test(text) && !text.includes("byteOffset")
     );
     const sizes = [...holders.keys()].filter((value) => typeof value !== "function")
-      .map((value) => ({ value, size: lastingLayers.has(value) ? LARGE : estimateSize(value) }));
-    if (sizes.reduce((sum, { size }) => sum + size * MS_A_VALUE, 0) > maxMs) throw OUT_OF_TIME;
+      .map((value) => ({ value, size: lastingLayers.get(value)?.size || estimateSize(value) }));
+    const sum = (some: typeof sizes): number => some.reduce((total, { size }) => total + size, 0);
+    const maxMs = allowedMs(CHECK_MS_A_VALUE * sum(sizes));
+    if (CAPTURE_MS_A_VALUE * sum(sizes.filter(({ value }) => !lastingLayers.has(value))) > maxMs) {
+      throw OUT_OF_TIME;
+    }
+    // The estimate misses much of a deep value.
     this.#deadline = performance.now() + 2 * maxMs;
     const large = sizes.filter(({ size }) => size >= LARGE).map(({ value }) => value);
     while (!this.#tryCapture(large)) this.layers.length = 0;
+    for (const { value, size } of sizes) Object.assign(lastingLayers.get(value) ?? {}, { size });
     const isSmall = this.top.base + this.top.objects.length <= MAX_FULLY_CHECKED;
     this.rigour = isSmall || texts.some((text) => CHANGES_HIDDEN_STATE.test(text))
       ? "full"

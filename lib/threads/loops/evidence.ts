@@ -40,7 +40,7 @@ export class Evidence {
    *
    * @throws {Doubt | typeof OUT_OF_TIME}
    */
-  constructor(readonly call: LoopCall, maxMs: number) {
+  constructor(readonly call: LoopCall, allowedMs: (checkMs: number) => number) {
     const { work, job } = call;
     const { sent, captures, base, doubt } = job ? { sent: [], captures: [] } : setUpsForLoops();
     if (doubt !== undefined) throw doubt;
@@ -50,7 +50,12 @@ export class Evidence {
       ...work.args.map((_, i) => `argument${i + 1}`),
       ...work.functions.map(({ name }) => name || "fn"),
     ];
-    this.world = new World(rootsOf(job ? { ...work, functions: [] } : work), names, base, maxMs);
+    this.world = new World(
+      rootsOf(job ? { ...work, functions: [] } : work),
+      names,
+      base,
+      allowedMs,
+    );
     this.environment = job ? NOTHING_EXPECTED : this.#environmentOf([]);
   }
 

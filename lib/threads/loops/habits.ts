@@ -18,6 +18,8 @@ export class Habits {
   /** The time of an item in its last loop, and what a chunk cost beside its items. */
   itemMs: number | undefined;
   chunkMs = 0;
+  /** Whether its last loop was shared with no doubt. */
+  wasShared = false;
   /** What helpers would have saved in its loops that stayed because their world was too large. */
   missedMs = 0;
 

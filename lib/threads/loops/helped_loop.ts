@@ -62,14 +62,16 @@ export class HelpedLoop {
   #trouble: Trouble | undefined;
   #lastChunk: Promise<void> = Promise.resolve();
   #wake = (): void => {};
-  #rangeSize = 1;
+  #rangeSize: number;
   #hasWaited = false;
   #checkMs = 0;
   #replyMs = 0;
   #computeMs = 0;
   readonly #metExpectations = new Set<string>();
 
-  constructor(readonly setup: Setup, readonly post: (reply: Reply) => void) {}
+  constructor(readonly setup: Setup, readonly post: (reply: Reply) => void) {
+    this.#rangeSize = Math.max(1, setup.rangeSize);
+  }
 
   /** Resolves when the last reply has been sent. */
   end(): Promise<void> {

@@ -25,6 +25,7 @@ import { Pacer } from "./pacer.ts";
 import { Planner } from "./planner.ts";
 import { intervalMs, nextRangeSize, RANGE_MS, SLICE_MS, START_MS } from "./policy.ts";
 import { Runner } from "./runner.ts";
+import { sendToScheduler } from "./scheduler.ts";
 import { type Helped, Sharing } from "./sharing.ts";
 import { verify } from "./verify.ts";
 
@@ -123,7 +124,7 @@ class Loop {
       this.#isOver = true;
       if (this.#sharing !== undefined) await this.#stopHelpers(this.#sharing);
       loopCounts.computing--;
-      this.#planner.end(this.#next, this.#sharing !== undefined);
+      this.#planner.end(this.#next, this.#sharing !== undefined, this.#judge?.doubt !== undefined);
       hooks.loopEnded?.(labelOf(this.#planner.habits[0].source), began!, this.#staysBecause());
       // As in `for of`, an error in closing does not hide the loop's own.
       if (!feed.isComplete) await (hasFailed ? feed.close().catch(() => {}) : feed.close());
@@ -283,7 +284,7 @@ class Loop {
           kind: "alone",
           because: "copying what it has captured would cost more than threads save",
         };
-        planner.habits[0].missedMs += planner.savingMs(this.#feed.end - this.#next);
+        planner.habits[0].missedMs += Math.max(0, planner.savingMs(planner.leftAfter(this.#next)));
       }
     }
     this.#pacer.lap();
@@ -293,21 +294,21 @@ class Loop {
   #captureWorld(): void {
     const [feed, planner, next] = [this.#feed, this.#planner, this.#next];
     const { fixed, habits: [habits] } = planner;
-    // A world that is used again is kept, so what earlier loops have missed counts twice.
-    const isMeasured = fixed === undefined && planner.timed + (habits.itemMs ?? 0) > 0 &&
-      !this.call.job;
-    const savingMs = planner.savingMs(feed.isComplete ? feed.end - next : Infinity);
-    const maxMs = !isMeasured
-      ? fixed || this.call.job ? Infinity : START_MS
-      : savingMs / 2 + 2 * habits.missedMs + SLICE_MS;
+    const left = planner.leftAfter(next);
+    // The start of a long loop's first helper overlaps with the capture, unless a doubt is likely.
+    const isLong = fixed === undefined && planner.savingMs(left) > 10 * START_MS;
+    if (isLong && !habits.seemsToWrite) sendToScheduler({ type: "prepare" }, []);
     const evidence = withInspector(() =>
-      new Evidence(this.call, feed.isComplete ? maxMs : Infinity)
+      new Evidence(this.call, (checkMs) => planner.allowedMs(left, checkMs))
     );
     const tellsChangesApart = !feed.isStream && this.call.take === undefined &&
       !this.#runner.hasWaited;
     this.#judge = new Judge(evidence, tellsChangesApart);
     planner.sampleCopying(next);
-    if (fixed !== undefined || planner.isEager(feed.end - next)) {
+    if (
+      fixed !== undefined || (habits.wasShared && !feed.isStream) ||
+      planner.isEager(feed.end - next)
+    ) {
       return void (this.#phase = { kind: "shared" });
     }
     const hasLast = next > feed.start && (feed.isStream || !this.#runner.hasWaited);

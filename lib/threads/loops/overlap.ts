@@ -4,13 +4,16 @@
  * Items that it has started cannot go to helpers any more. So it starts with one, and lets more be pending only
  * while it finds itself idle. An item's cost is the CPU time that it takes, since its waiting overlaps anyway.
  */
+import type { isShared } from "../../send/classify.ts";
 import type { Planner } from "./planner.ts";
+import { SLICE_MS } from "./policy.ts";
 import type { Runner } from "./runner.ts";
 
 /** How often it looks whether it is idle. */
 export const LOOK_MS = 1;
 const GROWTH = 4;
 
+/** The whole process's. That of one thread goes up only every 10 ms. */
 function cpuMs(): number {
   const usage = Reflect.get(Deno, "cpuUsage")?.() ?? globalThis.process.cpuUsage();
   return (usage.user + usage.system) / 1000;
@@ -24,12 +27,14 @@ export class Overlap {
   #cpuMs = cpuMs();
   #finished: number;
   #unrecordedMs = 0;
+  /** How long it has not been idle. */
+  #busyRunMs = 0;
 
   constructor(readonly runner: Runner, readonly planner: Planner, started: number) {
     this.#finished = started - runner.unfinished;
   }
 
-  /** `most` is the limit that it may grow to. CPU time is the whole process's, so it says nothing once `isShared`. */
+  /** `most` is the limit that it may grow to. Once the loop `isShared`, CPU time says nothing of this thread. */
   look(started: number, most: number, isShared: boolean): void {
     const { runner, planner } = this;
     runner.limit = Math.min(runner.limit, most);
@@ -39,14 +44,20 @@ export class Overlap {
     [this.#lookedAt, this.#cpuMs] = [performance.now(), cpuMs()];
     this.elapsedMs += passedMs;
     this.busyMs += usedMs;
-    if (isShared || usedMs < passedMs / 2 || !planner.copyingPays) {
-      runner.limit = Math.min(most, GROWTH * runner.limit);
-    }
     const finished = started - runner.pending - this.#finished;
-    this.#unrecordedMs += usedMs;
-    if (isShared || finished <= 0) return;
-    planner.record(finished, this.#unrecordedMs);
     this.#finished += finished;
+    const isIdle = isShared
+      ? finished === 0
+      : usedMs < passedMs / 2 || (planner.timed > 0 && !planner.copyingPays);
+    this.#busyRunMs = isIdle ? 0 : this.#busyRunMs + passedMs;
+    if (isIdle) runner.limit = Math.min(most, GROWTH * runner.limit);
+    else if (isShared && this.#busyRunMs > SLICE_MS) {
+      this.#busyRunMs = 0;
+      runner.limit = Math.max(Math.min(GROWTH, runner.limit), runner.limit - 1);
+    }
+    this.#unrecordedMs += usedMs;
+    if (isShared || finished === 0) return;
+    planner.record(finished, this.#unrecordedMs);
     this.#unrecordedMs = 0;
   }
 }

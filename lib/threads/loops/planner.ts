@@ -26,6 +26,8 @@ const CONCURRENCY_A_THREAD = 32;
 /** The elements of a typed array are copied this many times as fast as other values. */
 const TYPED_SPEED = 32;
 const SAMPLES = 8;
+/** A stream is taken to go on for this many times as long as it has. */
+const STREAM_OUTLOOK = 3;
 
 /** What helpers would have saved so far, had they been running. Many short loops pay for a start too. */
 let missedMs = 0;
@@ -161,10 +163,25 @@ export class Planner {
     return savingMs(this.#costs(startMs() + inspectorMs), count);
   }
 
-  /** Whether to share the items from `next` on. A stream is taken to go on for as long again. */
+  /** How many items there are from `next` on, or may be. */
+  leftAfter(next: number): number {
+    return this.feed.isComplete ? this.feed.end - next : STREAM_OUTLOOK * next;
+  }
+
+  /** How long capturing the world may take, if checking it will take `checkMs`. */
+  allowedMs(left: number, checkMs: number): number {
+    const [habits] = this.habits;
+    this.chunkMs = checkMs;
+    if (this.fixed !== undefined || this.call.job !== undefined) return Infinity;
+    if (this.itemMs === 0) return START_MS;
+    const savingMs = this.savingMs(left);
+    // A world that is used again is kept, so what earlier loops have missed counts too.
+    return savingMs < 0 && checkMs > 1 ? -1 : Math.max(savingMs + habits.missedMs, SLICE_MS);
+  }
+
+  /** Whether to share the items from `next` on. */
   shouldShare(next: number): boolean {
-    const { feed } = this;
-    const left = feed.isComplete ? feed.end - next : next;
+    const left = this.leftAfter(next);
     const isKnown = this.#recent[0] !== Infinity || this.habits[0].itemMs !== undefined ||
       (areFew(left, this.threads) && this.workMs > START_MS);
     // Copying is sampled only where the items are slow enough for it to matter.
@@ -201,10 +218,11 @@ export class Planner {
   }
 
   /** Keeps what the next loop of this function can use. */
-  end(count: number, wasShared: boolean): void {
+  end(count: number, wasShared: boolean, hadDoubt: boolean): void {
     const [habits] = this.habits;
     if (this.timed > 0) habits.itemMs = Math.min(this.workMs / this.timed, this.#recent[1]);
     habits.chunkMs = this.chunkMs;
+    habits.wasShared = wasShared && !hadDoubt;
     if (wasShared) noteShared();
     else if (this.workMs > SLICE_MS / 8) {
       this.sampleCopying(count);

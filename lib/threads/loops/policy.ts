@@ -8,16 +8,16 @@
 /** What the calling thread loses by the start of a helper, and again by loading the inspector: "start". */
 export const START_MS = 30;
 /** What one message to a running helper and its reply cost: "handover". */
-const HANDOVER_MS = 0.2;
+const HANDOVER_MS = 0.1;
 /** What the calling thread spends to send or take back one value, as `estimateSize` counts them: "copy". */
 export const COPY_MS_A_VALUE = 5e-5;
 /** No fixed cost, as of a check or a message, may be more than one part in this many of the work: "overhead". */
-const WORK_PER_OVERHEAD = 10;
+const WORK_PER_OVERHEAD = 30;
 /** A chunk that is larger than this much work gains nothing, and takes memory: "overhead". */
 const MAX_CHUNK_MS = 200;
 
 /** The longest that the threads of a loop go without looking up, unless one item takes longer. */
-export const RANGE_MS: number = HANDOVER_MS;
+export const RANGE_MS = 1;
 /** The calling thread lets timers and I/O run this often. It also times a loop for a quarter of that before it judges. */
 export const SLICE_MS = 8;
 
@@ -37,7 +37,8 @@ export function savingMs(
   { itemMs, copyMs, chunkMs, setUpMs, threads }: Costs,
   count: number,
 ): number {
-  const fixedMs = setUpMs + 2 * (chunkMs + HANDOVER_MS);
+  // The world is checked at the start, by each helper, and at the end.
+  const fixedMs = setUpMs + 3 * (chunkMs + HANDOVER_MS);
   if (threads < 2 || count < 2 || itemMs <= copyMs) return -fixedMs;
   // All finish together: the caller runs its own and copies the helpers', and they copy and run theirs.
   const helped = count * itemMs / (itemMs - copyMs + (itemMs + copyMs) / (threads - 1));

@@ -42,6 +42,8 @@ export interface Setup {
   /** The most items that may be pending on one helper. */
   readonly concurrency: number;
   readonly isLongWork: boolean;
+  /** The size of a helper's first range. */
+  readonly rangeSize: number;
   /** About how many bytes of shared memory come along. */
   readonly sharedBytes: number;
 }
@@ -110,11 +112,13 @@ export type ReplyRoute =
 export type ToScheduler =
   | { type: "setup"; setup: Setup; route: ReplyRoute }
   | { type: "chunk"; chunk: Chunk }
+  /** A loop is about to be offered, so a helper may start now. */
+  | { type: "prepare" }
   | { type: "end"; loopId: string };
 
 export type ToHelper =
   | { type: "setup"; setup: Setup; port: MessagePort | undefined }
-  | Exclude<ToScheduler, { type: "setup" }>;
+  | Exclude<ToScheduler, { type: "setup" | "prepare" }>;
 
 export type FromHelper =
   | ToScheduler

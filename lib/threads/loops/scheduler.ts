@@ -70,6 +70,8 @@ class LoopScheduler {
         });
         return;
       }
+      case "prepare":
+        return this.#helpers.length === 0 ? this.#start() : undefined;
       case "chunk":
         return this.#add(message.chunk);
       case "end":

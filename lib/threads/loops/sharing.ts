@@ -11,7 +11,7 @@ import type { Evidence } from "./evidence.ts";
 import type { Feed } from "./feed.ts";
 import { hasParts, type ItemSnapshot } from "./items.ts";
 import { noteShared, type Planner } from "./planner.ts";
-import { START_MS } from "./policy.ts";
+import { intervalMs, START_MS } from "./policy.ts";
 import type {
   Chunk,
   HelperLost,
@@ -78,6 +78,7 @@ export class Sharing {
       isVerified: options.verify === true,
       concurrency: Math.max(1, Math.floor(concurrency / threads)),
       isLongWork: itemMs * count > 10 * START_MS,
+      rangeSize: itemMs > 0 ? Math.ceil(intervalMs(0, planner.chunkMs) / itemMs) : 1,
       sharedBytes: [feed.items, ...evidence.shared].filter(isSharedMemory)
         .reduce((sum, each) => sum + (each as ArrayBufferView).byteLength, 0),
     };
@@ -96,7 +97,7 @@ export class Sharing {
 
   /** How far ahead of the caller items are offered, and a stream's are read. */
   windowFor(chunkSize: number): number {
-    return (2 * this.setup.maxHelpers + 3) * Math.max(chunkSize, 2);
+    return (3 * this.setup.maxHelpers + 4) * Math.max(chunkSize, 2);
   }
 
   /**
@@ -125,6 +126,10 @@ export class Sharing {
       const range = callerClaims
         ? { from: Math.max(gap.from, roundDown(gap.to - size)), to: gap.to }
         : { from: gap.from, to: Math.min(gap.to, gap.from + size) };
+      // The caller would wait for a chunk that it reaches before the helpers have done it.
+      const ownBefore = gaps.reduce((sum, { from, to }) => sum + to - from, 0) -
+        (range.to - range.from);
+      if (callerClaims && !isLast && ownBefore * maxHelpers < unclaimed + 1.5 * size) return;
       const copies = Math.ceil(maxHelpers * (range.to - range.from) / (end - start));
       this.#offer(range, { copies, isNearEnd: isLast });
       unclaimed += range.to - range.from;
