@@ -233,6 +233,7 @@ export type * as lib_send_snapshot_kinds from "../../lib/send/snapshot/kinds.ts"
 export type * as lib_send_snapshot_load from "../../lib/send/snapshot/load.ts";
 export type * as lib_send_snapshot_mirror from "../../lib/send/snapshot/mirror.ts";
 export type * as lib_send_snapshot_names from "../../lib/send/snapshot/names.ts";
+export type * as lib_send_snapshot_plain_code from "../../lib/send/snapshot/plain_code.ts";
 export type * as lib_send_snapshot_replica from "../../lib/send/snapshot/replica.ts";
 export type * as lib_send_snapshot_shape from "../../lib/send/snapshot/shape.ts";
 export type * as lib_send_snapshot_size from "../../lib/send/snapshot/size.ts";

@@ -25,6 +25,7 @@ import { type FunctionText, isClass, labelOf, textOf } from "../functions/source
 import type { NameUse } from "../syntax/scopes.ts";
 import { Doubt, isChanged, type Variable } from "./doubt.ts";
 import { nameOf, noteImport } from "./names.ts";
+import { hasMethods, isPlainCode } from "./plain_code.ts";
 import type { Watch } from "./snapshot.ts";
 
 /** One outer variable. Of a whole module, as `import * as` gives it, each export that is used has a slot. */
@@ -60,6 +61,7 @@ export interface FunctionFacts extends FunctionCode {
 /** Functions whose variables never change, and those that came from another thread. */
 export const knownFacts: WeakMap<object, FunctionFacts> = new WeakMap();
 
+const UNLISTED: LoadedScript = { id: "", url: "", isModule: false };
 const scannedModules = new WeakSet<LoadedScript>();
 
 function readSlots(closure: Closure, slots: Slot[]): unknown[] {
@@ -264,14 +266,15 @@ export function factsOfFunction(fn: object): FunctionFacts | "package" | "deno" 
   const source = textOf(fn);
   if (source.syntax === undefined) return "deno";
   // This is common, and spares the 50 ms that the inspector takes to load.
-  const hasMethods = Object.getOwnPropertyNames(Reflect.get(fn, "prototype") ?? {}).length > 1;
-  const needsNothing = source.names.length === 0 && !isClass(source) && !hasMethods;
+  const needsNothing = source.names.length === 0 && !hasMethods(fn);
   if (needsNothing || !canInspect()) {
     checkText(source);
     facts = assumedFacts(source);
   } else {
     const closure = closureOf(fn);
-    const script = scriptWithId(closure.scriptId);
+    const script = loadedModules().size === 0 && isPlainCode(fn)
+      ? UNLISTED
+      : scriptWithId(closure.scriptId);
     const origin = originOf(script.url);
     if (origin !== "user") return origin === "package" ? origin : "deno";
     checkText(source);

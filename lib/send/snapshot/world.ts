@@ -46,7 +46,6 @@ const CAPTURE_MS_A_VALUE = 7e-5;
 const CHECK_MS_A_VALUE = 5e-6;
 /** A full check of this many objects takes a millisecond. */
 const MAX_FULLY_CHECKED = 4000;
-/** Code that may change what a quick check does not see. */
 const CHANGES_HIDDEN_STATE =
   /freeze|seal|preventExtensions|definePropert|setPrototypeOf|__proto__|Symbol|Reflect\./;
 
@@ -95,6 +94,8 @@ export class World {
   readonly mirrored: Map<unknown, ModuleReference> = new Map();
   /** Whether code may reach all of a view's buffer, by `buffer` with no regard to `byteOffset`. */
   readonly readsBuffers: boolean;
+  /** Whether its code may change what a quick check does not see. */
+  readonly mayHideChanges: boolean;
   readonly rigour: Rigour;
   readonly #holders: Map<object, Step | undefined>;
   readonly #deadline: number;
@@ -129,9 +130,8 @@ export class World {
     while (!this.#tryCapture(large)) this.layers.length = 0;
     for (const { value, size } of sizes) Object.assign(lastingLayers.get(value) ?? {}, { size });
     const isSmall = this.top.base + this.top.objects.length <= MAX_FULLY_CHECKED;
-    this.rigour = isSmall || texts.some((text) => CHANGES_HIDDEN_STATE.test(text))
-      ? "full"
-      : "quick";
+    this.mayHideChanges = texts.some((text) => CHANGES_HIDDEN_STATE.test(text));
+    this.rigour = isSmall || this.mayHideChanges ? "full" : "quick";
   }
 
   get top(): Capture {

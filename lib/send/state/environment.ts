@@ -69,16 +69,10 @@ export function preloadsFor(captures: Capture[], countsGlobals: boolean): Module
   return preloads;
 }
 
-/** The marks of a thread on which nothing has been replaced are those of Deno itself, and are few. */
-function isByProgram(path: string): boolean {
-  return !/\.(constructor|trimLeft|trimRight|toGMTString|keys|__proto__|arguments|caller|\W.*|\$.*)$/
-    .test(path);
-}
-
 /**
  * Call this inside `withInspector`. `known` has the expectations of the same loop so far, by subject.
  *
- * @throws {Doubt} If a function sets a global.
+ * @throws {Doubt} If a function sets a global, or a package has plainly been configured.
  */
 export function environmentOf(
   { captures, setUps, mirrored }: Sent,
@@ -104,12 +98,13 @@ export function environmentOf(
   const mayReadAny = globals.some(({ name, member }) =>
     isGlobalObject(name) && member === undefined
   );
+  if (mayReadAny && canInspect() && loadedModules().size === 0) refreshModules();
   const unnamed = [
     ...mayReadAny ? addedGlobals() : [],
     ...(mayReadAny || hasPackages) && canInspect() ? globalsSetByProgram() : [],
   ];
   const builtIns = replacedBuiltIns();
-  const hasOwnGlobals = unnamed.length > 0 || builtIns.keys().some(isByProgram) ||
+  const hasOwnGlobals = unnamed.length > 0 || builtIns.size > 0 ||
     globals.some(({ name }) => !isGlobal(name) || isGlobalObject(name));
   const preloads = preloadsFor([...setUps, ...captures], hasOwnGlobals);
   const imported = [...preloads, ...mirrored.values().map(({ request }) => request)].map(
@@ -126,6 +121,7 @@ export function environmentOf(
   const expectations = new Set<Expectation>();
   const expect = (probe: Probe | undefined, read: (probe: Probe) => unknown): void => {
     if (probe === undefined) return;
+    if (probe.isKnownToDiffer) throw isSetUpHereOnly(probe.subject, probe.example);
     const key = JSON.stringify(probe.reference);
     if (!known.has(key)) known.set(key, expectationOf(probe, read(probe)));
     expectations.add(known.get(key)!);

@@ -13,6 +13,8 @@ export interface Probe {
   /** For messages: what it is, and the start of the code that may have set it. */
   readonly subject: string;
   readonly example: string;
+  /** Whether the top level of a module has plainly set it, as by `marked.use(...);`. Then no thread need be asked. */
+  readonly isKnownToDiffer?: boolean;
 }
 
 export interface Expectation extends Probe {

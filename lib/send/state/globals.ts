@@ -18,6 +18,10 @@ const OF_EACH_THREAD = [
   "MessagePort",
   "nodeBootstrap",
 ];
+/** Keys whose functions have other names from the start. */
+const NAMED_OTHERWISE = "constructor prototype __proto__ trimLeft trimRight keys toGMTString".split(
+  " ",
+);
 const GLOBAL_OBJECTS = ["globalThis", "self", "global"];
 
 /** Each function's name if it is the engine's own, and otherwise its text. */
@@ -26,7 +30,7 @@ const marks = new WeakMap<object, string>();
 function markOf(fn: () => unknown): string {
   if (!marks.has(fn)) {
     const text = Function.prototype.toString.call(fn);
-    marks.set(fn, /^function (?:get )?(\w*)\(\) \{ \[native code\] \}$/.exec(text)?.[1] ?? text);
+    marks.set(fn, /^function (?:get )?(\S+)\(\) \{ \[native code\] \}$/.exec(text)?.[1] ?? text);
   }
   return marks.get(fn)!;
 }
@@ -36,7 +40,8 @@ export function replacedBuiltIns(): Map<string, string> {
   const found = new Map<string, string>();
   const note = (path: string, owner: object, key: string): void => {
     const { value, get = value } = Object.getOwnPropertyDescriptor(owner, key) ?? {};
-    if (typeof get === "function" && markOf(get) !== key) found.set(path + key, markOf(get));
+    if (typeof get !== "function" || NAMED_OTHERWISE.includes(key) || markOf(get) === key) return;
+    found.set(path + key, markOf(get));
   };
   for (const name of EVERYWHERE) {
     note("", globalThis, name);

@@ -79,10 +79,13 @@ function isInside({ module, use }: ImportUse, texts: string[]): boolean {
   });
 }
 
+function isValueTaken({ module, use }: Pick<ImportUse, "module" | "use">): boolean {
+  return TAKES_A_VALUE.test(module.source!.slice(Math.max(0, use.start - 40), use.start));
+}
+
 function maySetState({ module, use }: ImportUse): boolean {
-  const before = module.source!.slice(Math.max(0, use.start - 40), use.start);
   return use.use === "read" || use.setsMember === true || SETTER.test(use.member ?? use.name) ||
-    !TAKES_A_VALUE.test(before);
+    !isValueTaken({ module, use });
 }
 
 /** How to compare the state of an import, if the program may have set it. */
@@ -101,12 +104,16 @@ export function probeOfImport(reference: ModuleReference, code: CodeOnThreads): 
     (each.use.scope.runsLater || !code.modules.has(each.module.url))
   );
   const setting = others.filter(maySetState);
-  const { name, member } = (setting[0] ?? others[0])?.use ?? {};
+  const plainSetting = setting.find(({ module, use }) =>
+    !use.scope.runsLater && SETTER.test(use.member ?? "") && !isValueTaken({ module, use })
+  );
+  const { name, member } = (plainSetting ?? setting[0] ?? others[0])?.use ?? {};
   // With no use in sight, it came by `import()`, and nothing is known.
   if (name === undefined && uses.length > 0) return undefined;
   const label = isUsersModule(key) ? reference.path[0] : name;
   return {
     reference,
+    isKnownToDiffer: plainSetting !== undefined,
     members: [...new Set(setting.flatMap(({ use }) => use.member ?? []))],
     reach: setting.length > 0 || uses.length === 0 ? DEEP : PROPERTIES_ONLY,
     subject: `\`${label ?? reference.path[0] ?? reference.request.specifier}\``,

@@ -63,13 +63,14 @@ export class HelpedLoop {
   #lastChunk: Promise<void> = Promise.resolve();
   #wake = (): void => {};
   #rangeSize: number;
-  #hasWaited = false;
+  #hasWaited: boolean;
   #checkMs = 0;
   #replyMs = 0;
   #computeMs = 0;
   readonly #metExpectations = new Set<string>();
 
   constructor(readonly setup: Setup, readonly post: (reply: Reply) => void) {
+    this.#hasWaited = setup.hasWaited;
     this.#rangeSize = Math.max(1, setup.rangeSize);
   }
 
@@ -150,9 +151,12 @@ export class HelpedLoop {
   #claim(claims: Claims, { from, isNearEnd }: Chunk): Range {
     const { isBackground, isVerified, concurrency, maxHelpers } = this.setup;
     const { unclaimed } = claims;
-    // Items that wait can overlap only within a range.
-    const wanted = Math.max(this.#rangeSize, this.#hasWaited ? concurrency : 1);
-    const fairShare = Math.ceil(unclaimed / (maxHelpers + 1) / (this.#hasWaited ? 2 : 1));
+    // Items that wait overlap only within a range, and their time is less well known.
+    const wanted = Math.max(
+      this.#rangeSize,
+      this.#hasWaited && concurrency > 1 ? 4 * concurrency : 1,
+    );
+    const fairShare = Math.ceil(unclaimed / (maxHelpers + 1) * (this.#hasWaited ? 0.8 : 1));
     const size = isNearEnd
       ? Math.min(wanted, fairShare)
       : wanted > unclaimed / 2

@@ -1,5 +1,5 @@
 /** The items of a chunk as a snapshot: what each item alone reaches, and what several do. */
-import { type Change, isPart, type Snapshot } from "../../send/snapshot/snapshot.ts";
+import { type Change, isPart, type Rigour, type Snapshot } from "../../send/snapshot/snapshot.ts";
 import type { Range } from "./claims.ts";
 import type { PackedItems } from "./protocol.ts";
 
@@ -29,11 +29,11 @@ export class ItemSnapshot {
     }
   }
 
-  changesIn(range: Range): Change[] {
+  changesIn(range: Range, rigour: Rigour = "full"): Change[] {
     const changes: Change[] = [];
     const { from, to } = this.entriesOf(range);
     for (let entry = from; entry < to; entry++) {
-      const change = this.snapshot.changeOf(entry, "full");
+      const change = this.snapshot.changeOf(entry, rigour);
       if (change !== undefined) changes.push(change);
     }
     return changes;

@@ -98,8 +98,9 @@ export class Judge {
     if (range.trouble !== undefined && !this.#isHarmless(range.trouble)) return undefined;
     if (range.ending === "unknown") return void (this.doubt ??= THREW_ONLY_THERE);
     if (!this.checkWorld()) return undefined;
+    const rigour = this.evidence.world.mayHideChanges ? "full" : "quick";
     const change = items &&
-      withInspector(() => items.findSharedChange() ?? items.changesIn(range)[0]);
+      withInspector(() => items.findSharedChange() ?? items.changesIn(range, rigour)[0]);
     if (change !== undefined) return void this.#isHarmless({ change });
     const outcome = outcomeOf(helped, objects);
     if (

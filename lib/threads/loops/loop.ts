@@ -25,7 +25,6 @@ import { Pacer } from "./pacer.ts";
 import { Planner } from "./planner.ts";
 import { intervalMs, nextRangeSize, RANGE_MS, SLICE_MS, START_MS } from "./policy.ts";
 import { Runner } from "./runner.ts";
-import { sendToScheduler } from "./scheduler.ts";
 import { type Helped, Sharing } from "./sharing.ts";
 import { verify } from "./verify.ts";
 
@@ -44,6 +43,7 @@ type Phase =
   | { readonly kind: "alone"; readonly because: string };
 
 const TIMING: Phase = { kind: "timing" };
+const COPYING_COSTS_MORE = "copying its items and results would cost more than threads save";
 const TRIAL_ITEMS = 16;
 /** Of a stream's quick items, one in this many is timed. */
 const TIMED_EVERY = 16;
@@ -82,7 +82,7 @@ class Loop {
       "total" in call ? call.total : NO_TOTAL,
       this.#pacer.wake,
     );
-    const planner = this.#planner = new Planner(call, feed, this.#runner.state);
+    const planner = this.#planner = new Planner(call, feed, this.#runner);
     if (planner.threads === 1 && planner.fixed === undefined) {
       this.#phase = { kind: "alone", because: "it may use only one thread" };
     }
@@ -295,9 +295,6 @@ class Loop {
     const [feed, planner, next] = [this.#feed, this.#planner, this.#next];
     const { fixed, habits: [habits] } = planner;
     const left = planner.leftAfter(next);
-    // The start of a long loop's first helper overlaps with the capture, unless a doubt is likely.
-    const isLong = fixed === undefined && planner.savingMs(left) > 10 * START_MS;
-    if (isLong && !habits.seemsToWrite) sendToScheduler({ type: "prepare" }, []);
     const evidence = withInspector(() =>
       new Evidence(this.call, (checkMs) => planner.allowedMs(left, checkMs))
     );
@@ -359,6 +356,8 @@ class Loop {
         Math.max(this.#next, this.#ownUntil, planner.fixed?.keeps ?? 0),
         this.#callerClaims,
       );
+    } else if (sharing.outstanding + sharing.replied === 0) {
+      this.#phase = { kind: "alone", because: COPYING_COSTS_MORE };
     }
   }
 
@@ -542,9 +541,7 @@ class Loop {
     if (busyMs < elapsedMs / 2) return "its items mostly wait";
     if (planner.workMs < 4 * START_MS) return "it was too short";
     if (!planner.wouldHavePaid(this.#next)) {
-      return this.#next < 2
-        ? "it has only one item"
-        : "copying its items and results would cost more than threads save";
+      return this.#next < 2 ? "it has only one item" : COPYING_COSTS_MORE;
     }
     return "too little was left by the time that its items turned out to be slow";
   }

@@ -4,7 +4,6 @@
  * Items that it has started cannot go to helpers any more. So it starts with one, and lets more be pending only
  * while it finds itself idle. An item's cost is the CPU time that it takes, since its waiting overlaps anyway.
  */
-import type { isShared } from "../../send/classify.ts";
 import type { Planner } from "./planner.ts";
 import { SLICE_MS } from "./policy.ts";
 import type { Runner } from "./runner.ts";
@@ -50,10 +49,11 @@ export class Overlap {
       ? finished === 0
       : usedMs < passedMs / 2 || (planner.timed > 0 && !planner.copyingPays);
     this.#busyRunMs = isIdle ? 0 : this.#busyRunMs + passedMs;
-    if (isIdle) runner.limit = Math.min(most, GROWTH * runner.limit);
+    if (isIdle) runner.limit = Math.min(most, isShared ? runner.limit + 1 : GROWTH * runner.limit);
     else if (isShared && this.#busyRunMs > SLICE_MS) {
+      // Many pending items make each turn of the event loop long, and helpers may be waiting for a server on it.
       this.#busyRunMs = 0;
-      runner.limit = Math.max(Math.min(GROWTH, runner.limit), runner.limit - 1);
+      runner.limit = Math.max(Math.min(GROWTH, runner.limit), Math.floor(runner.limit * 0.75));
     }
     this.#unrecordedMs += usedMs;
     if (isShared || finished === 0) return;

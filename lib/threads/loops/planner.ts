@@ -11,7 +11,6 @@ import type { LoopCall } from "./call.ts";
 import { MAX_CHUNK_SIZE } from "./claims.ts";
 import type { Feed } from "./feed.ts";
 import { Habits } from "./habits.ts";
-import type { LoopState } from "./inner_loop.ts";
 import {
   areFew,
   chunkSize,
@@ -21,6 +20,7 @@ import {
   SLICE_MS,
   START_MS,
 } from "./policy.ts";
+import type { Runner } from "./runner.ts";
 
 const CONCURRENCY_A_THREAD = 32;
 /** The elements of a typed array are copied this many times as fast as other values. */
@@ -31,6 +31,7 @@ const STREAM_OUTLOOK = 3;
 
 /** What helpers would have saved so far, had they been running. Many short loops pay for a start too. */
 let missedMs = 0;
+let copiedMs = 0;
 let lastSharedAt = -Infinity;
 
 function startMs(): number {
@@ -82,7 +83,7 @@ export class Planner {
   #copySampledAt = 0;
   #postponedToMs = 0;
 
-  constructor(readonly call: LoopCall, readonly feed: Feed, readonly state: LoopState) {
+  constructor(readonly call: LoopCall, readonly feed: Feed, readonly runner: Runner) {
     const { threads = Infinity, concurrency, background, verify } = call.options;
     this.threads = Math.min(threads, threadCount(), concurrency ?? Infinity);
     this.concurrency = concurrency ?? this.threads * (call.isShortForm ? 1 : CONCURRENCY_A_THREAD);
@@ -116,7 +117,10 @@ export class Planner {
 
   /** Notes what sending some items has really cost the calling thread. */
   recordCopying(count: number, ms: number): void {
-    this.#copyMs = Math.max(this.#copyMs, Math.min(2 * this.#copyMs, ms / count));
+    // The code that copies is slow until the engine has optimised it.
+    if ((copiedMs += ms) > START_MS) {
+      this.#copyMs += (Math.min(2 * this.#copyMs, ms / count) - this.#copyMs) / SAMPLES;
+    }
   }
 
   /** Whether to offer work before any of it has been timed, or watched for writes. */
@@ -139,7 +143,7 @@ export class Planner {
 
   /** `next` is the first item that has not been started. */
   sampleCopying(next: number): void {
-    const { feed, state, call: { chain } } = this;
+    const { feed, runner: { state }, call: { chain } } = this;
     if (this.#copySampledAt > 0 && next < 2 * this.#copySampledAt) return;
     this.#copySampledAt = Math.max(1, next);
     const outputsAnItem = chain.steps.at(-1)!.kind === "each" || next === 0

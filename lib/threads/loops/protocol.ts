@@ -41,6 +41,8 @@ export interface Setup {
   readonly isVerified: boolean;
   /** The most items that may be pending on one helper. */
   readonly concurrency: number;
+  /** Whether the caller has had to wait for items. */
+  readonly hasWaited: boolean;
   readonly isLongWork: boolean;
   /** The size of a helper's first range. */
   readonly rangeSize: number;
@@ -112,13 +114,11 @@ export type ReplyRoute =
 export type ToScheduler =
   | { type: "setup"; setup: Setup; route: ReplyRoute }
   | { type: "chunk"; chunk: Chunk }
-  /** A loop is about to be offered, so a helper may start now. */
-  | { type: "prepare" }
   | { type: "end"; loopId: string };
 
 export type ToHelper =
   | { type: "setup"; setup: Setup; port: MessagePort | undefined }
-  | Exclude<ToScheduler, { type: "setup" | "prepare" }>;
+  | Exclude<ToScheduler, { type: "setup" }>;
 
 export type FromHelper =
   | ToScheduler

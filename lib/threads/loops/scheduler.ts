@@ -6,10 +6,13 @@
  * several helpers, and none has to be taken back.
  */
 import { threadCount } from "../../core/thread_count.ts";
+import { startSystemTimer } from "../../platform/internals.ts";
+import { nextTurn } from "../../support/event_loop.ts";
 import { type LibraryWorker, startLibraryWorker } from "../transport/library_worker.ts";
 import { relay, type SchedulerMessage, sendToScheduler as send } from "../transport/protocol.ts";
 import { Claims } from "./claims.ts";
 import { loopCounts } from "./counts.ts";
+import { SLICE_MS } from "./policy.ts";
 import type {
   Chunk,
   Deliver,
@@ -70,8 +73,6 @@ class LoopScheduler {
         });
         return;
       }
-      case "prepare":
-        return this.#helpers.length === 0 ? this.#start() : undefined;
       case "chunk":
         return this.#add(message.chunk);
       case "end":
@@ -126,10 +127,23 @@ class LoopScheduler {
     const isStarting = this.#helpers.some((helper) => this.#starting.has(helper));
     const canStart = this.#helpers.length < this.#usable(offer) && this.#hasRoom(offer) &&
       (!isStarting || loopCounts.computing > 0 && this.#isUrgent(offer));
-    if (canStart && this.#candidates(offer).every(({ load }) => load > 0)) this.#start();
+    if (!canStart || this.#isPausing || this.#candidates(offer).some(({ load }) => load === 0)) {
+      return;
+    }
+    if (!offer.setup.isBackground || offer.owner !== undefined) return this.#start();
+    // A server answers what is waiting first.
+    this.#isPausing = true;
+    const start = (): void => {
+      this.#isPausing = false;
+      if (this.#helpers.length < this.#usable(offer)) this.#start();
+      this.#feedIdleHelpers();
+    };
+    // From the next turn, since this one may still be long.
+    nextTurn(() => startSystemTimer(start, 2 * SLICE_MS));
   }
 
   readonly #starting = new Set<HelperThread>();
+  #isPausing = false;
 
   /** An owner of a few slow items will not be back soon, so each of them gets its helper now. */
   #isUrgent({ chunks }: Offer): boolean {

@@ -77,6 +77,7 @@ export class Sharing {
       isBackground,
       isVerified: options.verify === true,
       concurrency: Math.max(1, Math.floor(concurrency / threads)),
+      hasWaited: planner.runner.hasWaited,
       isLongWork: itemMs * count > 10 * START_MS,
       rangeSize: itemMs > 0 ? Math.ceil(intervalMs(0, planner.chunkMs) / itemMs) : 1,
       sharedBytes: [feed.items, ...evidence.shared].filter(isSharedMemory)
