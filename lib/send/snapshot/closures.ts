@@ -25,7 +25,7 @@ import { type FunctionText, isClass, labelOf, textOf } from "../functions/source
 import type { NameUse } from "../syntax/scopes.ts";
 import { Doubt, isChanged, type Variable } from "./doubt.ts";
 import { nameOf, noteImport } from "./names.ts";
-import { hasMethods, isPlainCode } from "./plain_code.ts";
+import { hasMethods, isPlainCode, noteReread } from "./plain_code.ts";
 import type { Watch } from "./snapshot.ts";
 
 /** One outer variable. Of a whole module, as `import * as` gives it, each export that is used has a slot. */
@@ -77,7 +77,12 @@ export function variablesOf(fn: object, slots: Slot[]): unknown[] {
 }
 
 export function watchVariables(fn: object, slots: Slot[]): Watch {
-  return (before) => variablesOf(fn, slots).findIndex((value, i) => !Object.is(value, before[i]));
+  return (before) => {
+    const began = performance.now();
+    const changed = variablesOf(fn, slots).findIndex((value, i) => !Object.is(value, before[i]));
+    noteReread(performance.now() - began);
+    return changed;
+  };
 }
 
 /** So that what the module imports from packages is known under any name, and inside any value. */

@@ -13,7 +13,16 @@ import { isClass, textOf } from "../functions/source.ts";
 /** Reading more closures than this again at each check would cost more than the list. */
 const MAX_FUNCTIONS = 8;
 
+const LISTING_MS = 50;
+
 const known = new WeakSet<object>();
+
+/** Without the list, any variable may be assigned to, and each check reads it again. */
+let rereadMs = 0;
+
+export function noteReread(ms: number): void {
+  rereadMs += ms;
+}
 
 /** Whether it is a class, of the old style too. */
 export function hasMethods(fn: object): boolean {
@@ -23,6 +32,7 @@ export function hasMethods(fn: object): boolean {
 
 /** Call this inside `withInspector`. */
 export function isPlainCode(root: object): boolean {
+  if (rereadMs > LISTING_MS) return false;
   if (known.has(root)) return true;
   const functions = new Set([root]);
   for (const fn of functions) {

@@ -3,8 +3,9 @@
  *
  * 1. the worlds of the set-ups of `onEveryThread`;
  * 2. a mirror of each value that helpers get by importing a module;
- * 3. a lasting layer for each large variable, which is kept and not sent again while it is unchanged;
- * 4. the functions, and all else.
+ * 3. a lasting layer for each large variable and each function that an earlier loop used, which helpers keep, and
+ *    which is not sent again while it is unchanged;
+ * 4. all else.
  */
 import { uniqueId } from "../../core/thread.ts";
 import { withInspector } from "../../platform/inspector.ts";
@@ -49,6 +50,8 @@ const MAX_FULLY_CHECKED = 4000;
 const CHANGES_HIDDEN_STATE =
   /freeze|seal|preventExtensions|definePropert|setPrototypeOf|__proto__|Symbol|Reflect\./;
 
+const MAX_LASTING_FUNCTIONS = 4;
+
 const lastingLayers = new WeakMap<object, Layer>();
 
 /** The functions that the roots lead to through variables alone, and the other objects that those variables hold. */
@@ -69,6 +72,20 @@ function survey(roots: unknown[]): { texts: string[]; holders: Map<object, Step 
     });
   }
   return { texts, holders };
+}
+
+const usedFunctions = new WeakSet<object>();
+
+/** The outermost functions that an earlier world had. A helper that keeps them need not optimise them again. */
+function usedAgain(holders: Map<object, Step | undefined>): object[] {
+  const functions = [...holders.keys()].filter((each) =>
+    typeof each === "function" && !nameOf(each) && !builtInReference(each)
+  );
+  const again = functions.filter((fn) =>
+    usedFunctions.has(fn) && !usedFunctions.has(holders.get(fn)?.fn ?? holders)
+  );
+  for (const fn of functions) usedFunctions.add(fn);
+  return again.slice(0, MAX_LASTING_FUNCTIONS);
 }
 
 function variableOf({ facts, slot }: Step): Variable {
@@ -127,7 +144,8 @@ export class World {
     // The estimate misses much of a deep value.
     this.#deadline = performance.now() + 2 * maxMs;
     const large = sizes.filter(({ size }) => size >= LARGE).map(({ value }) => value);
-    while (!this.#tryCapture(large)) this.layers.length = 0;
+    const lasting = [...large, ...usedAgain(holders)];
+    while (!this.#tryCapture(lasting)) this.layers.length = 0;
     for (const { value, size } of sizes) Object.assign(lastingLayers.get(value) ?? {}, { size });
     const isSmall = this.top.base + this.top.objects.length <= MAX_FULLY_CHECKED;
     this.mayHideChanges = texts.some((text) => CHANGES_HIDDEN_STATE.test(text));
@@ -158,10 +176,10 @@ export class World {
   }
 
   /** Returns false if it has found a further module to import, and must begin again. */
-  #tryCapture(large: object[]): boolean {
+  #tryCapture(lasting: object[]): boolean {
     try {
       for (const [value, reference] of this.mirrored) this.#addLasting(value as object, reference);
-      for (const value of large) this.#addLasting(value, undefined);
+      for (const value of lasting) this.#addLasting(value, undefined);
       this.#addLayer(this.roots, { isLasting: false });
       return true;
     } catch (error) {
@@ -186,7 +204,8 @@ export class World {
     const kept = lastingLayers.get(root);
     const isGood = kept !== undefined && kept.parent === parent &&
       !kept.sent.mirrors === !mirrors &&
-      kept.rules.readsBuffers === this.readsBuffers && kept.findChange("quick") === undefined;
+      kept.rules.readsBuffers === this.readsBuffers &&
+      kept.findChange(kept.objects.length > MAX_FULLY_CHECKED ? "quick" : "full") === undefined;
     if (isGood) return void this.layers.push(kept);
     lastingLayers.delete(root);
     lastingLayers.set(root, this.#addLayer([root], { isLasting: true, mirrors }));

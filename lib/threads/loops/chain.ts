@@ -65,9 +65,11 @@ export function workFrom([array, ...rest]: unknown[], argCount: number): Work {
 /** A copy of some items. Those in shared memory stay there. */
 export function sliceOf(items: ArrayLike<unknown>, from: number, to: number): ArrayLike<unknown> {
   if (!isTypedArray(items)) {
+    // A subclass would be asked to make the copy.
+    if (items.constructor === Array) return (items as unknown[]).slice(from, to);
     const copy = new Array(to - from);
     for (let i = from; i < to; i++) {
-      if (items[i] !== undefined || i in items) copy[i - from] = items[i];
+      if (i in items) copy[i - from] = items[i];
     }
     return copy;
   }

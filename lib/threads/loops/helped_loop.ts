@@ -64,6 +64,8 @@ export class HelpedLoop {
   #wake = (): void => {};
   #rangeSize: number;
   #hasWaited: boolean;
+  /** A range of fewer items would be mostly overhead. */
+  #leastSize = 1;
   #checkMs = 0;
   #replyMs = 0;
   #computeMs = 0;
@@ -158,7 +160,7 @@ export class HelpedLoop {
     );
     const fairShare = Math.ceil(unclaimed / (maxHelpers + 1) * (this.#hasWaited ? 0.8 : 1));
     const size = isNearEnd
-      ? Math.min(wanted, fairShare)
+      ? Math.max(Math.min(wanted, fairShare), this.#leastSize)
       : wanted > unclaimed / 2
       ? unclaimed
       : wanted;
@@ -206,6 +208,12 @@ export class HelpedLoop {
     this.#hasWaited ||= runner.hasWaited;
     const hasTotal = chain.end === "fold" || chain.end === "reduce";
     const overheadMs = this.#checkMs + (hasTotal ? Math.max(this.#replyMs, RANGE_MS) : 0);
+    if (!runner.hasWaited) {
+      this.#leastSize = Math.min(
+        this.#rangeSize,
+        Math.ceil(3 * overheadMs * (to - from) / (ended - began)),
+      );
+    }
     const size = nextRangeSize(to - from, ended - began, overheadMs, count);
     // A short range at a chunk's end says nothing against the size so far.
     this.#rangeSize = size === 4 * (to - from) ? Math.max(size, this.#rangeSize) : size;

@@ -23,7 +23,14 @@ import { Judge, type Outcome, outcomeOf } from "./judge.ts";
 import { LOOK_MS, Overlap } from "./overlap.ts";
 import { Pacer } from "./pacer.ts";
 import { Planner } from "./planner.ts";
-import { intervalMs, nextRangeSize, RANGE_MS, SLICE_MS, START_MS } from "./policy.ts";
+import {
+  COPY_MS_A_VALUE,
+  intervalMs,
+  nextRangeSize,
+  RANGE_MS,
+  SLICE_MS,
+  START_MS,
+} from "./policy.ts";
 import { Runner } from "./runner.ts";
 import { type Helped, Sharing } from "./sharing.ts";
 import { verify } from "./verify.ts";
@@ -94,6 +101,7 @@ class Loop {
     const began = hooks.spent && realNow();
     let hasFailed = false;
     loopCounts.computing++;
+    pacer.lap();
     try {
       while (true) {
         signal?.throwIfAborted();
@@ -460,17 +468,19 @@ class Loop {
 
   /** A loop that stays on its thread holds it, as the plain loop does, unless something needs a turn or none can harm. */
   #isTurnDue(): boolean {
+    const [feed, planner, { kind }] = [this.#feed, this.#planner, this.#phase];
     const { options: { signal, background }, job, work } = this.call;
-    const checkMs = this.#phase.kind === "shared" ? this.#judge!.evidence.checkMs : 0;
+    const checkMs = kind === "shared" ? this.#judge!.evidence.checkMs : 0;
     if (this.#pacer.busyMs < intervalMs(SLICE_MS, 2 * checkMs) || job?.isUninterruptible) {
       return false;
     }
-    if (this.#phase.kind === "trial" || hooks.isSimulated?.()) return false;
-    return this.#phase.kind === "shared" || signal !== undefined || background === true ||
-      (this.#planner.habits.every(({ isSelfContained }) => isSelfContained) &&
-        this.#feed.source.kind !== "sync" &&
-        work.args.every((each) => !isObject(each) || isShared(each)) &&
-        !isObject(this.#feed.items?.[0]));
+    if (kind === "trial" || hooks.isSimulated?.()) return false;
+    if (kind === "shared" || signal !== undefined || background === true) return true;
+    const isOutOfReach = planner.habits.every(({ isSelfContained }) => isSelfContained) &&
+      work.args.every((each) => !isObject(each) || isShared(each)) &&
+      feed.source.kind !== "sync" && !isObject(feed.items?.[0]);
+    // The items are copied before the first turn.
+    return isOutOfReach && planner.workMs > 2 * COPY_MS_A_VALUE * (feed.items?.length ?? 0);
   }
 
   /** Lets other code run. */

@@ -100,7 +100,7 @@ export class Planner {
   get itemMs(): number {
     const [earlier, later] = this.#recent;
     if (later === Infinity) return this.habits[0].itemMs ?? (this.workMs / this.timed || 0);
-    return Math.min(earlier, later);
+    return Math.min(earlier === Infinity ? this.habits[0].itemMs ?? later : earlier, later);
   }
 
   /** Notes the time of some items, on any thread. */

@@ -11,7 +11,7 @@ import type { Evidence } from "./evidence.ts";
 import type { Feed } from "./feed.ts";
 import { hasParts, type ItemSnapshot } from "./items.ts";
 import { noteShared, type Planner } from "./planner.ts";
-import { intervalMs, START_MS } from "./policy.ts";
+import { intervalMs, SLICE_MS, START_MS } from "./policy.ts";
 import type {
   Chunk,
   HelperLost,
@@ -58,6 +58,7 @@ export class Sharing {
   ) {
     const { call: { chain, work, job, options }, world, setUps, environment } = evidence;
     const { threads, concurrency, itemMs } = planner;
+    const hasTotal = chain.end === "fold" || chain.end === "reduce";
     const isBackground = options.background === true;
     const count = feed.isComplete ? feed.end : MAX_CHUNK_SIZE;
     const setup = this.setup = {
@@ -78,8 +79,10 @@ export class Sharing {
       isVerified: options.verify === true,
       concurrency: Math.max(1, Math.floor(concurrency / threads)),
       hasWaited: planner.runner.hasWaited,
-      isLongWork: itemMs * count > 10 * START_MS,
-      rangeSize: itemMs > 0 ? Math.ceil(intervalMs(0, planner.chunkMs) / itemMs) : 1,
+      isLongWork: itemMs * count > 2 * START_MS && count > 2,
+      rangeSize: itemMs > 0
+        ? Math.ceil(intervalMs(hasTotal ? SLICE_MS : 0, planner.chunkMs) / itemMs)
+        : 1,
       sharedBytes: [feed.items, ...evidence.shared].filter(isSharedMemory)
         .reduce((sum, each) => sum + (each as ArrayBufferView).byteLength, 0),
     };
