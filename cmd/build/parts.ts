@@ -11,7 +11,7 @@ const NAMED: Record<keyof Parts, true> = {
   "debug/deadlock/watcher.ts": true,
   "debug/trace/recorder.ts": true,
   "send/values/mod.ts": true,
-  "threads/loops/helper.ts": true,
+  "threads/helpers/helper.ts": true,
   "threads/transport/runner.ts": true,
 };
 

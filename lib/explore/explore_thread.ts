@@ -3,7 +3,7 @@ import "../../mod.ts";
 import { Blocked, EventCount } from "../core/waiting/wait.ts";
 import { membership } from "../debug/deadlock/membership.ts";
 import { Turns } from "../feed/server/ordered/turns.ts";
-import { Claims as LoopClaims } from "../threads/loops/claims.ts";
+import { Claims as LoopClaims } from "../threads/helpers/claims.ts";
 import type { Port } from "../threads/transport/port.ts";
 import { Claims } from "../threads/transport/protocol.ts";
 import { RingReader, RingWriter } from "../threads/transport/record_ring.ts";

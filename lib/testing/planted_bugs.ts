@@ -109,7 +109,7 @@ export const BUGS: readonly Bug[] = [{
 }, {
   name: "a loop's claim does not check that it has won",
   test: "claim each unit",
-  file: "lib/threads/loops/claims.ts",
+  file: "lib/threads/helpers/claims.ts",
   right: /if \(found === seen\) (return end)/,
   wrong: "$1",
   folder: "lib/threads/loops",

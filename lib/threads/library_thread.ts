@@ -12,7 +12,7 @@ import { relay, type SchedulerMessage } from "./transport/protocol.ts";
 import type * as watcher from "../debug/deadlock/watcher.ts";
 import type * as recorder from "../debug/trace/recorder.ts";
 import type * as messages from "../send/values/mod.ts";
-import type * as helper from "./loops/helper.ts";
+import type * as helper from "./helpers/helper.ts";
 import type * as runner from "./transport/runner.ts";
 
 /** The parts that this loads by name. The build also makes one of each module that `exports.ts` names. */
@@ -20,7 +20,7 @@ export interface Parts {
   "debug/deadlock/watcher.ts": typeof watcher;
   "debug/trace/recorder.ts": typeof recorder;
   "send/values/mod.ts": typeof messages;
-  "threads/loops/helper.ts": typeof helper;
+  "threads/helpers/helper.ts": typeof helper;
   "threads/transport/runner.ts": typeof runner;
 }
 
@@ -56,7 +56,7 @@ export function main(start: StartMessage, port: Port, load: Load): void {
   registry.mainModule = mainModule;
   relay.toParent = (forScheduler, transfer) =>
     port.post({ forScheduler, transfer } satisfies SchedulerMessage, transfer);
-  if (role === undefined) return void new (load("threads/loops/helper.ts").Helper)(port);
+  if (role === undefined) return void new (load("threads/helpers/helper.ts").Helper)(port);
   const { TaskRunner } = load("threads/transport/runner.ts");
   new TaskRunner(role, memory!, port, () => load("send/values/mod.ts")).start();
 }

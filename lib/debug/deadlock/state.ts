@@ -13,7 +13,7 @@ import {
 } from "../../platform/event_sources.ts";
 import { describeError } from "../../support/errors.ts";
 import { captureSite } from "../../support/stack.ts";
-import { loopCounts } from "../../threads/loops/counts.ts";
+import { loopCounts } from "../../threads/helpers/counts.ts";
 import { IDLE_MS, lastTask } from "../../threads/transport/protocol.ts";
 import { type Frame, userFrames } from "../frames.ts";
 import { membership } from "./membership.ts";

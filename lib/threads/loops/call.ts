@@ -1,9 +1,9 @@
 /** One call of a loop: what it runs, and what its caller has asked for. */
 import { mapPlace } from "../../send/functions/stack.ts";
 import type { AnyFunction } from "../../support/check.ts";
-import type { Chain, Work } from "./chain.ts";
-import type { Source } from "./feed.ts";
-import type { JobName } from "./jobs.ts";
+import type { Chain, Work } from "../chain/chain.ts";
+import type { Source } from "../chain/feed.ts";
+import type { JobName } from "../helpers/jobs.ts";
 
 export interface LoopCall {
   readonly source: Source;

@@ -20,9 +20,9 @@ import { type Environment, environmentOf } from "../../send/state/environment.ts
 import type { Expectation } from "../../send/state/expectation.ts";
 import { type SentSetUp, setUpsForLoops } from "../../send/state/set_ups.ts";
 import type { LoopCall } from "./call.ts";
-import { rootsOf } from "./chain.ts";
-import { ItemSnapshot } from "./items.ts";
-import type { Trouble } from "./protocol.ts";
+import { rootsOf } from "../chain/chain.ts";
+import { ItemSnapshot } from "../helpers/items.ts";
+import type { Trouble } from "../helpers/protocol.ts";
 
 const NOTHING_EXPECTED: Environment = { preloads: [], builtIns: new Map(), expectations: [] };
 

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { Mutex, Queue, Scope } from "../../../mod.ts";
 import { exploration, type Insides } from "../../testing/explorations.ts";
-import { Claims } from "./claims.ts";
+import { Claims } from "../helpers/claims.ts";
 
 exploration(
   "a scope's failure cancels a function that is blocked or awaits, and leaves no lock held",

@@ -20,9 +20,9 @@ import { mapStack } from "../../send/functions/stack.ts";
 import { Doubt } from "../../send/snapshot/doubt.ts";
 import type { Replica } from "../../send/snapshot/replica.ts";
 import type { Change } from "../../send/snapshot/snapshot.ts";
-import { mayCombine, NOT_ASSOCIATIVE } from "./associativity.ts";
+import { mayCombine, NOT_ASSOCIATIVE } from "../helpers/associativity.ts";
 import type { Evidence } from "./evidence.ts";
-import type { Trouble } from "./protocol.ts";
+import type { Trouble } from "../helpers/protocol.ts";
 import type { Helped } from "./sharing.ts";
 
 export interface Outcome {

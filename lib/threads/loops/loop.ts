@@ -14,11 +14,11 @@ import { isObject } from "../../support/check.ts";
 import { realNow } from "../../support/clock.ts";
 import { warnOnce } from "../../support/errors.ts";
 import { describeSite, type LoopCall } from "./call.ts";
-import { newOutput, sliceOf } from "./chain.ts";
-import { loopCounts } from "./counts.ts";
+import { newOutput, sliceOf } from "../chain/chain.ts";
+import { loopCounts } from "../helpers/counts.ts";
 import { Evidence } from "./evidence.ts";
-import { Feed } from "./feed.ts";
-import { type LoopState, NO_TOTAL } from "./inner_loop.ts";
+import { Feed } from "../chain/feed.ts";
+import { type LoopState, NO_TOTAL } from "../chain/inner_loop.ts";
 import { Judge, type Outcome, outcomeOf } from "./judge.ts";
 import { LOOK_MS, Overlap } from "./overlap.ts";
 import { Pacer } from "./pacer.ts";
@@ -31,7 +31,7 @@ import {
   SLICE_MS,
   START_MS,
 } from "./policy.ts";
-import { Runner } from "./runner.ts";
+import { Runner } from "../chain/runner.ts";
 import { type Helped, Sharing } from "./sharing.ts";
 import { verify } from "./verify.ts";
 

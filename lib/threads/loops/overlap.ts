@@ -6,7 +6,7 @@
  */
 import type { Planner } from "./planner.ts";
 import { SLICE_MS } from "./policy.ts";
-import type { Runner } from "./runner.ts";
+import type { Runner } from "../chain/runner.ts";
 
 /** How often it looks whether it is idle. */
 export const LOOK_MS = 1;

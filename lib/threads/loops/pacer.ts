@@ -7,7 +7,7 @@ import { startSystemTimer } from "../../platform/internals.ts";
 import { offAbort, onAbort } from "../../support/abort.ts";
 import { nextTurn } from "../../support/event_loop.ts";
 import type { LoopOptions } from "./call.ts";
-import { loopCounts } from "./counts.ts";
+import { loopCounts } from "../helpers/counts.ts";
 
 const PROGRESS_MS = 50;
 

@@ -8,8 +8,8 @@ import { estimateSize } from "../../send/snapshot/size.ts";
 import { isObject } from "../../support/check.ts";
 import { IDLE_MS } from "../transport/protocol.ts";
 import type { LoopCall } from "./call.ts";
-import { MAX_CHUNK_SIZE } from "./claims.ts";
-import type { Feed } from "./feed.ts";
+import { MAX_CHUNK_SIZE } from "../helpers/claims.ts";
+import type { Feed } from "../chain/feed.ts";
 import { Habits } from "./habits.ts";
 import {
   areFew,
@@ -20,7 +20,7 @@ import {
   SLICE_MS,
   START_MS,
 } from "./policy.ts";
-import type { Runner } from "./runner.ts";
+import type { Runner } from "../chain/runner.ts";
 
 const CONCURRENCY_A_THREAD = 32;
 /** The elements of a typed array are copied this many times as fast as other values. */

@@ -6,10 +6,10 @@ import { uniqueId } from "../../core/thread.ts";
 import { loadImports, Replica } from "../../send/snapshot/replica.ts";
 import { realNow } from "../../support/clock.ts";
 import { relay } from "../transport/protocol.ts";
-import { Claims, MAX_CHUNK_SIZE, type Range } from "./claims.ts";
+import { Claims, MAX_CHUNK_SIZE, type Range } from "../helpers/claims.ts";
 import type { Evidence } from "./evidence.ts";
-import type { Feed } from "./feed.ts";
-import { hasParts, type ItemSnapshot } from "./items.ts";
+import type { Feed } from "../chain/feed.ts";
+import { hasParts, type ItemSnapshot } from "../helpers/items.ts";
 import { noteShared, type Planner } from "./planner.ts";
 import { intervalMs, SLICE_MS, START_MS } from "./policy.ts";
 import type {
@@ -20,8 +20,8 @@ import type {
   ReplyRoute,
   Setup,
   Trouble,
-} from "./protocol.ts";
-import { sendToScheduler } from "./scheduler.ts";
+} from "../helpers/protocol.ts";
+import { sendToScheduler } from "../helpers/scheduler.ts";
 
 interface OwnChunk extends Range {
   readonly claims: Claims | undefined;

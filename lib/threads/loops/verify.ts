@@ -1,13 +1,13 @@
 /** The `verify` option: each item runs on a helper and on the calling thread, and the two outcomes are compared. */
 import { describeError } from "../../support/errors.ts";
-import { isDeepEqual } from "./associativity.ts";
+import { isDeepEqual } from "../helpers/associativity.ts";
 import { describeSite, type LoopCall } from "./call.ts";
-import { newOutput, sliceOf } from "./chain.ts";
-import type { Range } from "./claims.ts";
-import type { Feed } from "./feed.ts";
-import { NO_TOTAL } from "./inner_loop.ts";
+import { newOutput, sliceOf } from "../chain/chain.ts";
+import type { Range } from "../helpers/claims.ts";
+import type { Feed } from "../chain/feed.ts";
+import { NO_TOTAL } from "../chain/inner_loop.ts";
 import type { Outcome } from "./judge.ts";
-import { Runner } from "./runner.ts";
+import { Runner } from "../chain/runner.ts";
 
 async function runHere(
   { chain, work }: LoopCall,

@@ -12,7 +12,7 @@ import {
   throwTypeError,
 } from "../../support/check.ts";
 import type { LoopOptions } from "../loops/call.ts";
-import type { Source } from "../loops/feed.ts";
+import type { Source } from "../chain/feed.ts";
 
 /** What a loop can read its items from. */
 export type Items<Item> = Iterable<Item> | AsyncIterable<Item>;

@@ -4,8 +4,8 @@ import { threadGlobal } from "../../core/thread.ts";
 import { type AnyFunction, isObject } from "../../support/check.ts";
 import { warnOnce } from "../../support/errors.ts";
 import { describeSite, type LoopCall, siteOf } from "../loops/call.ts";
-import type { Chain, Step } from "../loops/chain.ts";
-import type { Source } from "../loops/feed.ts";
+import type { Chain, Step } from "../chain/chain.ts";
+import type { Source } from "../chain/feed.ts";
 import { Habits } from "../loops/habits.ts";
 import { checkBody, checkLoopOptions, OPTION_NAMES, parametersOf } from "./arguments.ts";
 

@@ -2,10 +2,10 @@
 import { peekPromise } from "../../platform/internals.ts";
 import type { AnyFunction } from "../../support/check.ts";
 import type { LoopCall, LoopOptions } from "../loops/call.ts";
-import type { Chain, Step } from "../loops/chain.ts";
-import type { Source } from "../loops/feed.ts";
+import type { Chain, Step } from "../chain/chain.ts";
+import type { Source } from "../chain/feed.ts";
 import { Habits } from "../loops/habits.ts";
-import { type LoopState, NO_TOTAL } from "../loops/inner_loop.ts";
+import { type LoopState, NO_TOTAL } from "../chain/inner_loop.ts";
 import { runLoop } from "../loops/loop.ts";
 import { isArray, parametersOf, sourceOf } from "./arguments.ts";
 

@@ -3,7 +3,7 @@ import { checkCancelled, mayBeForced } from "../../core/task.ts";
 import { threadCount } from "../../core/thread_count.ts";
 import { isShared } from "../../send/classify.ts";
 import { throwTypeError } from "../../support/check.ts";
-import { type JobName, JOBS } from "../loops/jobs.ts";
+import { type JobName, JOBS } from "../helpers/jobs.ts";
 import { runLoop } from "../loops/loop.ts";
 import { claimsHelpers } from "../loops/planner.ts";
 import { sortInto } from "./buckets.ts";

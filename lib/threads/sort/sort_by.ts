@@ -1,6 +1,6 @@
 /** A stable sort of any items by a key. The keys are computed by a parallel loop, and the items never move threads. */
 import { describeValue } from "../../support/check.ts";
-import type { Output } from "../loops/chain.ts";
+import type { Output } from "../chain/chain.ts";
 import { sortInto } from "./buckets.ts";
 import { toKeys } from "./keys.ts";
 import { parallelSort } from "./sort.ts";

@@ -45,7 +45,7 @@ const LOADER = `module.exports = { main({ index, bytes, start }, port) {
     if (!compiled[name]) compile(name);
     return loaded[name] ??= compiled[name](load);
   };
-  compile("threads/library_thread.ts", "exports", start.role ? "threads/transport/runner.ts" : "threads/loops/helper.ts");
+  compile("threads/library_thread.ts", "exports", start.role ? "threads/transport/runner.ts" : "threads/helpers/helper.ts");
   load("threads/library_thread.ts").main(start, port, load);
 } };`;
 

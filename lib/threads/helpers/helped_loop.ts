@@ -11,14 +11,14 @@ import { findChangeIn } from "../../send/snapshot/world.ts";
 import { checkEnvironment, preload } from "../../send/state/environment.ts";
 import { runSetUpsOfLoop } from "../../send/state/set_ups.ts";
 import { isAssociative, NOT_ASSOCIATIVE } from "./associativity.ts";
-import { newOutput, sliceOf, type Work, workFrom } from "./chain.ts";
+import { newOutput, sliceOf, type Work, workFrom } from "../chain/chain.ts";
 import { Claims, type Range } from "./claims.ts";
-import { NO_TOTAL } from "./inner_loop.ts";
+import { NO_TOTAL } from "../chain/inner_loop.ts";
 import { hasParts, ItemSnapshot } from "./items.ts";
 import { type JobName, JOBS } from "./jobs.ts";
-import { intervalMs, nextRangeSize, RANGE_MS, SLICE_MS } from "./policy.ts";
+import { intervalMs, nextRangeSize, RANGE_MS, SLICE_MS } from "../loops/policy.ts";
 import type { Chunk, RangeOutcome, Reply, Setup, Trouble } from "./protocol.ts";
-import { Runner } from "./runner.ts";
+import { Runner } from "../chain/runner.ts";
 
 interface OpenChunk {
   readonly chunk: Chunk;

@@ -12,7 +12,7 @@ import { type LibraryWorker, startLibraryWorker } from "../transport/library_wor
 import { relay, type SchedulerMessage, sendToScheduler as send } from "../transport/protocol.ts";
 import { Claims } from "./claims.ts";
 import { loopCounts } from "./counts.ts";
-import { SLICE_MS } from "./policy.ts";
+import { SLICE_MS } from "../loops/policy.ts";
 import type {
   Chunk,
   Deliver,

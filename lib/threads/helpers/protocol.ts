@@ -13,7 +13,7 @@ import type { Change, Rigour } from "../../send/snapshot/snapshot.ts";
 import type { SentLayer } from "../../send/snapshot/world.ts";
 import type { Environment } from "../../send/state/environment.ts";
 import type { SentSetUp } from "../../send/state/set_ups.ts";
-import type { Chain } from "./chain.ts";
+import type { Chain } from "../chain/chain.ts";
 import type { Range } from "./claims.ts";
 
 export interface Setup {
