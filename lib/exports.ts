@@ -13,7 +13,7 @@ export {
   parallelSortBy,
 } from "./threads/parallel/short_forms.ts";
 export { type ThreadLocal, threadLocal } from "./send/state/thread_local.ts";
-export { onEveryThread } from "./send/state/set_ups.ts";
+export { onEveryThread } from "./send/state/on_every_thread.ts";
 export { setThreadCount } from "./core/thread_count.ts";
 export { parallelSort } from "./threads/sort/sort.ts";
 export { sharedArray, type TypedArray, type TypedArrayClass } from "./core/shared_array.ts";

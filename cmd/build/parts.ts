@@ -12,6 +12,7 @@ const NAMED: Record<keyof Parts, true> = {
   "debug/trace/recorder.ts": true,
   "send/values/mod.ts": true,
   "threads/helpers/helper.ts": true,
+  "threads/transport/prelude.ts": true,
   "threads/transport/runner.ts": true,
 };
 

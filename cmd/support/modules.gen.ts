@@ -243,9 +243,12 @@ export type * as lib_send_state_environment from "../../lib/send/state/environme
 export type * as lib_send_state_expectation from "../../lib/send/state/expectation.ts";
 export type * as lib_send_state_fingerprint from "../../lib/send/state/fingerprint.ts";
 export type * as lib_send_state_globals from "../../lib/send/state/globals.ts";
+export type * as lib_send_state_loop_set_ups from "../../lib/send/state/loop_set_ups.ts";
+export type * as lib_send_state_on_every_thread from "../../lib/send/state/on_every_thread.ts";
 export type * as lib_send_state_program from "../../lib/send/state/program.ts";
 export type * as lib_send_state_quiet_import from "../../lib/send/state/quiet_import.ts";
 export type * as lib_send_state_set_ups from "../../lib/send/state/set_ups.ts";
+export type * as lib_send_state_spawn_state from "../../lib/send/state/spawn_state.ts";
 export type * as lib_send_state_thread_local from "../../lib/send/state/thread_local.ts";
 export type * as lib_send_syntax_expressions from "../../lib/send/syntax/expressions.ts";
 export type * as lib_send_syntax_function_syntax from "../../lib/send/syntax/function_syntax.ts";
@@ -396,9 +399,12 @@ export type * as lib_threads_loops_judge from "../../lib/threads/loops/judge.ts"
 export type * as lib_threads_loops_loop from "../../lib/threads/loops/loop.ts";
 export type * as lib_threads_loops_overlap from "../../lib/threads/loops/overlap.ts";
 export type * as lib_threads_loops_pacer from "../../lib/threads/loops/pacer.ts";
+export type * as lib_threads_loops_parts from "../../lib/threads/loops/parts.ts";
 export type * as lib_threads_loops_planner from "../../lib/threads/loops/planner.ts";
 export type * as lib_threads_loops_policy from "../../lib/threads/loops/policy.ts";
+export type * as lib_threads_loops_sharer from "../../lib/threads/loops/sharer.ts";
 export type * as lib_threads_loops_sharing from "../../lib/threads/loops/sharing.ts";
+export type * as lib_threads_loops_stream_reader from "../../lib/threads/loops/stream_reader.ts";
 export type * as lib_threads_loops_verify from "../../lib/threads/loops/verify.ts";
 export type * as lib_threads_parallel_arguments from "../../lib/threads/parallel/arguments.ts";
 export type * as lib_threads_parallel_parallel from "../../lib/threads/parallel/parallel.ts";
@@ -428,6 +434,7 @@ export type * as lib_threads_transport_library_worker from "../../lib/threads/tr
 export type * as lib_threads_transport_link from "../../lib/threads/transport/link.ts";
 export type * as lib_threads_transport_poller from "../../lib/threads/transport/poller.ts";
 export type * as lib_threads_transport_port from "../../lib/threads/transport/port.ts";
+export type * as lib_threads_transport_prelude from "../../lib/threads/transport/prelude.ts";
 export type * as lib_threads_transport_protocol from "../../lib/threads/transport/protocol.ts";
 export type * as lib_threads_transport_record_ring from "../../lib/threads/transport/record_ring.ts";
 export type * as lib_threads_transport_reporter from "../../lib/threads/transport/reporter.ts";

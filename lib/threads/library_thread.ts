@@ -13,6 +13,7 @@ import type * as watcher from "../debug/deadlock/watcher.ts";
 import type * as recorder from "../debug/trace/recorder.ts";
 import type * as messages from "../send/values/mod.ts";
 import type * as helper from "./helpers/helper.ts";
+import type * as prelude from "./transport/prelude.ts";
 import type * as runner from "./transport/runner.ts";
 
 /** The parts that this loads by name. The build also makes one of each module that `exports.ts` names. */
@@ -21,6 +22,7 @@ export interface Parts {
   "debug/trace/recorder.ts": typeof recorder;
   "send/values/mod.ts": typeof messages;
   "threads/helpers/helper.ts": typeof helper;
+  "threads/transport/prelude.ts": typeof prelude;
   "threads/transport/runner.ts": typeof runner;
 }
 
@@ -58,5 +60,11 @@ export function main(start: StartMessage, port: Port, load: Load): void {
     port.post({ forScheduler, transfer } satisfies SchedulerMessage, transfer);
   if (role === undefined) return void new (load("threads/helpers/helper.ts").Helper)(port);
   const { TaskRunner } = load("threads/transport/runner.ts");
-  new TaskRunner(role, memory!, port, () => load("send/values/mod.ts")).start();
+  new TaskRunner(
+    role,
+    memory!,
+    port,
+    () => load("send/values/mod.ts"),
+    () => load("threads/transport/prelude.ts"),
+  ).start();
 }

@@ -131,7 +131,7 @@ export class Children {
     thread.touch(START, child, CHANGES_WORD | RELEASES);
     if (thread.isTraced) thread.trace(`starts thread ${child}`);
     const order: Order = { job, isChunk, cancelled: sharedWords(1), hub: threadHub() };
-    this.#send(child, { value: order, placeholders: [], objects: [], modules: [] });
+    this.#send(child, { value: order, placeholders: [], modules: [] });
     const cancelled = this.atomics.shared.unwrap(order.cancelled);
     const cancel = (): void => {
       if (!this.running.has(child)) return;

@@ -117,8 +117,7 @@ export class Participant {
       peek: (look) => this.peek(look),
       mayPass: (ms) => this.#mayPass(ms),
       unwrap: shared.unwrap,
-      attaching: (value) =>
-        parcelOf({ value, placeholders: [], objects: [], modules: [] }, shared.infoOf),
+      attaching: (value) => parcelOf({ value, placeholders: [], modules: [] }, shared.infoOf),
       detaching: (parcel) => {
         shared.receive(parcel as Parcel);
         return (parcel as Parcel).serialised.value;

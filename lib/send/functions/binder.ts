@@ -8,6 +8,9 @@ import { type Bindings, codeOf, type FunctionText, usesOf } from "./source.ts";
 
 /** In the place of a value that is sent by reference. */
 export class ByReference {
+  /** The import that it stands for, if it is one. */
+  imported?: { readonly value: unknown; readonly reference: Reference };
+
   /** An optional module is imported only if the receiver has loaded it already. */
   constructor(readonly reference: Reference, readonly isOptional: boolean = false) {}
 }

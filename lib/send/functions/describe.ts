@@ -35,7 +35,7 @@ import { type Reference, registry } from "./registry.ts";
 import { type FunctionText, isClass, labelOf, textOf } from "./source.ts";
 
 export const WRITE_REMEDY =
-  "return the result instead, or keep it in shared memory, such as a sharedArray, a SharedMap or a Queue";
+  "return the result instead, or keep it in shared memory, such as a sharedArray, a SharedMap or a Queue, or give each thread its own with threadLocal";
 
 /** Functions whose outer variables are never assigned to, and so need to be read only once. */
 const constantClosures = new WeakMap<object, ByValue>();
@@ -101,6 +101,7 @@ function bindVariable(
     binder.rewrites.set(name, `${name}[${JSON.stringify(imported.path[0])}]`);
     binder.values.set(name, new ByReference({ ...imported, path: [] }));
   } else binder.values.set(name, new ByReference(reference));
+  (binder.values.get(name) as ByReference).imported = { value, reference };
 }
 
 /** In a REPL, a `var` is a global. Of the built-in ones, only `name` is commonly declared again. */
@@ -253,4 +254,10 @@ export function selfContainedCode(
   // With no permission, nothing more could be learned of another closure with this text.
   if (source.names.length === 0 || !mayUseInspector()) source.selfContainedCode = described.code;
   return described.code;
+}
+
+/** Call this inside `withInspector`. */
+export function isMadeByPackage(fn: object): boolean {
+  return canInspect() && textOf(fn).syntax !== undefined &&
+    originOf(scriptWithId(closureOf(fn).scriptId).url) === "package";
 }

@@ -188,7 +188,7 @@ export class Replica extends Snapshot {
         return made;
       }
       case "thread local":
-        return receiveLocal(detail as LocalId, content(0));
+        return receiveLocal(detail as LocalId, () => content(0));
       case "skein object": {
         const { className, handle } = detail as { className: string; handle: Handle<string> };
         for (let i = this.starts[entry]; i < this.starts[entry + 1]; i++) this.#complete(i);

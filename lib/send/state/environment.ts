@@ -34,6 +34,7 @@ export interface Environment {
 export interface Sent {
   readonly captures: Capture[];
   readonly setUps: Capture[];
+  readonly passed: readonly unknown[];
   /** Values of the user's modules that threads import. */
   readonly mirrored: Map<unknown, ModuleReference>;
 }
@@ -75,7 +76,7 @@ export function preloadsFor(captures: Capture[], countsGlobals: boolean): Module
  * @throws {Doubt} If a function sets a global, or a package has plainly been configured.
  */
 export function environmentOf(
-  { captures, setUps, mirrored }: Sent,
+  { captures, setUps, mirrored, passed }: Sent,
   known: Map<string, Expectation>,
 ): Environment {
   const creators = new Set(captures.flatMap(creatorsIn));
@@ -116,6 +117,7 @@ export function environmentOf(
       ...functions.filter(({ isSetUp }) => isSetUp).map(({ facts }) => facts),
       ...setUps.flatMap(({ functions }) => [...functions.values()]),
     ].map(({ source }) => source.text),
+    passed,
     modules: new Set(imported.filter(isUsersModule).flatMap((url) => [...userModulesBehind(url)])),
   };
   const expectations = new Set<Expectation>();
@@ -132,7 +134,7 @@ export function environmentOf(
     expect(probeOfGlobal(name, member), ({ reference }) => resolveReference(reference));
   }
   for (const [value, reference] of canInspect() ? imports : []) {
-    expect(probeOfImport(reference, code), () => value);
+    expect(probeOfImport(value, reference, code), () => value);
   }
   return { preloads, builtIns, expectations: [...expectations] };
 }

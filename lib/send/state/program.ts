@@ -26,6 +26,8 @@ export interface CodeOnThreads {
   readonly work: string[];
   /** The texts of the functions that set a thread up. */
   readonly setUps: string[];
+  /** The functions that are passed to Skein as they are. */
+  readonly passed: readonly unknown[];
   /** The URLs of the modules that threads import. */
   readonly modules: ReadonlySet<string>;
 }
@@ -89,7 +91,11 @@ function maySetState({ module, use }: ImportUse): boolean {
 }
 
 /** How to compare the state of an import, if the program may have set it. */
-export function probeOfImport(reference: ModuleReference, code: CodeOnThreads): Probe | undefined {
+export function probeOfImport(
+  value: unknown,
+  reference: ModuleReference,
+  code: CodeOnThreads,
+): Probe | undefined {
   const key = packageKeyOf(reference.request);
   if (key.startsWith("node:")) return undefined;
   const keys = isUsersModule(key) ? [...userModulesBehind(key)] : [key];
@@ -99,6 +105,10 @@ export function probeOfImport(reference: ModuleReference, code: CodeOnThreads): 
   const ordinary = new Set(
     uses.filter((each) => isInside(each, code.work)).map(({ form }) => form),
   );
+  if (code.passed.includes(value) || (typeof value === "function" && isUsersModule(key))) {
+    for (const use of ["read", "call"]) ordinary.add(`${reference.path[0]} ${use} undefined`);
+    ordinary.add(`${reference.path.join(" ")} undefined`);
+  }
   const others = uses.filter((each) =>
     !ordinary.has(each.form) && !isInside(each, code.setUps) &&
     (each.use.scope.runsLater || !code.modules.has(each.module.url))

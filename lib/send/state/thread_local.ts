@@ -21,19 +21,22 @@ interface Cell {
   id?: LocalId;
 }
 
+/** Returns the function that makes the value. A message may give that later than the `threadLocal` itself. */
+type Creator<Value = unknown> = () => () => Value;
+
 const { locals, received } = threadGlobal("thread locals", () => ({
-  locals: new WeakMap<object, { readonly create: () => unknown; readonly cell: Cell }>(),
+  locals: new WeakMap<object, { readonly creator: Creator; readonly cell: Cell }>(),
   /** The values outlive the loop or the task that brought their `threadLocal` here. */
   received: new Map<string, Cell>(),
 }));
 
 const collected = new FinalizationRegistry<Int32Array>((dropped) => Atomics.store(dropped, 0, 1));
 
-function newLocal<Value>(create: () => Value, cell: Cell): ThreadLocal<Value> {
+function newLocal<Value>(creator: Creator<Value>, cell: Cell): ThreadLocal<Value> {
   const local = Object.freeze(Object.assign(Object.create(THREAD_LOCAL), {
-    get: () => (cell.made ??= { value: create() }).value,
+    get: () => (cell.made ??= { value: creator()() }).value,
   }));
-  locals.set(local, { create, cell });
+  locals.set(local, { creator, cell });
   return local;
 }
 
@@ -54,7 +57,8 @@ const THREAD_LOCAL = { [Symbol.toStringTag]: "ThreadLocal" };
  * ```
  */
 export function threadLocal<Value>(create: () => Value): ThreadLocal<Value> {
-  return newLocal(checkFunction("create", create), {});
+  checkFunction("create", create);
+  return newLocal(() => create, {});
 }
 
 export function isThreadLocal(value: object): boolean {
@@ -63,20 +67,20 @@ export function isThreadLocal(value: object): boolean {
 
 /** What another thread needs for `receiveLocal`. */
 export function partsOfLocal(local: object): { id: LocalId; create: () => unknown } {
-  const { create, cell } = locals.get(local)!;
+  const { creator, cell } = locals.get(local)!;
   if (cell.id === undefined) {
     cell.id = { id: uniqueId(), dropped: sharedWords(1) };
     collected.register(cell, cell.id.dropped);
   }
-  return { id: cell.id, create };
+  return { id: cell.id, create: creator() };
 }
 
-export function receiveLocal(id: LocalId, create: () => unknown): object {
+export function receiveLocal(id: LocalId, creator: Creator): object {
   if (!received.has(id.id)) {
     for (const [key, cell] of received) {
       if (cell.id!.dropped[0] === 1) received.delete(key);
     }
     received.set(id.id, { id });
   }
-  return newLocal(create, received.get(id.id)!);
+  return newLocal(creator, received.get(id.id)!);
 }

@@ -19,6 +19,7 @@ import { isLoaded } from "../functions/modules.ts";
 import { loadModule, requestKey, resolveReference } from "../functions/references.ts";
 import { registry } from "../functions/registry.ts";
 import { mapStack } from "../functions/stack.ts";
+import { receiveLocal } from "../state/thread_local.ts";
 import { type LostClass, stubsFor } from "./classes.ts";
 import { isContainer, membersOf, replaceMembers } from "./containers.ts";
 import { newError } from "./errors.ts";
@@ -29,10 +30,6 @@ import type { WriteGuard } from "./write_guard.ts";
 export interface DeserialiseOptions {
   /** It is to watch the copies that functions have captured. */
   readonly guard?: WriteGuard;
-  /** Returns an object that an earlier message listed. */
-  known?(index: number): unknown;
-  /** Whether its functions will run for so long that compiling them anew pays. */
-  readonly isLongWork?: boolean;
 }
 
 type InstancePlaceholder = Extract<Placeholder, { kind: "instance" }>;
@@ -58,7 +55,7 @@ class Deserialiser {
   readonly #replace = (member: unknown): unknown =>
     this.#revived.has(member) ? this.#revived.get(member) : member;
 
-  constructor(readonly serialised: Serialised, readonly options: DeserialiseOptions) {
+  constructor(readonly serialised: Serialised) {
     this.#pending = new Set(serialised.placeholders);
   }
 
@@ -76,8 +73,6 @@ class Deserialiser {
       const sent = each as FunctionPlaceholder;
       noteReceived(this.#revived.get(each) as object, sent, sent.names, sent.parts.values);
     }
-    const { objects } = this.serialised;
-    for (let i = 0; i < objects.length; i++) objects[i] = this.#replace(objects[i]);
     return this.#replace(value);
   }
 
@@ -109,8 +104,9 @@ class Deserialiser {
     switch (placeholder.kind) {
       case "reference":
         return revive(resolveReference(placeholder.reference));
-      case "known object":
-        return revive(this.options.known!(placeholder.index));
+      case "thread local":
+        // Its function takes the place of its placeholder later.
+        return revive(receiveLocal(placeholder.id, () => placeholder.parts[0] as () => unknown));
       case "known class":
         return revive(registry.classesById.get(placeholder.id)?.deref());
       case "symbol":
@@ -134,7 +130,7 @@ class Deserialiser {
         if (names.length + properties.length === 0 && !classId) {
           return revive(compile(code));
         }
-        this.#unbound.set(placeholder, instantiate(code, this.options.isLongWork));
+        this.#unbound.set(placeholder, instantiate(code));
         if (!isClass) revive(this.#define(placeholder));
       }
     }
@@ -244,7 +240,7 @@ class Deserialiser {
 export function deserialise(serialised: Serialised, options: DeserialiseOptions = {}): unknown {
   if (serialised.placeholders.length === 0) return serialised.value;
   const began = hooks.spent && realNow();
-  const deserialiser = new Deserialiser(serialised, options);
+  const deserialiser = new Deserialiser(serialised);
   const value = deserialiser.run();
   if (options.guard) deserialiser.watch(options.guard);
   hooks.spent?.("copying", began!);

@@ -79,15 +79,6 @@ export class ValueGraph {
     }
   }
 
-  /** Every object and symbol that was reached, but for the containers that Skein made. */
-  get parts(): Part[] {
-    const parts: Part[] = [];
-    for (const { part, parent } of this.#visits.values()) {
-      if (parent !== undefined) parts.push(part);
-    }
-    return parts;
-  }
-
   replace(part: Part, replacement: unknown): void {
     this.#replacements.set(part, replacement);
   }

@@ -7,6 +7,7 @@
  */
 import type { Handle } from "../../core/handle.ts";
 import type { ModuleRequest, Reference } from "../functions/registry.ts";
+import type { LocalId } from "../state/thread_local.ts";
 import type { LostClass } from "./classes.ts";
 
 export type Property = [key: PropertyKey, descriptor: PropertyDescriptor];
@@ -28,8 +29,7 @@ export type Placeholder =
   | { kind: "symbol"; key: string; isWellKnown: boolean }
   | { kind: "platform"; path: string[]; data: unknown }
   | { kind: "known class"; id: string }
-  /** An object that both sides have, by its number in an earlier message's `objects`. */
-  | { kind: "known object"; index: number }
+  | { kind: "thread local"; id: LocalId; parts: unknown[] }
   | { kind: "instance"; errorClass?: string; lost?: LostClass; parts: InstanceParts }
   | FunctionPlaceholder;
 
@@ -50,8 +50,6 @@ export interface FunctionPlaceholder {
 export interface Serialised {
   readonly value: unknown;
   readonly placeholders: Placeholder[];
-  /** Every object of the value, if the sender asked for that. Deserialising replaces them in place. */
-  readonly objects: unknown[];
   /** What the receiver must import first. An optional module is imported only if it is loaded already. */
   readonly modules: { request: ModuleRequest; isOptional: boolean }[];
 }

@@ -12,11 +12,18 @@ import { realNow } from "../../support/clock.ts";
 import { describeError } from "../../support/errors.ts";
 import { classify } from "../classify.ts";
 import { ByReference, type ByValue } from "../functions/binder.ts";
-import { describeFunction, isReadable, selfContainedCode } from "../functions/describe.ts";
+import {
+  describeFunction,
+  isMadeByPackage,
+  isReadable,
+  selfContainedCode,
+} from "../functions/describe.ts";
+import type { ModuleReference } from "../functions/imports.ts";
 import { referenceToExport } from "../functions/modules.ts";
 import { builtInReference, requestKey } from "../functions/references.ts";
 import { registry } from "../functions/registry.ts";
 import { isClass, labelOf, textOf } from "../functions/source.ts";
+import { isThreadLocal, partsOfLocal } from "../state/thread_local.ts";
 import { type ClassFacts, factsOf, type LostClass } from "./classes.ts";
 import { stepTo } from "./containers.ts";
 import { errorClassNamed, errorClassOf, errorProperties } from "./errors.ts";
@@ -46,14 +53,6 @@ export interface SerialiseOptions {
   readonly refusesFunctions?: boolean;
   /** Whether it goes back to the thread's parent, which must import no module that it has not loaded. */
   readonly isResult?: boolean;
-  /** Whether to refuse an object whose class or hidden properties cannot go along. Captures always are. */
-  readonly isExact?: boolean;
-  /** Whether a view of a part of a buffer sends only its own bytes, as one that is exact does. */
-  readonly trimsViews?: boolean;
-  /** Whether the message lists its objects, so that later ones can refer to them. */
-  readonly listsObjects?: boolean;
-  /** The number of an object that the receiver has already. */
-  indexOfKnown?(object: object): number | undefined;
   /** The function of Skein's that the user called. */
   readonly entry?: AnyFunction;
   readonly transfer?: readonly Transferable[];
@@ -65,10 +64,10 @@ export interface Message {
   readonly transfer: Transferable[];
   /** Classes that were sent by value. While the message is held, their instances can come back. */
   readonly classes: object[];
-  /** The sender's own objects, in the order of `serialised.objects`. */
-  readonly objects: unknown[];
   /** The functions that were sent as source. */
   readonly functions: Map<AnyFunction, ByValue>;
+  /** The values that the receiver imports. */
+  readonly imports: Map<unknown, ModuleReference>;
   /** Skein's objects in it. */
   readonly subjects: Subject[];
 }
@@ -121,7 +120,7 @@ function refuse(visit: Visit, what: string, ownRemedy?: string): never {
   const remedy = ownRemedy !== undefined
     ? `; ${ownRemedy}`
     : visit.isExact
-    ? "; make it inside the function, or export it from a module that the function imports"
+    ? "; make it inside the function, or once on each thread with threadLocal(() => ...), or export it from a module that the function imports"
     : "";
   throw new DOMException(
     `${pathOf(visit)} is ${what}, which cannot go to another thread${remedy}`,
@@ -137,6 +136,7 @@ class Serialiser {
   readonly #transfer: Set<unknown>;
   readonly #classes: object[] = [];
   readonly #subjects: Subject[] = [];
+  readonly #imports = new Map<unknown, ModuleReference>();
   readonly #functions = new Map<AnyFunction, ByValue>();
   /** Functions that go along even where others are refused: a codec's, or an instance's class. */
   readonly #neededFunctions = new Set<unknown>();
@@ -152,12 +152,12 @@ class Serialiser {
 
   run(value: unknown): Message {
     const graph = this.#graph;
-    const { name, isExact = false } = this.#options;
+    const { name } = this.#options;
     const root = typeof name === "string" ? [value] : value as unknown[];
     graph.enter(
       root,
       undefined,
-      isExact,
+      false,
       (member) => typeof name === "string" ? name : name(root.indexOf(member)),
     );
     for (let visit; (visit = graph.next()) !== undefined;) this.#visit(visit);
@@ -169,11 +169,9 @@ class Serialiser {
     for (const each of placeholders) {
       if ("parts" in each) each.parts = replaced(each.parts) as never;
     }
-    const objects = this.#options.listsObjects ? graph.parts : [];
     const serialised = {
       value: replaced(value),
       placeholders,
-      objects: objects.map(replaced),
       modules: [...this.#modules.values()],
     };
     if (graph.maxDepth > SAFE_DEPTH) refuseIfTooDeep(serialised);
@@ -181,8 +179,8 @@ class Serialiser {
       serialised,
       transfer: [...this.#transfer] as Transferable[],
       classes: this.#classes,
-      objects,
       functions: this.#functions,
+      imports: this.#imports,
       subjects: this.#subjects,
     };
   }
@@ -197,8 +195,6 @@ class Serialiser {
     if (typeof part === "symbol") return this.#symbol(visit, part);
     const real = hooks.unwrap?.(part) ?? part;
     if (real !== part) return this.#graph.replace(part, real as object);
-    const index = this.#options.indexOfKnown?.(part);
-    if (index !== undefined) return this.#place(visit, { kind: "known object", index });
     if (isExact && isProxy(part)) refuse(visit, "a Proxy");
     const kind = classify(part);
     if (kind === "function") return this.#function(visit, part as AnyFunction);
@@ -208,6 +204,7 @@ class Serialiser {
     }
     if (kind === "error") return this.#error(visit, part as Error);
     if (isClonedWhole(part, isExact)) this.#graph.expand(visit);
+    else if (isThreadLocal(part)) this.#threadLocal(visit, part);
     else if (part instanceof ByReference) this.#reference(visit, part);
     else if (part instanceof KnownClass) this.#place(visit, { kind: "known class", id: part.id });
     else this.#instance(visit, part, factsOf(Object.getPrototypeOf(part) ?? Object.prototype));
@@ -228,13 +225,25 @@ class Serialiser {
     this.#place(visit, { kind: "symbol", key, isWellKnown: registered === undefined });
   }
 
-  #reference(visit: Visit, { reference, isOptional }: ByReference): void {
+  #reference(visit: Visit, { reference, isOptional, imported }: ByReference): void {
     this.#place(visit, { kind: "reference", reference });
     if (reference.root !== "module") return;
+    if (imported?.reference.root === "module") {
+      this.#imports.set(imported.value, imported.reference);
+    } else if (typeof visit.part === "function") this.#imports.set(visit.part, reference);
     const key = requestKey(reference.request);
     if (!isOptional || !this.#modules.has(key)) {
       this.#modules.set(key, { request: reference.request, isOptional });
     }
+  }
+
+  #threadLocal(visit: Visit, local: object): void {
+    if (this.#options.isResult) refuse(visit, "a threadLocal", "return its value instead");
+    const { id, create } = partsOfLocal(local);
+    const parts = [create];
+    this.#neededFunctions.add(create);
+    this.#place(visit, { kind: "thread local", id, parts });
+    this.#graph.enter(parts, visit, true, () => `the function of ${pathOf(visit)}`);
   }
 
   #skeinObject(visit: Visit, object: Record<PropertyKey, never>): void {
@@ -288,7 +297,10 @@ class Serialiser {
       values,
       visit,
       true,
-      (value) => `in ${label}, ${names[values.indexOf(value)]}`,
+      (value) =>
+        isMadeByPackage(fn)
+          ? `a part of ${pathOf(visit)}`
+          : `in ${label}, ${names[values.indexOf(value)]}`,
     );
     for (const [key, descriptor] of [...parts.properties, ...parts.methods]) {
       this.#graph.enter(descriptor, visit, true, () => `${source.name}.${String(key)}`);
@@ -307,9 +319,15 @@ class Serialiser {
     const code = visit.isExact || isKnown || isClass(source)
       ? undefined
       : selfContainedCode(fn, entry);
-    return code === undefined
-      ? describeFunction(fn, entry)
-      : { source, code, variables: new Map() };
+    try {
+      return code === undefined
+        ? describeFunction(fn, entry)
+        : { source, code, variables: new Map() };
+    } catch (error) {
+      // The user can do nothing about the names inside a package.
+      if (visit.isExact && isMadeByPackage(fn)) refuse(visit, "a function that a package has made");
+      throw error;
+    }
   }
 
   /** An error always arrives. A property of it that cannot is replaced by its description. */
@@ -410,7 +428,7 @@ class Serialiser {
       this.#place(visit, { kind: "platform", path: facts.builtIn, data: recipe.take(object) });
     } else if (!isCloneable(object, facts)) this.#unclonable.push([visit, `a ${facts.name}`]);
     else if (
-      (visit.isExact || this.#options.trimsViews) && ArrayBuffer.isView(object) &&
+      visit.isExact && ArrayBuffer.isView(object) &&
       !isSharedMemory(object)
     ) {
       const isPart = object.byteLength < object.buffer.byteLength &&
@@ -430,7 +448,6 @@ class Serialiser {
   #chooseClass({ Class, hasPrivateMembers }: ClassFacts, isExact: boolean): unknown {
     const { isResult = false, refusesFunctions } = this.#options;
     if (Class === undefined || hasPrivateMembers) return undefined;
-    if (this.#options.indexOfKnown?.(Class) !== undefined) return Class;
     if (isResult && registry.classIds.has(Class)) {
       return new KnownClass(registry.classIds.get(Class)!);
     }

@@ -14,7 +14,7 @@ import { builtInReference } from "../functions/references.ts";
 import { registry } from "../functions/registry.ts";
 
 /** An object's own state, one level deep, in a form that `isSame` compares. */
-export type State = ArrayLike<unknown>;
+type State = ArrayLike<unknown>;
 
 function bytesOf(object: ArrayBuffer | ArrayBufferView): Uint8Array | Int32Array {
   const { buffer, byteOffset, byteLength } = ArrayBuffer.isView(object)
@@ -77,55 +77,11 @@ function isNoCopy(object: object): boolean {
     (typeof object === "function" && builtInReference(object) !== undefined);
 }
 
-/** Whether `applyState` can change an object. */
-export function canApplyState(object: object): boolean {
-  if (ArrayBuffer.isView(object)) return true;
-  const isCollection = [Map.prototype, Set.prototype].includes(Object.getPrototypeOf(object));
-  const isOrdinary = Object.prototype.toString.call(object) === "[object Object]";
-  return Object.isExtensible(object) &&
-    (Array.isArray(object) || isOrdinary || (isCollection && Object.keys(object).length === 0));
-}
-
-/** Repeats on an original the change that `WriteGuard.changes` found in its copy. */
-export function applyState(object: object, state: State): void {
-  if (ArrayBuffer.isView(object)) return bytesOf(object).set(state as Int32Array);
-  if (Array.isArray(object)) {
-    object.length = state.length;
-    for (let i = 0; i < state.length; i++) object[i] = state[i];
-    return;
-  }
-  const entries = new Map<unknown, unknown>();
-  for (let i = 0; i < state.length; i += 2) entries.set(state[i], state[i + 1]);
-  if (object instanceof Map || object instanceof Set) {
-    object.clear();
-    entries.forEach((value, key) =>
-      object instanceof Map ? object.set(key, value) : object.add(key)
-    );
-    return;
-  }
-  for (const key of Object.keys(object)) {
-    if (!entries.has(key)) Reflect.deleteProperty(object, key);
-  }
-  for (const [key, value] of entries as Map<string, unknown>) {
-    const old = Object.getOwnPropertyDescriptor(object, key) ??
-      { enumerable: true, writable: true, configurable: true };
-    if (old.writable) Object.defineProperty(object, key, { ...old, value });
-  }
-}
-
 export class WriteGuard {
   readonly #seen = new Set<object>();
   readonly #objects: object[] = [];
   readonly #states: State[] = [];
   readonly #messages: (() => string)[] = [];
-
-  /** `isExempt` picks objects that are not to be watched. */
-  constructor(readonly isExempt?: (object: object) => boolean) {}
-
-  /** The objects that are watched. */
-  get objects(): readonly object[] {
-    return this.#objects;
-  }
 
   /** Watches a function's outer variables, and its own properties. */
   watchFunction(fn: object, label: string, names: string[], values: unknown[]): void {
@@ -143,7 +99,7 @@ export class WriteGuard {
     while (stack.length > 0) {
       const object = stack.pop();
       if (
-        !isObject(object) || this.#seen.has(object) || isNoCopy(object) || this.isExempt?.(object)
+        !isObject(object) || this.#seen.has(object) || isNoCopy(object)
       ) continue;
       this.#seen.add(object);
       const live = stateOf(object);
@@ -160,18 +116,6 @@ export class WriteGuard {
         if (isObject(state[i])) stack.push(state[i]);
       }
     }
-  }
-
-  /** Each watched object that has changed, with its new state. */
-  changes(): [object, State][] {
-    const changes: [object, State][] = [];
-    this.#objects.forEach((object, i) => {
-      const state = stateOf(object);
-      if (!isSame(this.#states[i], state)) {
-        changes.push([object, state === object ? Array.from(state) : state]);
-      }
-    });
-    return changes;
   }
 
   /** @throws {TypeError} If anything that is watched has changed. */

@@ -9,7 +9,7 @@ import { loadImports, Replica } from "../../send/snapshot/replica.ts";
 import type { Change, Snapshot } from "../../send/snapshot/snapshot.ts";
 import { findChangeIn } from "../../send/snapshot/world.ts";
 import { checkEnvironment, preload } from "../../send/state/environment.ts";
-import { runSetUpsOfLoop } from "../../send/state/set_ups.ts";
+import { runSetUpsOfLoop } from "../../send/state/loop_set_ups.ts";
 import { isAssociative, NOT_ASSOCIATIVE } from "./associativity.ts";
 import { newOutput, sliceOf, type Work, workFrom } from "../chain/chain.ts";
 import { Claims, type Range } from "./claims.ts";

@@ -12,7 +12,7 @@ import type { Doubt } from "../../send/snapshot/doubt.ts";
 import type { Change, Rigour } from "../../send/snapshot/snapshot.ts";
 import type { SentLayer } from "../../send/snapshot/world.ts";
 import type { Environment } from "../../send/state/environment.ts";
-import type { SentSetUp } from "../../send/state/set_ups.ts";
+import type { SentSetUp } from "../../send/state/loop_set_ups.ts";
 import type { Chain } from "../chain/chain.ts";
 import type { Range } from "./claims.ts";
 

@@ -18,7 +18,7 @@ import type { Change, Snapshot } from "../../send/snapshot/snapshot.ts";
 import { World } from "../../send/snapshot/world.ts";
 import { type Environment, environmentOf } from "../../send/state/environment.ts";
 import type { Expectation } from "../../send/state/expectation.ts";
-import { type SentSetUp, setUpsForLoops } from "../../send/state/set_ups.ts";
+import { type SentSetUp, setUpsForLoops } from "../../send/state/loop_set_ups.ts";
 import type { LoopCall } from "./call.ts";
 import { rootsOf } from "../chain/chain.ts";
 import { ItemSnapshot } from "../helpers/items.ts";
@@ -42,8 +42,7 @@ export class Evidence {
    */
   constructor(readonly call: LoopCall, allowedMs: (checkMs: number) => number) {
     const { work, job } = call;
-    const { sent, captures, base, doubt } = job ? { sent: [], captures: [] } : setUpsForLoops();
-    if (doubt !== undefined) throw doubt;
+    const { sent, captures, base } = setUpsForLoops(job ? [] : undefined);
     [this.setUps, this.#setUpCaptures] = [sent, captures];
     const names = [
       "items",
@@ -61,7 +60,12 @@ export class Evidence {
 
   #environmentOf(further: Capture[]): Environment {
     const { layers, mirrored } = this.world;
-    const sent = { captures: [...layers, ...further], setUps: this.#setUpCaptures, mirrored };
+    const sent = {
+      captures: [...layers, ...further],
+      setUps: this.#setUpCaptures,
+      mirrored,
+      passed: this.call.work.functions,
+    };
     return environmentOf(sent, this.#expectations);
   }
 

@@ -21,6 +21,7 @@ import { Doubt } from "../../send/snapshot/doubt.ts";
 import type { Replica } from "../../send/snapshot/replica.ts";
 import type { Change } from "../../send/snapshot/snapshot.ts";
 import { mayCombine, NOT_ASSOCIATIVE } from "../helpers/associativity.ts";
+import { relay } from "../transport/protocol.ts";
 import type { Evidence } from "./evidence.ts";
 import type { Trouble } from "../helpers/protocol.ts";
 import type { Helped } from "./sharing.ts";
@@ -48,6 +49,8 @@ export class Judge {
   /** Whether the loop's own code has run since the world was last checked, and whether other code has. */
   #hasRun = false;
   #hasPaused = false;
+  /** The end of a range that has thrown on a helper, and that the caller runs again. */
+  #shouldThrowBefore: number | undefined;
 
   /** The two kinds of change can be told apart only in a loop whose items and source never wait. */
   constructor(readonly evidence: Evidence, public tellsChangesApart: boolean) {}
@@ -62,9 +65,16 @@ export class Judge {
   beforeRunning(): void {
     const mayBeOvertaken = this.#hasPaused && !this.#hasRun && this.tellsChangesApart &&
       this.doubt === undefined;
-    if (mayBeOvertaken && !this.isOvertaken) {
-      this.isOvertaken = this.#findWorldChange() !== undefined;
-    }
+    const change = mayBeOvertaken && !this.isOvertaken ? this.#findWorldChange() : undefined;
+    if (change === undefined) return;
+    // A loop on another thread than the main one cannot count on getting a helper.
+    if (relay.toParent === undefined) this.isOvertaken = true;
+    else this.doubt = this.evidence.doubtFor({ change });
+  }
+
+  /** The caller's items before `next` have all returned. */
+  noteReached(next: number): void {
+    if (next >= (this.#shouldThrowBefore ?? Infinity)) this.doubt ??= THREW_ONLY_THERE;
   }
 
   noteRun(): void {
@@ -96,7 +106,7 @@ export class Judge {
   accept(helped: Helped, objects: Replica | undefined, total: unknown): Outcome | undefined {
     const { outcome: range, objects: items } = helped;
     if (range.trouble !== undefined && !this.#isHarmless(range.trouble)) return undefined;
-    if (range.ending === "unknown") return void (this.doubt ??= THREW_ONLY_THERE);
+    if (range.ending === "unknown") return void (this.#shouldThrowBefore ??= range.to);
     if (!this.checkWorld()) return undefined;
     const rigour = this.evidence.world.mayHideChanges ? "full" : "quick";
     const change = items &&

@@ -4,8 +4,11 @@
  * Items that it has started cannot go to helpers any more. So it starts with one, and lets more be pending only
  * while it finds itself idle. An item's cost is the CPU time that it takes, since its waiting overlaps anyway.
  */
+import { warnOnce } from "../../support/errors.ts";
+import { addsUp } from "../chain/chain.ts";
+import { describeSite, type LoopCall } from "./call.ts";
 import type { Planner } from "./planner.ts";
-import { SLICE_MS } from "./policy.ts";
+import { SLICE_MS, START_MS } from "./policy.ts";
 import type { Runner } from "../chain/runner.ts";
 
 /** How often it looks whether it is idle. */
@@ -31,6 +34,10 @@ export class Overlap {
 
   constructor(readonly runner: Runner, readonly planner: Planner, started: number) {
     this.#finished = started - runner.unfinished;
+  }
+
+  get mostlyWaits(): boolean {
+    return this.busyMs < this.elapsedMs / 4;
   }
 
   /** `most` is the limit that it may grow to. Once the loop `isShared`, CPU time says nothing of this thread. */
@@ -60,4 +67,20 @@ export class Overlap {
     planner.record(finished, this.#unrecordedMs);
     this.#unrecordedMs = 0;
   }
+}
+
+/** For a short form, which awaits one item at a time on each thread. A fold could not do otherwise. */
+export function warnIfMostlyWaiting(call: LoopCall, overlap: Overlap, count: number): void {
+  const { isShortForm, options: { concurrency, fallback }, site, chain } = call;
+  const isSlow = overlap.mostlyWaits && overlap.elapsedMs > 10 * START_MS &&
+    count > overlap.planner.threads;
+  if (
+    !isSlow || !isShortForm || concurrency !== undefined || fallback === "quiet" || addsUp(chain)
+  ) return;
+  const { loop, key } = describeSite(site);
+  warnOnce(
+    `waiting ${key}`,
+    `Skein awaited the items of ${loop} one at a time on each thread, and they mostly waited.\n` +
+      "Let them overlap: await parallel(items).map(fn).",
+  );
 }

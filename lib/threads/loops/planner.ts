@@ -6,7 +6,7 @@ import { loadedModules } from "../../platform/inspector.ts";
 import { isShared } from "../../send/classify.ts";
 import { estimateSize } from "../../send/snapshot/size.ts";
 import { isObject } from "../../support/check.ts";
-import { IDLE_MS } from "../transport/protocol.ts";
+import { IDLE_MS, relay } from "../transport/protocol.ts";
 import type { LoopCall } from "./call.ts";
 import { MAX_CHUNK_SIZE } from "../helpers/claims.ts";
 import type { Feed } from "../chain/feed.ts";
@@ -71,6 +71,8 @@ export class Planner {
   /** What the texts of all the loop's functions suggest. The first has the loop's history. */
   readonly habits: Habits[];
   readonly fixed: FixedPlan | undefined;
+  /** Only the main thread can count on getting a helper. */
+  readonly isBackground: boolean;
   /** The items that the calling thread has timed, and their time. */
   timed = 0;
   workMs = 0;
@@ -89,7 +91,8 @@ export class Planner {
     this.concurrency = concurrency ?? this.threads * (call.isShortForm ? 1 : CONCURRENCY_A_THREAD);
     this.habits = call.work.functions.map((fn) => Habits.of(fn));
     this.chunkMs = this.habits[0].chunkMs;
-    const leavesAll = background || verify
+    this.isBackground = background === true && relay.toParent === undefined;
+    const leavesAll = this.isBackground || verify
       ? { after: 0, keeps: 0, callerClaims: false }
       : undefined;
     const isPlain = threads === 1 || (call.job !== undefined && hooks.isSimulated?.());
@@ -213,9 +216,9 @@ export class Planner {
   }
 
   get chunkSize(): number {
-    const { call: { take, chain, options }, feed } = this;
+    const { call: { take, chain }, feed } = this;
     const isPrompt = feed.isStream || take !== undefined || chain.end === "first" ||
-      options.background === true;
+      this.isBackground;
     const costs = { ...this.#costs(0), itemMs: this.itemMs || SLICE_MS };
     const size = this.fixed?.chunkSize ?? Math.min(chunkSize(costs, isPrompt), MAX_CHUNK_SIZE / 2);
     return Math.ceil(size / chain.blockSize) * chain.blockSize;

@@ -57,9 +57,8 @@ export class Sharing {
     readonly wake: () => void,
   ) {
     const { call: { chain, work, job, options }, world, setUps, environment } = evidence;
-    const { threads, concurrency, itemMs } = planner;
+    const { threads, concurrency, itemMs, isBackground } = planner;
     const hasTotal = chain.end === "fold" || chain.end === "reduce";
-    const isBackground = options.background === true;
     const count = feed.isComplete ? feed.end : MAX_CHUNK_SIZE;
     const setup = this.setup = {
       id: `${uniqueId()} ${performance.now()}`,

@@ -13,6 +13,9 @@ import { threadCount } from "../../core/thread_count.ts";
 import { sampleSite } from "../../core/waiting/site.ts";
 import { canInspect, mayUseInspector, turnForInspector } from "../../platform/inspector.ts";
 import { selfContainedCode } from "../../send/functions/describe.ts";
+import type { Expectation } from "../../send/state/expectation.ts";
+import { setUps, setUpsForSpawn } from "../../send/state/set_ups.ts";
+import { expectationsOf } from "../../send/state/spawn_state.ts";
 import { type Message, snapshotOf } from "../../send/values/serialise.ts";
 import { type AnyFunction, checkFunction } from "../../support/check.ts";
 import type { Site } from "../../support/stack.ts";
@@ -43,6 +46,7 @@ export class SpawnJob implements ThreadRequest {
   /** The task that spawned it, with which it is cancelled. */
   readonly parent: Task | undefined = currentTask();
   subjects: readonly Subject[] = [];
+  expectations: Expectation[] = [];
   site: Site | undefined = sampleSite();
   thread: Thread<SpawnJob> | undefined;
   resolve!: (value: unknown) => void;
@@ -64,8 +68,9 @@ export class SpawnJob implements ThreadRequest {
   describe(entry?: AnyFunction): void {
     this.isDescribed = true;
     const code = selfContainedCode(this.value[0] as AnyFunction, entry);
-    if (code === undefined) this.message = serialiseRequest(this, entry);
-    else this.value[0] = code;
+    if (code !== undefined) return void (this.value[0] = code);
+    this.message = serialiseRequest(this, entry);
+    this.expectations = expectationsOf(this.message, this.value);
   }
 
   /** Copies the arguments and the captured values as they are now, for a job that starts later. */
@@ -82,12 +87,19 @@ export class SpawnJob implements ThreadRequest {
 class Runtime implements Polled, ThreadEvents<SpawnJob> {
   #threads: Thread<SpawnJob>[] = [];
   readonly #poller = new Poller(this);
+  readonly #setUpsSent = new WeakMap<Thread<SpawnJob>, number>();
   #unsettled = 0;
   #lastWaitSucceeded = true;
 
   start(job: SpawnJob): void {
     const thread = this.#idleThread() ?? this.#threadAboutToFinish() ?? this.#newThread();
-    thread.send(job);
+    const setUpsSent = this.#setUpsSent.get(thread) ?? 0;
+    const { expectations } = job;
+    if (setUpsSent === setUps.length && expectations.length === 0) thread.send(job);
+    else {
+      thread.send(job, { setUps: setUpsForSpawn(setUpsSent), expectations });
+      this.#setUpsSent.set(thread, setUps.length);
+    }
     job.thread = thread;
     this.#unsettled++;
     job.parent?.onCancel(job.cancel);

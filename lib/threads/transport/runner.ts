@@ -33,6 +33,7 @@ import type { AnyFunction } from "../../support/check.ts";
 import { Deque } from "../../support/deque.ts";
 import { describeError } from "../../support/errors.ts";
 import { TimeSlice } from "../../support/event_loop.ts";
+import type * as preludes from "./prelude.ts";
 import type { Port } from "./port.ts";
 import { RingReader } from "./record_ring.ts";
 import { type LoadValues, Reporter } from "./reporter.ts";
@@ -66,6 +67,8 @@ export class TaskRunner {
   #refusesFunctions = true;
   /** Watches the copies that the running task's functions have captured. */
   #guard: WriteGuard | undefined;
+  /** Until the set-ups that have come have all succeeded. No task runs before that. */
+  #settingUp: Promise<void> | undefined;
   #onMessage = (): void => {};
   #isStopped = false;
   #isLoaded = false;
@@ -76,6 +79,7 @@ export class TaskRunner {
     memory: protocol.ThreadMemory,
     port: Port,
     values: LoadValues,
+    readonly loadPrelude: () => typeof preludes,
   ) {
     this.#values = values;
     this.#role = role;
@@ -179,14 +183,23 @@ export class TaskRunner {
     const sent = sentByMessage ? this.#messages.shift() : requests.value();
     // Only now: after `advance` the parent may overwrite the record.
     requests.advance();
+    const message = sentByMessage ? sent as Serialised & { prelude?: preludes.Prelude } : undefined;
+    // Also for a task that has been taken back, since its set-ups are not sent again.
+    if (message?.prelude !== undefined) this.#setUp(message.prelude, message);
     if (!this.#claims.start(id)) return;
     this.#begin(kind, id, timeoutMs);
-    if (!sentByMessage) return this.#run(kind, id, sent);
-    const run = (): Promise<void> | undefined => this.#run(kind, id, undefined, sent as Serialised);
-    return this.#values().loadModules(sent as Serialised)?.then(
-      run,
-      (error) => this.#fail(id, error),
-    ) ?? run();
+    if (message === undefined && this.#settingUp === undefined) return this.#run(kind, id, sent);
+    const load = (): Promise<unknown> | undefined => message && this.#values().loadModules(message);
+    const run = (): Promise<void> | undefined => this.#run(kind, id, sent, message);
+    return (this.#settingUp?.then(load) ?? load())?.then(run, (error) => this.#fail(id, error)) ??
+      run();
+  }
+
+  #setUp(prelude: preludes.Prelude, task: Serialised): void {
+    const done = this.#settingUp = this.loadPrelude().runPrelude(prelude, this.#settingUp, task);
+    done.then(() => {
+      if (this.#settingUp === done) this.#settingUp = undefined;
+    }, () => {});
   }
 
   #run(

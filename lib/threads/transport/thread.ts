@@ -17,6 +17,7 @@ import { describeError } from "../../support/errors.ts";
 import type { Site } from "../../support/stack.ts";
 import { type LibraryWorker, startLibraryWorker } from "./library_worker.ts";
 import type { Poller } from "./poller.ts";
+import type { Prelude } from "./prelude.ts";
 import { type Payload, RingReader, RingWriter } from "./record_ring.ts";
 
 import * as protocol from "./protocol.ts";
@@ -145,13 +146,15 @@ export class Thread<Job extends ThreadRequest> {
   }
 
   /** Offers a task, which needs `hasRoom`. Throws, and sends nothing, if its value cannot be serialised. */
-  send(task: Job): void {
-    const payload = task.transfer || task.message ? undefined : protocol.payloadOf(task.value);
+  send(task: Job, prelude?: Prelude): void {
+    const payload = task.transfer || task.message || prelude
+      ? undefined
+      : protocol.payloadOf(task.value);
     const isInline = payload !== undefined && this.#requests.hasRoom(payload, protocol.SPARE_BYTES);
     if (!isInline) {
       const { serialised, transfer, subjects } = task.message ?? serialiseRequest(task);
       if (task.subjects) task.subjects = subjects;
-      this.#link.post(serialised, transfer);
+      this.#link.post(prelude ? { ...serialised, prelude } : serialised, transfer);
       if (transfer.length > 0) task.transfer = transfer;
     }
     this.#offer(task, isInline ? payload : undefined);
