@@ -1,6 +1,6 @@
 /** Prints the SHA-256 of each file in a folder, in order, as soon as it is known: `deno run -RS checksums.ts FOLDER`. */
 import { createHash } from "node:crypto";
-import { parallel } from "../../mod.ts";
+import { parallel } from "@skein/skein";
 
 const folder = Deno.args[0] ?? ".";
 const names = [...Deno.readDirSync(folder)].filter(({ isFile }) => isFile).map(({ name }) => name)

@@ -1,5 +1,5 @@
 /** Sums the bytes of a web server's log by hour and status: `deno run -RS log_summary.ts access.log`. */
-import { parallel } from "../../mod.ts";
+import { parallel } from "@skein/skein";
 
 type Totals = Map<string, number>;
 

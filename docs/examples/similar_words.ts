@@ -1,5 +1,5 @@
 /** Finds the nearest known word for each of many typos: `deno run -RS similar_words.ts TYPOS THREADS`. */
-import { parallel, setThreadCount } from "../../mod.ts";
+import { parallel, setThreadCount } from "@skein/skein";
 
 const wordOf = (n: number): string => (Math.imul(n + 1, 0x9e3779b1) >>> 0).toString(26);
 const words = Array.from({ length: 1000 }, (_, n) => wordOf(n));

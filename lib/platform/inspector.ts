@@ -35,7 +35,7 @@ type Reply = any;
 /** The global through which values pass to the inspector and back. */
 const SLOT = "__skeinInspected";
 /** `deno repl` and `deno jupyter` run the user's code inside a call of the inspector, where a further one panics. */
-export const IS_REPL = /\$deno\$(repl|jupyter)\.\w+$/.test(Deno.mainModule ?? "");
+export const IS_REPL: boolean = /\$deno\$(repl|jupyter)\.\w+$/.test(Deno.mainModule ?? "");
 
 const scriptsById = new Map<string, LoadedScript>();
 const scriptsByUrl = new Map<string, LoadedScript>();

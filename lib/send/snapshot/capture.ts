@@ -7,7 +7,10 @@ import { HOLE, isLeaf, isSameShape, readContents, readProperties, type Shape } f
 import { isPart, type Part, Snapshot } from "./snapshot.ts";
 
 /** What a packed value is: a number, the number of an object, a hole, or the next of the other values. */
-export const [PLAIN, NUMBERED, MISSING, OTHER] = [0, 1, 2, 3];
+export const PLAIN = 0;
+export const NUMBERED = 1;
+export const MISSING = 2;
+export const OTHER = 3;
 
 /** The parts of a packed snapshot that are no typed arrays. They hold no shared memory. */
 export interface Tables {
