@@ -1,5 +1,7 @@
 /** Programs as users write them, each beside its plain form. */
+import { pbkdf2Sync } from "node:crypto";
 import {
+  parallel,
   parallelFilter,
   parallelFold,
   parallelFor,
@@ -22,10 +24,10 @@ function compare<Input>(
   group: string,
   makeInput: () => Input,
   plain: (input: Input) => unknown,
-  parallel: (input: Input) => unknown,
+  threaded: (input: Input) => unknown,
 ): void {
   let input: Input | undefined;
-  for (const [name, run] of Object.entries({ plain, parallel })) {
+  for (const [name, run] of Object.entries({ plain, parallel: threaded })) {
     Deno.bench(
       { group, name: `${group}, ${name}`, baseline: run === plain, n: 5, warmup: 3 },
       async (timer) => {
@@ -42,7 +44,7 @@ compare(
   "600 Markdown pages",
   () => Array.from({ length: 600 }, markdownPage),
   (pages) => pages.map(renderPage),
-  (pages) => parallelMap(pages, renderPage),
+  (pages) => parallel(pages).map(renderPage),
 );
 
 const SIZE = 2000;
@@ -113,6 +115,54 @@ compare(
   () => numbers(2e6),
   (all) => all.filter((n) => n > 0.5),
   (all) => parallelFilter(all, (n) => n > 0.5),
+);
+
+compare(
+  "a cheap chain over 1 M numbers",
+  () => numbers(1e6),
+  (all) => all.map((n) => 2 * n).filter((n) => n > 1),
+  (all) => parallel(all).map((n) => 2 * n).filter((n) => n > 1),
+);
+
+async function* streamOf(lines: string[]): AsyncGenerator<string> {
+  yield* lines;
+}
+compare(
+  "a fold over a stream",
+  () => Array.from({ length: 100_000 }, () => sentence(14)),
+  async (lines) => {
+    const counts: Counts = new Map();
+    for await (const line of streamOf(lines)) addWords(counts, line);
+  },
+  (lines) => parallel(streamOf(lines)).fold((): Counts => new Map(), addWords, mergeCounts),
+);
+
+async function waitAndHash(n: number): Promise<string> {
+  await new Promise((resolve) => setTimeout(resolve, 10));
+  return pbkdf2Sync(`${n}`, "salt", 3000, 8, "sha256").toString("hex");
+}
+compare(
+  "waiting and hashing",
+  () => numbers(300),
+  (all) => Promise.all(all.map(waitAndHash)),
+  (all) => parallel(all).map(waitAndHash),
+);
+
+function buildIndex(): Map<number, { doc: number; weight: number }[]> {
+  return new Map(
+    numbers(500).map((_, key) => [key, numbers(200).map((weight, doc) => ({ doc, weight }))]),
+  );
+}
+function bestDoc(index: ReturnType<typeof buildIndex>, query: number): number {
+  return index.get(Math.floor(500 * query))!.toSorted((a, b) =>
+    Math.sin(a.weight + query) - Math.sin(b.weight + query)
+  )[0].doc;
+}
+compare(
+  "queries of a large captured index",
+  () => ({ index: buildIndex(), queries: numbers(3000) }),
+  ({ index, queries }) => queries.map((query) => bestDoc(index, query)),
+  ({ index, queries }) => parallel(queries).map((query) => bestDoc(index, query)),
 );
 
 const countWords = (line: string): number => wordsOf(line).length;

@@ -1,15 +1,20 @@
 /** Each of these fails on a Deno whose private parts differ from what Skein relies on. */
 import assert from "node:assert/strict";
 import { AsyncLocalStorage } from "node:async_hooks";
+import process from "node:process";
 import { spawn } from "../../mod.ts";
 import { systemTest, test } from "../testing/harness.ts";
 import { programPasses } from "../testing/programs.ts";
 import {
+  cloneFromBytes,
+  cloneToBytes,
   core,
   DECODE_SOURCE,
   getAsyncContext,
   isProxy,
   issueTicket,
+  namedKeysOf,
+  peekPromise,
   redeemTicket,
   setAsyncContext,
   startSystemTimer,
@@ -68,3 +73,36 @@ systemTest(
     assert.equal(output, "fired\n");
   },
 );
+
+test("a fulfilled promise can be read at once, and no other", () => {
+  const rejected = Promise.reject(1);
+  rejected.catch(() => {});
+  assert.deepEqual([Promise.resolve(1), rejected, new Promise(() => {}), 1].map(peekPromise), [
+    { value: 1 },
+    undefined,
+    undefined,
+    undefined,
+  ]);
+});
+
+test("an array's named keys are listed without its indexes, by Node's binding for a long one", () => {
+  const symbol = Symbol();
+  for (const length of [3, 400_000]) {
+    const named = { name: 1, [symbol]: 2 };
+    assert.deepEqual(namedKeysOf(Object.assign(new Array(length).fill(0), named)), [
+      "length",
+      "name",
+      symbol,
+    ]);
+    assert.deepEqual(namedKeysOf(Object.assign(new Uint8Array(length), named)), ["name", symbol]);
+  }
+  assert.equal(typeof Reflect.get(process, "binding")("util").getOwnNonIndexProperties, "function");
+});
+
+test("a clone's bytes can be read more than once", () => {
+  const bytes = cloneToBytes(new Map([[1n, "a"]]));
+  assert.deepEqual([cloneFromBytes(bytes), cloneFromBytes(bytes)], [
+    new Map([[1n, "a"]]),
+    new Map([[1n, "a"]]),
+  ]);
+});

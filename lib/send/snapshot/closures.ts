@@ -128,7 +128,7 @@ export function variableIn(
     definitionOf(member === undefined ? binding : { ...binding, path: [member] }, script.url);
   return found?.kind === "user" && found.name !== undefined
     ? { name: found.name, place: placeIn(loadedModules().get(found.url)!, found.name, 0) }
-    : { name, place: placeIn(script, name, closure.lineNumber) };
+    : { name, place: placeIn(script, name, isTopLevel ? 0 : closure.lineNumber) };
 }
 
 function checkText(source: FunctionText): void {

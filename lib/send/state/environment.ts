@@ -18,6 +18,7 @@ import {
 import {
   type CodeOnThreads,
   globalsSetByProgram,
+  listModules,
   probeOfImport,
   sideEffectImports,
 } from "./program.ts";
@@ -99,7 +100,7 @@ export function environmentOf(
   const mayReadAny = globals.some(({ name, member }) =>
     isGlobalObject(name) && member === undefined
   );
-  if (mayReadAny && canInspect() && loadedModules().size === 0) refreshModules();
+  if ((mayReadAny || hasPackages) && canInspect() && known.size === 0) listModules();
   const unnamed = [
     ...mayReadAny ? addedGlobals() : [],
     ...(mayReadAny || hasPackages) && canInspect() ? globalsSetByProgram() : [],

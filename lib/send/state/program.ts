@@ -13,7 +13,13 @@ import {
   packageKeyOf,
 } from "../functions/imports.ts";
 import { isImportable } from "../functions/modules.ts";
-import { originOf, resolveSpecifier, syntaxOf, userModulesBehind } from "../functions/origins.ts";
+import {
+  originOf,
+  refreshModules,
+  resolveSpecifier,
+  syntaxOf,
+  userModulesBehind,
+} from "../functions/origins.ts";
 import { type ModuleRequest, registry } from "../functions/registry.ts";
 import type { NameUse } from "../syntax/scopes.ts";
 import type { Probe } from "./expectation.ts";
@@ -177,4 +183,11 @@ export function sideEffectImports(packages: Set<string>, countsGlobals: boolean)
   };
   for (const url of [registry.mainModule ?? "", ...loadedModules().keys()]) visit(url);
   return found;
+}
+
+/** Brings the list of modules up to date, unless the program has no way to load further ones. */
+export function listModules(): void {
+  const mayHaveMore = loadedModules().size === 0 ||
+    usersModules().some((module) => syntaxOf(module).uses.some(({ name }) => name === "import"));
+  if (mayHaveMore) refreshModules();
 }

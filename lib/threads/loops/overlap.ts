@@ -21,10 +21,15 @@ function cpuMs(): number {
   return (usage.user + usage.system) / 1000;
 }
 
+function threadCpuMs(): number {
+  const usage = globalThis.process.threadCpuUsage?.();
+  return usage === undefined ? cpuMs() : (usage.user + usage.system) / 1000;
+}
+
 export class Overlap {
-  /** The time since the first wait, and the part of it in which the process computed. */
+  /** The time since the first wait. */
   elapsedMs = 0;
-  busyMs = 0;
+  #longSince: { at: number; cpuMs: number } | undefined;
   #lookedAt = performance.now();
   #cpuMs = cpuMs();
   #finished: number;
@@ -37,7 +42,8 @@ export class Overlap {
   }
 
   get mostlyWaits(): boolean {
-    return this.busyMs < this.elapsedMs / 4;
+    const since = this.#longSince;
+    return since !== undefined && threadCpuMs() - since.cpuMs < (performance.now() - since.at) / 4;
   }
 
   /** `most` is the limit that it may grow to. Once the loop `isShared`, CPU time says nothing of this thread. */
@@ -49,12 +55,14 @@ export class Overlap {
     const usedMs = Math.min(passedMs, cpuMs() - this.#cpuMs);
     [this.#lookedAt, this.#cpuMs] = [performance.now(), cpuMs()];
     this.elapsedMs += passedMs;
-    this.busyMs += usedMs;
+    if (this.elapsedMs > 2 * START_MS) {
+      this.#longSince ??= { at: performance.now(), cpuMs: threadCpuMs() };
+    }
     const finished = started - runner.pending - this.#finished;
     this.#finished += finished;
-    const isIdle = isShared
-      ? finished === 0
-      : usedMs < passedMs / 2 || (planner.timed > 0 && !planner.copyingPays);
+    // CPU time alone would not do, since other threads may use it all.
+    const isIdle = finished === 0 ||
+      !isShared && (usedMs < passedMs / 2 || (planner.timed > 0 && !planner.copyingPays));
     this.#busyRunMs = isIdle ? 0 : this.#busyRunMs + passedMs;
     if (isIdle) runner.limit = Math.min(most, isShared ? runner.limit + 1 : GROWTH * runner.limit);
     else if (isShared && this.#busyRunMs > SLICE_MS) {

@@ -18,7 +18,7 @@ import {
 } from "../../../mod.ts";
 import { holds, systemTest, test } from "../../testing/harness.ts";
 import { programPasses } from "../../testing/programs.ts";
-import { splitAt } from "../../testing/loops.ts";
+import { captureWarnings, splitAt } from "../../testing/loops.ts";
 
 // deno-lint-ignore no-explicit-any
 type Any = any;
@@ -95,6 +95,7 @@ const cases = fc.record({
 test("parallelMap and parallelFilter give the plain loop's results, errors and changes, at every split", () =>
   holds(
     fc.asyncProperty(cases, async ({ recipes, body }) => {
+      using _warnings = captureWarnings();
       const makeItems = () => {
         const common = { count: 0 };
         return recipes.map(([make, n]) => make(n, common));
@@ -189,33 +190,47 @@ test("parallelSortBy sorts many items, and refuses keys that have no order", asy
 });
 
 test("a reducer that is not associative, or that changes its operand, gives the plain answer at every size", async () => {
-  const { warn } = console;
-  const warnings: string[] = [];
-  console.warn = (text) => warnings.push(text);
-  try {
-    for (const length of [3, 1025, 5000]) {
-      const people = Array.from({ length }, (_, i) => ({ age: i % 7 }));
-      const ages = people.map(({ age }) => age);
-      const reducers: [Any[], Any, Any][] = [
-        [people, (sum: number, { age }: Any) => sum + age, 0],
-        [ages, (sum: number, age: number) => sum + age * age, 0],
-        [ages, (count: number) => count + 1, 0],
-        [people, (into: Any, more: Any) => (into.age += more.age, into), { age: 0 }],
-        [people, (a: Any, b: Any) => b.age > a.age ? b : a, people[0]],
-      ];
-      for (const [items, fn, initial] of reducers) {
-        const expected = items.reduce(fn, structuredClone(initial));
-        assert.deepEqual(
-          await splitAt(1, () => parallelReduce(items, fn, structuredClone(initial))),
-          expected,
-        );
-      }
-      assert.deepEqual(people.map(({ age }) => age), ages);
+  using warnings = captureWarnings();
+  for (const length of [3, 1025, 5000]) {
+    const people = Array.from({ length }, (_, i) => ({ age: i % 7 }));
+    const ages = people.map(({ age }) => age);
+    const reducers: [Any[], Any, Any][] = [
+      [people, (sum: number, { age }: Any) => sum + age, 0],
+      [ages, (sum: number, age: number) => sum + age * age, 0],
+      [ages, (count: number) => count + 1, 0],
+      [people, (into: Any, more: Any) => (into.age += more.age, into), { age: 0 }],
+      [people, (a: Any, b: Any) => b.age > a.age ? b : a, people[0]],
+    ];
+    for (const [items, fn, initial] of reducers) {
+      const expected = items.reduce(fn, structuredClone(initial));
+      assert.deepEqual(
+        await splitAt(1, () => parallelReduce(items, fn, structuredClone(initial))),
+        expected,
+      );
     }
-  } finally {
-    console.warn = warn;
+    assert.deepEqual(people.map(({ age }) => age), ages);
   }
-  assert.equal(warnings.filter((text) => /not associative.*parallelFold/.test(text)).length, 3);
+  assert.equal(warnings.filter((text) => /not associative.*parallelFold/s.test(text)).length, 1);
+});
+
+test("parallelReduce takes neither close results nor a total of another kind for associative", async () => {
+  using _warnings = captureWarnings();
+  const times = Array.from({ length: 3000 }, (_, i) => 1.7e12 + i);
+  const cases: [Any[], Any, Any][] = [
+    [times, (free: number, arrival: number) => Math.max(free, arrival) + 5, 0],
+    [times.map(Math.sin), (a: number, b: number) => a + b, 0],
+    [times.map((time) => time * 1000 + 1), (a: number, b: number) => a + b, 0],
+    [times, (a: Any, b: Any) => a + b, ""],
+  ];
+  for (const [items, fn, initial] of cases) {
+    assert.equal(
+      await splitAt(1, () => parallelReduce(items, fn, initial)),
+      items.reduce(fn, initial),
+    );
+  }
+  const most = () =>
+    parallelReduce(times.map(Math.sin), (a, b) => Math.max(a, b), 0, { fallback: "throw" });
+  assert.equal(await splitAt(1, most), Math.max(...times.map(Math.sin)));
 });
 
 async function fibonacci(n: number): Promise<number> {
@@ -301,7 +316,8 @@ systemTest("captured values fare alike in a short loop and in a long one", () =>
         assert.ok((await parallelMap(shapes, ({ id }) => slowly(labels[id % 2]))).every((label, id) => label === labels[id % 2]));
 
         const seen: number[] = [];
-        await assert.rejects(parallelMap(shapes, ({ id }) => slowly(id === length - 1 && seen.push(id))), /variable seen, .*would vanish/);
+        await parallelMap(shapes, ({ id }) => slowly(id === length - 1 && seen.push(id)));
+        assert.deepEqual(seen, [length - 1]);
 
         let factor = 2;
         const settings = { offset: 1 };
