@@ -57,7 +57,7 @@ export const FEED_STUDY: StudyKind = {
   warmsUpTogether: true,
   extras({ checkout }, quick) {
     const library = quick ? ["--filter=Mutex [", "bench/sync_bench.ts"] : [
-      "--ignore=bench/grid_bench.ts,bench/trace_bench.ts,bench/explore_bench.ts,bench/loops_bench.ts",
+      "--ignore=bench/grid_bench.ts,bench/trace_bench.ts,bench/explore_bench.ts,bench/loops_bench.ts,bench/policy_bench.ts",
       "bench",
     ];
     const serving = ["run", "-A", "--no-check", "bench/serving.ts", ...quick ? ["2", "50000"] : []];
