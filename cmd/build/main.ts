@@ -24,7 +24,7 @@ const KERNELS = [
 /** Each script, and the entry that it is bundled from. A later one may hold an earlier one. */
 const SCRIPTS = {
   "lib/feed/server/ordered/ordered_thread.gen.ts": "lib/feed/server/ordered/ordered_thread.ts",
-  "lib/feed/server/rwlock/rwlock_thread.gen.ts": "lib/feed/server/rwlock/rwlock_thread.ts",
+  "lib/feed/textbook/worker.gen.ts": "lib/feed/textbook/worker.ts",
   "lib/debug/trace/preload_thread.gen.ts": "lib/debug/trace/preload_thread.ts",
   "lib/explore/explore_thread.gen.ts": "lib/explore/explore_thread.ts",
 };

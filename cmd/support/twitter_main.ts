@@ -27,8 +27,9 @@ Keeps one feed of posts, and answers each JSON request on stdin with a line on s
   B                  a thread takes at most B requests at a time (default: all of one read)
   --start WHEN       auto (the default) starts a thread only where it will pay, and no more
                      than there are cores; all starts all N at once
-  --sync NAME        ordered (the default) answers exactly as the sequential run does;
-                     rwlock locks the whole feed for each request, and answers out of order
+  --sync NAME        ordered (the default) is the tuned server, which answers in order;
+                     mutex, rwlock and striped are the textbook one, with exactly N workers,
+                     blocks of exactly B, and one lock, a read-write lock or a lock for each part
   --max-memory SIZE  the most that posts may take, such as 512M (default 1G, at most 4G)
   --redis URL        keep the feed in Redis, where other servers share it; needs --allow-net
   --redis-prefix P   what its keys start with (default skein)
@@ -54,10 +55,17 @@ function report(
   outcome: ServerSummary,
   stats: { elapsedMs: number; parallelMs: number } | undefined,
 ): number {
-  const { threads, badRequests, firstError, waitedMs } = outcome;
+  const { threads, badRequests, firstError, waitedMs, workersMs } = outcome;
   if (stats) {
     console.error(
-      JSON.stringify({ threads, badRequests, ...stats, waitedMs, threadsStarted: threads.length }),
+      JSON.stringify({
+        threads,
+        badRequests,
+        ...stats,
+        waitedMs,
+        workersMs,
+        threadsStarted: threads.length,
+      }),
     );
   }
   if (badRequests === 0) return 0;
@@ -86,29 +94,41 @@ export function main(args: string[], loadRedis: LoadRedis): Promise<number> {
       ? DEFAULT_FEED_BYTES
       : bytesArgument("--max-memory", limit, 64, MAX_FEED_BYTES);
 
-    const sync = choiceArgument("--sync", flags.sync ?? "ordered", ["ordered", "rwlock"]);
-    if (sync === "rwlock" && threads === 0) throw new UsageError("--sync rwlock needs N");
+    const sync = choiceArgument("--sync", flags.sync ?? "ordered", [
+      "ordered",
+      "mutex",
+      "rwlock",
+      "striped",
+    ]);
     const start = choiceArgument("--start", flags.start ?? "auto", ["auto", "all"]);
 
     const { redis, "redis-prefix": prefix } = flags;
     if (redis === undefined && prefix !== undefined) {
       throw new UsageError("--redis-prefix needs --redis");
     }
-    if (redis !== undefined && (sync === "rwlock" || limit !== undefined)) {
+    if (redis !== undefined && (sync !== "ordered" || limit !== undefined)) {
       throw new UsageError(
-        "--redis goes with neither --sync rwlock nor --max-memory; set Redis's maxmemory",
+        `--redis goes with neither --sync ${
+          sync === "ordered" ? "rwlock" : sync
+        } nor --max-memory; set Redis's maxmemory`,
       );
     }
 
     const serveLocally = async (): Promise<ServerSummary> => {
+      const streams = { read: readStdin, readSync: readStdinSync, write: writeStdout };
+      if (sync !== "ordered") {
+        const { serveTextbook } = await import("../../lib/feed/textbook/serve.ts");
+        return await serveTextbook({
+          workers: threads,
+          block,
+          locking: sync,
+          maxBytes,
+          streams,
+          startThread: runOnNewThread,
+        });
+      }
       const store = allocateServerStore(maxBytes, Math.max(threads, 1));
       const options = { store, threads: Math.max(threads, 1), block, startThread: runOnNewThread };
-      if (sync === "rwlock") {
-        return await (await import("../../lib/feed/server/rwlock/rwlock.ts")).serveWithRwLock(
-          options,
-        );
-      }
-      const streams = { readSync: readStdinSync, write: writeStdout };
       return serveInOrder({
         ...options,
         streams,
@@ -119,7 +139,9 @@ export function main(args: string[], loadRedis: LoadRedis): Promise<number> {
     const began = performance.now();
     const outcome = await (redis === undefined
       ? serveLocally().catch((error) => {
-        if (!(error instanceof ReservationError)) throw error;
+        if (
+          !(error instanceof ReservationError) && !/allocation failed/.test(error.message)
+        ) throw error;
         throw new Error(
           `${error.message}; give a lower --max-memory, or raise ulimit -d and ulimit -v`,
         );

@@ -150,6 +150,23 @@ export function closureOf(fn: object): Closure {
   return { ...internal("[[FunctionLocation]]").value, scopes };
 }
 
+/** The function that a generator object runs, or `undefined` for any other object. */
+export function generatorFunctionOf(iterator: object): (() => unknown) | undefined {
+  Reflect.set(globalThis, SLOT, iterator);
+  const { objectId } = post("Runtime.evaluate", { expression: SLOT }).result;
+  const { internalProperties = [] } = post("Runtime.getProperties", {
+    objectId,
+    ownProperties: true,
+  });
+  const found = internalProperties.find((each: Reply) => each.name === "[[GeneratorFunction]]");
+  if (found === undefined) return undefined;
+  post("Runtime.callFunctionOn", {
+    objectId: found.value.objectId,
+    functionDeclaration: `function () { ${SLOT} = this; }`,
+  });
+  return Reflect.get(globalThis, SLOT);
+}
+
 /** Runs `work` with the debugger on. It is on no longer, since WebAssembly runs unoptimised under it. */
 function withDebugger(work: () => void): void {
   post("Runtime.getIsolateId");

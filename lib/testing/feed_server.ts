@@ -1,10 +1,11 @@
 /** Runs the feed servers on bytes in memory, and a plain model to compare them with. */
 import { serveInOrder } from "../feed/server/ordered/serve.ts";
 import { wantedHostBytes } from "../feed/server/run.ts";
-import { serveWithRwLock } from "../feed/server/rwlock/rwlock.ts";
 import type { ServerSummary } from "../feed/server/statistics.ts";
 import { allocateStore } from "../feed/store/allocate.ts";
 import type { StoreState } from "../feed/store/store.ts";
+import type { Locking } from "../feed/textbook/locked_feed.ts";
+import { serveTextbook } from "../feed/textbook/serve.ts";
 import { FeedThreads, memoryStreams, sharedStreams } from "./feed_threads.ts";
 
 export interface ModelRequest {
@@ -20,7 +21,7 @@ export interface Serving {
   maxBytes?: number;
   /** The sizes of the reads, used round and round. */
   cuts?: number[];
-  sync?: "ordered" | "rwlock";
+  sync?: "ordered" | Locking;
   /** A thread whose first write throws. */
   failingThread?: number;
   spillAfterBytes?: number;
@@ -40,14 +41,24 @@ export async function serve(
   const { hostBytes = wantedHostBytes(threads) } = serving;
   const bytes = typeof input === "string" ? new TextEncoder().encode(input) : input;
   const shared = { ...sharedStreams(bytes), cuts, failingThread };
-  const store = allocateStore({ maxBytes, threads, hostBytes, spillAfterBytes });
-  serving.prepare?.(store);
-  await workers.reserve(serving.sync === "rwlock" ? threads : threads - 1);
-  const options = { store, threads, block, startThread: workers.starter(shared) };
+  const { sync = "ordered" } = serving;
+  const textbookWorkers = serving.threads ?? 0;
+  await workers.reserve(sync === "ordered" ? threads - 1 : textbookWorkers);
+  const [streams, startThread] = [memoryStreams(shared, 0), workers.starter(shared)];
+  const serveTuned = (): ServerSummary => {
+    const store = allocateStore({ maxBytes, threads, hostBytes, spillAfterBytes });
+    serving.prepare?.(store);
+    return serveInOrder({ store, threads, block, startThread, streams, start: "all" });
+  };
   try {
-    const outcome = serving.sync === "rwlock"
-      ? await serveWithRwLock(options)
-      : serveInOrder({ ...options, streams: memoryStreams(shared, 0), start: "all" });
+    const outcome = sync === "ordered" ? serveTuned() : await serveTextbook({
+      workers: textbookWorkers,
+      block,
+      locking: sync,
+      maxBytes,
+      streams: { ...streams, read: (buffer) => Promise.resolve(streams.readSync(buffer)) },
+      startThread,
+    });
     const written = shared.output.slice(0, shared.positions[2]);
     const output = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true }).decode(written);
     return { ...outcome, output };

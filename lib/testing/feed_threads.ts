@@ -1,6 +1,5 @@
 /** Threads that stay alive from one run of a feed server to the next, on streams in memory. */
 import type { Streams } from "../feed/server/run.ts";
-import type { ServerOptions } from "../feed/server/setup.ts";
 
 export interface SharedStreams {
   readonly input: Uint8Array;
@@ -46,23 +45,22 @@ self.onmessage = ({ data: { script, input, shared } }) => {
       new Function("module", script)(module);
       mains.set(script, module.exports.main);
     }
-    mains.get(script)(input, (${memoryStreams})(shared, input.thread));
-    self.postMessage({});
+    self.postMessage({ value: mains.get(script)(input, (${memoryStreams})(shared, input.thread ?? 1)) });
   } catch (error) {
     self.postMessage({ error });
   }
 };
 self.postMessage({});`;
 
-function nextReply(worker: Worker): Promise<void> {
+function nextReply(worker: Worker): Promise<unknown> {
   return new Promise((resolve, reject) => {
-    worker.onmessage = ({ data }) => "error" in data ? reject(data.error) : resolve();
+    worker.onmessage = ({ data }) => "error" in data ? reject(data.error) : resolve(data.value);
   });
 }
 
 export class FeedThreads {
   readonly #workers: Worker[] = [];
-  #running: Promise<void>[] = [];
+  #running: Promise<unknown>[] = [];
 
   /** Sees to it that `count` threads are ready. */
   async reserve(count: number): Promise<void> {
@@ -74,7 +72,7 @@ export class FeedThreads {
     }
   }
 
-  starter(shared: SharedStreams): ServerOptions["startThread"] {
+  starter(shared: SharedStreams): (script: string, input: unknown) => Promise<unknown> {
     return (script, input) => {
       const worker = this.#workers[this.#running.length];
       const reply = nextReply(worker);

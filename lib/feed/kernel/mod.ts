@@ -17,7 +17,7 @@ export {
   removePost,
 } from "./apply";
 export { freeChain } from "./cells";
-export { afterFeeds, afterLines, lastLineStart } from "./scan/cut";
+export { afterFeeds, lastLineStart } from "./scan/cut";
 export { chargeFor, isSpilling, readTail, writeTail } from "./posts";
 export { beginSpan, lineCount, operationCount, record, rewriteAt, scan } from "./scan/scan";
 export { beginSnapshots, listSnapshot, snapshotLane } from "./snapshot";

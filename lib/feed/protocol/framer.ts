@@ -153,3 +153,9 @@ export class Framer {
     return false;
   }
 }
+
+/** Whether the bytes from `start` to `end` are nothing, or a byte-order mark cut short. */
+export function mayBecomeMark(bytes: Uint8Array, start: number, end: number): boolean {
+  return end - start < 3 &&
+    bytes.subarray(start, end).every((byte, i) => byte === (UTF8_MARK >> 16 - 8 * i & 0xff));
+}

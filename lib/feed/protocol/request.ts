@@ -1,8 +1,9 @@
 /** The complete path: what one framed request means, however it was written. */
-import { OP_ADD, REQUEST_LIMIT } from "../kernel/layout.ts";
+import { OP_ADD, OP_CONTAINS, OP_REMOVE, REQUEST_LIMIT } from "../kernel/layout.ts";
 import { JsonScan } from "./json_scan.ts";
 import { DEPTH_LIMIT } from "./text.ts";
 
+export { OP_ADD, OP_CONTAINS, OP_REMOVE };
 /** The kinds of request beside those that the kernel applies. */
 export const OP_FEED = 4;
 export const OP_DONE = 5;

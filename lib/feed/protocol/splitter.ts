@@ -1,7 +1,7 @@
 import { REQUEST_LIMIT, SPAN_BYTES } from "../kernel/layout.ts";
 import { ENCODING_STATE_BYTES, InputEncoding } from "./encoding.ts";
-import { Framer, skipSeparators } from "./framer.ts";
-import { CR, LF, SPACE, UTF8_MARK } from "./text.ts";
+import { Framer, mayBecomeMark, skipSeparators } from "./framer.ts";
+import { CR, LF, SPACE } from "./text.ts";
 
 /** Room for requests at `start`, and for as many bytes of rewritten bodies at `rewrites`. */
 export interface InputBuffer {
@@ -157,10 +157,4 @@ export class Splitter {
       start = after;
     }
   }
-}
-
-/** Whether the bytes from `start` to `end` are nothing, or a byte-order mark cut short. */
-function mayBecomeMark(bytes: Uint8Array, start: number, end: number): boolean {
-  return end - start < 3 &&
-    bytes.subarray(start, end).every((byte, i) => byte === (UTF8_MARK >> 16 - 8 * i & 0xff));
 }

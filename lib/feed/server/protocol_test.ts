@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import expected from "../../../fixtures/ops.expected.txt" with { type: "text" };
 import fixture from "../../../fixtures/ops.txt" with { type: "text" };
-import { lines, modelOutput, serve } from "../../testing/feed_server.ts";
+import { lines, modelOutput, serve as serveWith, type Serving } from "../../testing/feed_server.ts";
 import { test } from "../../testing/harness.ts";
 
 const requests = fixture.trim().split("\n").map((line) => JSON.parse(line));
@@ -45,38 +45,6 @@ const FORMS = {
   "anything after DONE": `${fixture}garbage\n${add(9, 1)}`,
 };
 
-for (const [name, input] of Object.entries(FORMS)) {
-  test(`the server reads ${name}, however the input is cut`, async () => {
-    for (const cuts of [[Infinity], [1], [7], [3, 64]]) {
-      const { output, badRequests } = await serve(input, { cuts });
-      assert.deepEqual({ output, badRequests }, { output: expected, badRequests: 0 }, `${cuts}`);
-    }
-  });
-}
-
-test("equal timestamps are all kept, and the last added is first out", async () => {
-  const script = [
-    { command: "FEED", id: 0 },
-    ...["a", "b", "c"].map((body, id) => ({ command: "ADD", id, body, timestamp: 5 })),
-    { command: "REMOVE", id: 4, timestamp: 5 },
-    { command: "FEED", id: 5 },
-  ];
-  const { output } = await serve(lines(script));
-  assert.equal(output, modelOutput(script));
-  assert.match(output, /"feed":\[\].*"feed":\[\{"body":"b".*"body":"a"/s);
-});
-
-test("spellings of one number are one timestamp", async () => {
-  const input = add(1, 5) + ask(2, "5.0") + ask(3, "5e0") + add(4, "-0") + ask(5, 0) +
-    add(6, "1.5e9") + ask(7, 1500000000) + ask(8, -5);
-  assert.equal((await serve(input)).output, [1, 2, 3, 4, 5, 6, 7].map(yes).join("") + no(8));
-});
-
-test("an id is echoed as written", async () => {
-  const ids = ["18446744073709551615", '"a\\u0041"', "-1", "1.50", "1e3", '""'];
-  assert.equal((await serve(ids.map((id) => add(id, 1)).join(""))).output, ids.map(yes).join(""));
-});
-
 const BAD: [string, string | Uint8Array, string, RegExp][] = [
   ["a missing field", '{"command":"ADD","id":7,"body":""}', "7", /ADD needs a timestamp/],
   ["a mistyped field", '{"command":"ADD","id":7,"body":3,"timestamp":1}', "7", /body must be a/],
@@ -91,35 +59,72 @@ const BAD: [string, string | Uint8Array, string, RegExp][] = [
   ["bad UTF-8", Uint8Array.from(add(7, 2, "\xe9").trim(), (c) => c.charCodeAt(0)), "7", /UTF-8/],
 ];
 
-for (const [name, bad, id, cause] of BAD) {
-  test(`${name} is answered in its place, and changes nothing`, async () => {
-    const input = await new Blob([add(1, 1), "\r\n", bad as string, "\n", ask(2, 1), ask(3, 2)])
-      .bytes();
-    for (const threads of [0, 2]) {
-      const { output, badRequests } = await serve(input, { threads });
-      const [first, refusal, ...rest] = output.split(/(?<=\n)/);
-      assert.equal(first + rest.join(""), yes(1) + yes(2) + no(3));
-      assert.ok(refusal.startsWith(`{"success":false,"id":${id},"error":"line 3: `), refusal);
-      assert.match(JSON.parse(refusal).error, cause);
-      assert.equal(badRequests, 1);
-    }
+for (const sync of ["ordered", "striped"] as const) {
+  const serve = (input: string | Uint8Array, serving: Serving = {}) =>
+    serveWith(input, { sync, ...serving });
+
+  for (const [name, input] of Object.entries(FORMS)) {
+    test(`the server reads ${name}, however the input is cut, with --sync ${sync}`, async () => {
+      for (const cuts of [[Infinity], [1], [7], [3, 64]]) {
+        const { output, badRequests } = await serve(input, { cuts });
+        assert.deepEqual({ output, badRequests }, { output: expected, badRequests: 0 }, `${cuts}`);
+      }
+    });
+  }
+
+  test(`equal timestamps are all kept, and the last added is first out, with --sync ${sync}`, async () => {
+    const script = [
+      { command: "FEED", id: 0 },
+      ...["a", "b", "c"].map((body, id) => ({ command: "ADD", id, body, timestamp: 5 })),
+      { command: "REMOVE", id: 4, timestamp: 5 },
+      { command: "FEED", id: 5 },
+    ];
+    const { output } = await serve(lines(script));
+    assert.equal(output, modelOutput(script));
+    assert.match(output, /"feed":\[\].*"feed":\[\{"body":"b".*"body":"a"/s);
+  });
+
+  test(`spellings of one number are one timestamp, with --sync ${sync}`, async () => {
+    const input = add(1, 5) + ask(2, "5.0") + ask(3, "5e0") + add(4, "-0") + ask(5, 0) +
+      add(6, "1.5e9") + ask(7, 1500000000) + ask(8, -5);
+    assert.equal((await serve(input)).output, [1, 2, 3, 4, 5, 6, 7].map(yes).join("") + no(8));
+  });
+
+  test(`an id is echoed as written, with --sync ${sync}`, async () => {
+    const ids = ["18446744073709551615", '"a\\u0041"', "-1", "1.50", "1e3", '""'];
+    assert.equal((await serve(ids.map((id) => add(id, 1)).join(""))).output, ids.map(yes).join(""));
+  });
+
+  for (const [name, bad, id, cause] of BAD) {
+    test(`${name} is answered in its place, and changes nothing, with --sync ${sync}`, async () => {
+      const input = await new Blob([add(1, 1), "\r\n", bad as string, "\n", ask(2, 1), ask(3, 2)])
+        .bytes();
+      for (const threads of [0, sync === "ordered" ? 2 : 1]) {
+        const { output, badRequests } = await serve(input, { threads });
+        const [first, refusal, ...rest] = output.split(/(?<=\n)/);
+        assert.equal(first + rest.join(""), yes(1) + yes(2) + no(3));
+        assert.ok(refusal.startsWith(`{"success":false,"id":${id},"error":"line 3: `), refusal);
+        assert.match(JSON.parse(refusal).error, cause);
+        assert.equal(badRequests, 1);
+      }
+    });
+  }
+
+  test(`a body of megabytes is stored whole, with --sync ${sync}`, async () => {
+    const script = [
+      { command: "ADD", id: 1, body: "é😀x".repeat(500_000), timestamp: 1 },
+      { command: "FEED", id: 2 },
+    ];
+    assert.ok((await serve(lines(script))).output === modelOutput(script));
+  });
+
+  test(`at the memory limit ADD is refused, and a REMOVE makes room, with --sync ${sync}`, async () => {
+    const input = add(1, 1) + add(2, 2) + add(3, 3) + ask(4, 1) +
+      '{"command":"REMOVE","id":5,"timestamp":1}\n' + add(6, 3);
+    const error = "line 3: the feed is at its memory limit of 128 bytes";
+    assert.equal(
+      (await serve(input, { maxBytes: 128 })).output,
+      `${yes(1) + yes(2)}{"success":false,"id":3,"error":"${error}"}\n${yes(4) + yes(5) + yes(6)}`,
+    );
   });
 }
-
-test("a body of megabytes is stored whole", async () => {
-  const script = [
-    { command: "ADD", id: 1, body: "é😀x".repeat(500_000), timestamp: 1 },
-    { command: "FEED", id: 2 },
-  ];
-  assert.ok((await serve(lines(script))).output === modelOutput(script));
-});
-
-test("at the memory limit ADD is refused, and a REMOVE makes room", async () => {
-  const input = add(1, 1) + add(2, 2) + add(3, 3) + ask(4, 1) +
-    '{"command":"REMOVE","id":5,"timestamp":1}\n' + add(6, 3);
-  const error = "line 3: the feed is at its memory limit of 128 bytes";
-  assert.equal(
-    (await serve(input, { maxBytes: 128 })).output,
-    `${yes(1) + yes(2)}{"success":false,"id":3,"error":"${error}"}\n${yes(4) + yes(5) + yes(6)}`,
-  );
-});

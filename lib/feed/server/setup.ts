@@ -1,4 +1,4 @@
-/** What both servers need before their first thread starts. */
+/** What the tuned server needs before its first thread starts. */
 import { allocateStore } from "../store/allocate.ts";
 import type { StoreState } from "../store/store.ts";
 import { SpanReader } from "./reader.ts";

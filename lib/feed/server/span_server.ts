@@ -1,4 +1,4 @@
-/** The parts with which one thread serves spans, whichever way it shares the store with others. */
+/** The parts with which one thread serves spans. */
 import {
   LANES,
   OP_BYTES,
@@ -21,14 +21,6 @@ import { Statistics } from "./statistics.ts";
 export interface SpanPosition {
   readonly span: number;
   readonly line: number;
-}
-
-/** How a thread that serves request by request keeps others out. */
-export interface Locking {
-  read<T>(work: () => T): T;
-  write<T>(work: () => T): T;
-  /** As `read`, for work that writes output meanwhile. */
-  stream(work: () => void): void;
 }
 
 export class SpanServer {
@@ -56,14 +48,14 @@ export class SpanServer {
     this.output.refuse(id, message);
   }
 
-  /** Applies and answers a span request by request, and checks each ADD against the limit. */
-  serveOneByOne(parsed: ParsedSpan, place: SpanPosition, locking: Locking): void {
+  /** Applies and answers a span request by request, and checks each ADD against the limit. No other thread is in the store. */
+  serveOneByOne(parsed: ParsedSpan, place: SpanPosition): void {
     const { operations, specials } = parsed;
     let index = 0;
     let lines: number[] | undefined;
     const serveUpTo = (end: number): void => {
       for (; index < end; index++) {
-        if (this.#tryApply(index, locking)) {
+        if (this.#tryApply(index)) {
           this.output.answer(index, index + 1);
           continue;
         }
@@ -73,7 +65,7 @@ export class SpanServer {
     };
     for (const { request, index: before, line } of specials) {
       serveUpTo(before);
-      if (request.op === OP_FEED) this.#list(request.id, locking);
+      if (request.op === OP_FEED) this.#list(request.id);
       else this.refuse(place, line, request.id, request.error!);
     }
     serveUpTo(operations);
@@ -90,31 +82,22 @@ export class SpanServer {
     return new TextDecoder().decode(this.store.bytes.subarray(start, end));
   }
 
-  #tryApply(index: number, locking: Locking): boolean {
+  #tryApply(index: number): boolean {
     const { store } = this;
     const { kernel } = store;
-    if (this.#field(index, OP_KIND) === OP_CONTAINS) {
-      locking.read(() => kernel.applyOne(index));
-      return true;
-    }
-    return locking.write(() => {
-      if (!store.tryCharge(kernel.chargeOf(index))) return false;
-      kernel.applyOne(index);
-      kernel.refund();
-      return true;
-    });
+    const isWrite = this.#field(index, OP_KIND) !== OP_CONTAINS;
+    if (isWrite && !store.tryCharge(kernel.chargeOf(index))) return false;
+    kernel.applyOne(index);
+    if (isWrite) kernel.refund();
+    return true;
   }
 
-  #list(id: string, locking: Locking): void {
+  #list(id: string): void {
     const { snapshots, output } = this;
-    const copied = locking.read(() => {
-      const charged = this.store.kernel.charged();
-      if (snapshots.capacity(charged) === 0) return false;
-      snapshots.begin(1, charged);
-      for (let lane = 0; lane < LANES; lane++) snapshots.copyLane(0, lane);
-      return true;
-    });
-    if (copied) snapshots.list(0, id, output);
-    else locking.stream(() => output.listStore(id));
+    const charged = this.store.kernel.charged();
+    if (snapshots.capacity(charged) === 0) return output.listStore(id);
+    snapshots.begin(1, charged);
+    for (let lane = 0; lane < LANES; lane++) snapshots.copyLane(0, lane);
+    snapshots.list(0, id, output);
   }
 }

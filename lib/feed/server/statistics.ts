@@ -32,6 +32,8 @@ export interface ServerSummary {
   parallelMs: number;
   /** Of all threads together. Only the ordered server measures it. */
   waitedMs?: Waits;
+  /** Where the time of the textbook server's workers went, from its start to its end, summed over them. */
+  workersMs?: { starting: number; working: number; locks: number; idle: number };
 }
 
 export class Statistics {

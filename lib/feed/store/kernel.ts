@@ -8,7 +8,6 @@ export interface Kernel {
   clearTables(): void;
 
   lastLineStart(start: number, end: number): number;
-  afterLines(start: number, end: number, count: number): number;
   afterFeeds(start: number, end: number, count: number): number;
 
   readonly operationCount: { readonly value: number };

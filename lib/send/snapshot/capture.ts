@@ -147,18 +147,20 @@ export class Capture extends Snapshot {
     );
   }
 
-  /** The variables that lead to an entry, the innermost first, and the root from which they start. */
-  pathTo(entry: number): { steps: Step[]; root: Part } {
+  /** The variables that lead to an entry, the innermost first, all the objects on the way, and the root from which they start. */
+  pathTo(entry: number): { steps: Step[]; root: Part; objects: object[] } {
+    const objects: object[] = [];
     const steps: Step[] = [];
     const holders = this.#holders();
     for (; holders.has(entry); entry = holders.get(entry)!) {
       const [holder, value] = [holders.get(entry)!, this.objects[entry]];
       const facts = this.functions.get(holder);
+      objects.push(this.objects[holder] as object);
       if (facts === undefined) continue;
       const fn = this.objects[holder] as object;
       steps.push({ fn, facts, slot: facts.slots[facts.values.indexOf(value)], value });
     }
-    return { steps, root: this.objects[entry] };
+    return { steps, root: this.objects[entry], objects };
   }
 
   /** Call it once. What `isLasting` is posted many times, so its bulk goes into shared memory. */

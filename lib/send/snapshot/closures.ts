@@ -3,11 +3,13 @@ import {
   canInspect,
   type Closure,
   closureOf,
+  IS_REPL,
   loadedModules,
   type LoadedScript,
   remedyForNoInspector,
 } from "../../platform/inspector.ts";
 import { applySourceMap } from "../../platform/module_loader.ts";
+import { isObject } from "../../support/check.ts";
 import { bindByAssuming } from "../functions/assume.ts";
 import {
   Binder,
@@ -105,7 +107,7 @@ function placeIn(
 ): string | undefined {
   const word = name.replaceAll("$", "\\$");
   const declares = new RegExp(
-    `\\b(?:const|let|var|function\\*?|class|import)\\s+(?:[^;=]*?[\\s,{[])?${word}(?![\\w$])`,
+    `\\b(?:const|let|var|function\\*?|class|import)\\s+(?:[^;=]*?[\\s,{[])?${word}(?![\\w$])|,\\s*${word}\\s*=[^=>]`,
   );
   const columns = source.split("\n").map((line) => line.search(declares));
   const before = columns.findLastIndex((column, line) => column >= 0 && line <= nearLine);
@@ -138,7 +140,9 @@ function checkText(source: FunctionText): void {
       `${
         labelOf(source)
       } uses \`${hidden}\` from around it, which cannot be copied to another thread`,
-      `Read what it needs into constants before the loop: const { limit } = this.`,
+      hidden === "this"
+        ? "Give the object a name before the loop, and use that in the function: const self = this."
+        : "Read what it needs into a constant before the loop: const value = ...",
     );
   }
   if (source.syntax!.statics.some(({ isPrivate }) => isPrivate)) {
@@ -180,15 +184,27 @@ function factsFrom(
   };
 }
 
+/** Globals that are ordinary words, so that a program may well have a function or a class of that name. */
+const ORDINARY_WORDS =
+  ("escape unescape close alert confirm prompt open stop print event caches origin fetch " +
+    "Cache Event File Iterator Location Lock Range Request Response Storage Worker Window Text Image")
+    .split(" ");
+
+function mayBeOwnName(name: string): boolean {
+  return ORDINARY_WORDS.includes(name);
+}
+
 /** For a function that is not inspected. All its names must be globals or Skein's exports. */
 function assumedFacts(source: FunctionText): FunctionFacts {
   const binder = new Binder(source, true);
   let isKnown = binder.names.length === 0;
   try {
-    isKnown ||= bindByAssuming(source).doubtful.length === 0;
+    isKnown ||= bindByAssuming(source).doubtful.length === 0 && !binder.names.some(mayBeOwnName);
   } catch { /* It has a name that fits no global. */ }
   if (!isKnown) {
-    const name = binder.names.find((each) => !isGlobal(each) && !isSkeinExport(each)) ??
+    const name = binder.names.find((each) =>
+      (!isGlobal(each) && !isSkeinExport(each)) || mayBeOwnName(each)
+    ) ??
       binder.names[0];
     const remedy = remedyForNoInspector().replace("--allow-sys", "--allow-sys (deno run -RS)");
     throw new Doubt(
@@ -228,7 +244,13 @@ function inspectedFacts(
     const read = readVariable(scope.variables, name);
     const isCounter = !isClass(source) &&
       binder.uses.some((each) => each.name === name && each.isUpdate);
-    if (read === undefined || isCounter) throw isChanged(variableIn(closure, { name }));
+    if (read === undefined || isCounter) {
+      throw isChanged(variableIn(closure, { name }), read?.value);
+    }
+    // As after `import process from "node:process"`.
+    if (
+      isObject(read.value) && builtInReference(read.value)?.path.join() === name && isGlobal(name)
+    ) continue;
     const own = slotsFor(name, read.value, binder);
     slots.push(...own);
     mayChange ||= own.some((slot) => module === undefined || isReassigned(slot, script));
@@ -280,7 +302,9 @@ export function factsOfFunction(fn: object): FunctionFacts | "package" | "deno" 
     const script = loadedModules().size === 0 && isPlainCode(fn)
       ? UNLISTED
       : scriptWithId(closure.scriptId);
-    const origin = originOf(script.url);
+    // Packages such as ajv make functions from text.
+    const isMadeFromText = script !== UNLISTED && script.url === "" && !IS_REPL;
+    const origin = isMadeFromText ? "package" : originOf(script.url);
     if (origin !== "user") return origin === "package" ? origin : "deno";
     checkText(source);
     facts = inspectedFacts(source, closure, script);

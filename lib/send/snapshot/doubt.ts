@@ -1,3 +1,4 @@
+import { isObject } from "../../support/check.ts";
 import { describeError } from "../../support/errors.ts";
 
 /** A reason why another thread might not get what this one would. Its two parts complete a loop's warning. */
@@ -21,22 +22,39 @@ function threadLocalFor(name: string): string {
   return `const ${name} = threadLocal(() => ...), and use ${name}.get().`;
 }
 
+const NOT_FOR_SEQUENCES =
+  " A random generator would repeat itself on each, so seed one for each item instead.";
+
 export function cannotCopy(variable: Variable): Doubt {
+  const mayBeRandom = /rand|rng|seed|fake|chance/i.test(variable.name);
   return new Doubt(
     `${labelOfVariable(variable)} cannot be copied to another thread`,
-    `Make one on each thread: ${threadLocalFor(variable.name)}`,
+    `Make one on each thread: ${threadLocalFor(variable.name)}${
+      mayBeRandom ? NOT_FOR_SEQUENCES : ""
+    }`,
   );
 }
 
-export function isChanged(variable: Variable): Doubt {
+/** What gives the same answer as changing a variable that holds `value`. */
+function cureForChange(name: string, value: unknown): string {
+  if (!isObject(value)) {
+    return "Count with parallel(items, { onProgress }), and add up with fold. If it is the state of a random " +
+      "generator, seed one for each item: (item, index) => simulate(item, generator(index)).";
+  }
+  const forResults = ArrayBuffer.isView(value)
+    ? `keep it in shared memory: const ${name} = sharedArray(${value.constructor.name}, length).`
+    : "return them instead: const results = await parallel(items).map(...), or use fold.";
+  return `If it collects results, ${forResults} If it is only a cache or scratch space, make one on each thread: ` +
+    threadLocalFor(name);
+}
+
+/** `value` is the object that has changed, or what the variable held. */
+export function isChanged(variable: Variable, value?: unknown): Doubt {
   return new Doubt(
     `${
       labelOfVariable(variable)
     } changes while the loop runs, so an item may depend on those before it`,
-    "Return what you need from each item, or count with parallel(items, { onProgress }). " +
-      `If it is a cache or scratch space, make one on each thread: ${
-        threadLocalFor(variable.name)
-      }`,
+    cureForChange(variable.name, value),
   );
 }
 
@@ -75,3 +93,13 @@ export function cannotCopyResult(what: string): Doubt {
     "Return plain data, and make the rest afterwards: (await parallel(items).map(compute)).map(wrap).",
   );
 }
+
+export const ITEM_CHANGE_IS_HIDDEN: Doubt = new Doubt(
+  "an item changes a URL, a Headers or a function that it holds, and that change cannot be copied back",
+  "Return a new one instead: (item) => new URL(path, item.url).",
+);
+
+export const SOURCE_REUSES_ITEM: Doubt = new Doubt(
+  "its source reuses one object or buffer for several items, or an item changes the one before it",
+  "Yield a copy of each: yield bytes.slice(), or yield { ...row }.",
+);

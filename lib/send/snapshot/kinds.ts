@@ -102,6 +102,11 @@ function makerOf(prototype: object | null): "user" | "package" | "hidden" | "den
   return makers.get(prototype)!;
 }
 
+export function isPackagesInstance(object: object): boolean {
+  return typeof object === "object" &&
+    ["package", "hidden"].includes(makerOf(Object.getPrototypeOf(object)));
+}
+
 function symbolEntry(symbol: symbol, { purpose }: Rules): Entry {
   const { description } = symbol;
   if (Symbol.keyFor(symbol) !== undefined) {
@@ -201,7 +206,9 @@ function instanceEntry(object: object, rules: Rules): Entry {
     const { id, create } = partsOfLocal(object);
     return { kind: "thread local", contents: [create], detail: id };
   }
-  const builtIn = isNamespace(object) ? builtInReference(object) : undefined;
+  const builtIn = isNamespace(object) || object === console || object === globalThis.crypto
+    ? builtInReference(object)
+    : undefined;
   if (builtIn !== undefined) return { kind: "import", detail: builtIn };
   const kind = classify(object);
   if (kind === "shared memory") return { kind: "cloned", detail: object };

@@ -15,7 +15,7 @@ import { type FunctionCode, knownFacts } from "./closures.ts";
 import { isSetUpHereOnly } from "./doubt.ts";
 import { entryFor } from "./kinds.ts";
 import { noteImport } from "./names.ts";
-import { HOLE, isLeaf, type Run, writeObject } from "./shape.ts";
+import { HOLE, isLeaf, readContents, readProperties, type Run, writeObject } from "./shape.ts";
 import { isPart, type Part, Snapshot } from "./snapshot.ts";
 
 /** Thrown for a class that is needed while it is being defined. What needs it is completed later. */
@@ -96,6 +96,25 @@ export class Replica extends Snapshot {
     const object = this.objects[entry] as object;
     if (this.bytes.has(entry)) bytesOf(object).set(this.bytes.get(entry)!);
     writeObject(object, this.shapes[entry], this.#runOf(entry), false);
+  }
+
+  /** What a patch says of an object's values and bytes, and what the object has now. */
+  comparePatch(entry: number): [sent: unknown, own: unknown] {
+    this.#resolve(entry);
+    const [object, { kind }, own] = [
+      this.objects[entry] as object,
+      this.shapes[entry],
+      [] as unknown[],
+    ];
+    const { keys, size } = readProperties(object, kind, own);
+    const bytes = this.bytes.get(entry);
+    const end = readContents(object, kind, own)
+      ? this.starts[entry + 1]
+      : this.starts[entry] + size;
+    return [
+      [this.shapes[entry].keys, this.values.slice(this.starts[entry], end), bytes],
+      [keys, own, bytes && bytesOf(object)],
+    ];
   }
 
   protected resolveRoots(): void {

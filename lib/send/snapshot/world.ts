@@ -18,7 +18,7 @@ import { checkImportIsQuiet } from "../state/quiet_import.ts";
 import { Capture, OUT_OF_TIME, type Packed, type Step } from "./capture.ts";
 import { factsOfFunction, variableIn } from "./closures.ts";
 import { cannotCopy, type Variable } from "./doubt.ts";
-import { Uncopyable } from "./kinds.ts";
+import { isPackagesInstance, Uncopyable } from "./kinds.ts";
 import { nameOf } from "./names.ts";
 import { estimateSize } from "./size.ts";
 import type { Change, Rigour, Snapshot } from "./snapshot.ts";
@@ -185,10 +185,12 @@ export class World {
     } catch (error) {
       if (!(error instanceof Uncopyable)) throw error;
       const layer = this.layers.at(-1)!;
-      const { steps, root } = layer.pathTo(layer.current);
+      const { steps, root, objects } = layer.pathTo(layer.current);
       const holder = this.#holders.get(root as object);
       if (holder !== undefined) steps.push(holder);
-      const importable = error.isOfPackage ? importableIn(steps) : undefined;
+      const importable = error.isOfPackage || objects.some(isPackagesInstance)
+        ? importableIn(steps)
+        : undefined;
       if (importable === undefined || this.mirrored.has(importable[0])) {
         throw cannotCopy(steps.length > 0 ? variableOf(steps[0]) : layer.nameOfRoot(root));
       }

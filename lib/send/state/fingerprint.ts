@@ -32,6 +32,12 @@ const MAX_TEXT = 1000;
 /** These lead from a CommonJS module to the whole process. */
 const LOADER_NAMES = ["require", "module", "process"];
 
+/** The global object, the process, and a CommonJS module's record, under whatever name a package keeps them. */
+function isOfThread(object: object): boolean {
+  return object === globalThis || Object.hasOwn(object, "execPath") ||
+    (Object.hasOwn(object, "exports") && Object.hasOwn(object, "children"));
+}
+
 function scopeValuesOf(fn: object, { readsWholeScopes }: Reach): unknown[] {
   const { scriptId, scopes } = closureOf(fn);
   if (listedScript(scriptId) === undefined) refreshModules();
@@ -64,7 +70,7 @@ export function fingerprint(roots: unknown[], reach: Reach): number {
   roots.forEach(add);
   let { closures } = reach;
   for (const object of numbers.keys()) {
-    if (isProxy(object) || object === globalThis || isThreadLocal(object)) continue;
+    if (isProxy(object) || isOfThread(object) || isThreadLocal(object)) continue;
     const prototype = Object.getPrototypeOf(object);
     if (typeof object === "function") {
       const text = Function.prototype.toString.call(object);

@@ -91,6 +91,19 @@ function isValueTaken({ module, use }: Pick<ImportUse, "module" | "use">): boole
   return TAKES_A_VALUE.test(module.source!.slice(Math.max(0, use.start - 40), use.start));
 }
 
+/** As `marked.use(...);` or `_.templateSettings.escape = ...`. */
+function isSetting({ module, use }: ImportUse): boolean {
+  return use.setsMember === true ||
+    (SETTER.test(use.member ?? "") && !isValueTaken({ module, use }));
+}
+
+/** Whether top-level code has surely run: it is in a module of its own, or stands before the work. */
+function hasRun({ module: { source, url }, use }: ImportUse, { work }: CodeOnThreads): boolean {
+  const starts = work.map((text) => source!.indexOf(text)).filter((start) => start >= 0);
+  return !use.scope.runsLater &&
+    (starts.length === 0 ? url !== registry.mainModule : use.start < Math.min(...starts));
+}
+
 function maySetState({ module, use }: ImportUse): boolean {
   return use.use === "read" || use.setsMember === true || SETTER.test(use.member ?? use.name) ||
     !isValueTaken({ module, use });
@@ -116,14 +129,13 @@ export function probeOfImport(
     ordinary.add(`${reference.path.join(" ")} undefined`);
   }
   const others = uses.filter((each) =>
-    !ordinary.has(each.form) && !isInside(each, code.setUps) &&
+    (!ordinary.has(each.form) || isSetting(each)) && !isInside(each, code.setUps) &&
     (each.use.scope.runsLater || !code.modules.has(each.module.url))
   );
   const setting = others.filter(maySetState);
-  const plainSetting = setting.find(({ module, use }) =>
-    !use.scope.runsLater && SETTER.test(use.member ?? "") && !isValueTaken({ module, use })
-  );
-  const { name, member } = (plainSetting ?? setting[0] ?? others[0])?.use ?? {};
+  const plainSetting = setting.find((each) => isSetting(each) && hasRun(each, code));
+  const { name, member, setsMember } =
+    (plainSetting ?? setting.find(isSetting) ?? setting[0] ?? others[0])?.use ?? {};
   // With no use in sight, it came by `import()`, and nothing is known.
   if (name === undefined && uses.length > 0) return undefined;
   const label = isUsersModule(key) ? reference.path[0] : name;
@@ -133,7 +145,9 @@ export function probeOfImport(
     members: [...new Set(setting.flatMap(({ use }) => use.member ?? []))],
     reach: setting.length > 0 || uses.length === 0 ? DEEP : PROPERTIES_ONLY,
     subject: `\`${label ?? reference.path[0] ?? reference.request.specifier}\``,
-    example: name === undefined ? "..." : `${name}${member ? `.${member}` : ""}(...)`,
+    example: name === undefined
+      ? "..."
+      : `${name}${member ? `.${member}` : ""}${setsMember ? " ... = ..." : "(...)"}`,
   };
 }
 

@@ -10,6 +10,8 @@ export const NOT_ASSOCIATIVE: Doubt = new Doubt(
   "Use parallelFold(items, create, add, merge), which adds an item with one function and merges two totals with another.",
 );
 
+type Combine = (a: unknown, b: unknown) => unknown;
+
 const MIN_TRIPLES = 3;
 const MAX_TRIPLES = 32;
 /** A triple takes seven calls, so the trial takes a twentieth of a chunk's time. */
@@ -34,10 +36,26 @@ export function mayCombine(total: unknown, partial: unknown): boolean {
   return isSameKind(total, partial) && !isRounded(total) && !isRounded(partial);
 }
 
+/** Tries a range's own partial result as an operand, since it may be far larger than any sample. */
+export async function groupsAlike(
+  item: unknown,
+  partial: unknown,
+  combine: Combine,
+): Promise<boolean> {
+  for (
+    const [a, b, c] of [[item, partial, item], [partial, partial, partial], [partial, item, item]]
+  ) {
+    if (
+      !isDeepEqual(await combine(await combine(a, b), c), await combine(a, await combine(b, c)))
+    ) return false;
+  }
+  return true;
+}
+
 /** Compares `(a + b) + c` with `a + (b + c)`, for runs of three items that are spread over `items`. */
 export async function isAssociative(
   items: ArrayLike<unknown>,
-  combine: (a: unknown, b: unknown) => unknown,
+  combine: Combine,
 ): Promise<boolean> {
   const { length } = items;
   const triples = Math.max(MIN_TRIPLES, Math.min(MAX_TRIPLES, Math.floor(length / ITEMS_A_TRIPLE)));

@@ -2,7 +2,7 @@
 import { runAsTask, Task } from "../../core/task.ts";
 import { withInspector } from "../../platform/inspector.ts";
 import { Capture } from "../../send/snapshot/capture.ts";
-import { asDoubt, cannotCopyResult } from "../../send/snapshot/doubt.ts";
+import { asDoubt, cannotCopyResult, ITEM_CHANGE_IS_HIDDEN } from "../../send/snapshot/doubt.ts";
 import { Uncopyable } from "../../send/snapshot/kinds.ts";
 import { forgetLayers, loadLayers, LoadsDifferently } from "../../send/snapshot/load.ts";
 import { loadImports, Replica } from "../../send/snapshot/replica.ts";
@@ -10,7 +10,7 @@ import type { Change, Snapshot } from "../../send/snapshot/snapshot.ts";
 import { findChangeIn } from "../../send/snapshot/world.ts";
 import { checkEnvironment, preload } from "../../send/state/environment.ts";
 import { runSetUpsOfLoop } from "../../send/state/loop_set_ups.ts";
-import { isAssociative, NOT_ASSOCIATIVE } from "./associativity.ts";
+import { groupsAlike, isAssociative, NOT_ASSOCIATIVE } from "./associativity.ts";
 import { newOutput, sliceOf, type Work, workFrom } from "../chain/chain.ts";
 import { Claims, type Range } from "./claims.ts";
 import { NO_TOTAL } from "../chain/inner_loop.ts";
@@ -33,6 +33,9 @@ interface Done {
   readonly values: unknown[];
   readonly changes: Change[];
 }
+
+/** A shorter range of a reduction is like the samples, and its items are too slow for twelve further calls. */
+const MIN_TRIED_RANGE = 8;
 
 const runners = new WeakMap<Task, Runner>();
 
@@ -86,6 +89,9 @@ export class HelpedLoop {
   run(chunk: Chunk): Promise<void> {
     return this.#lastChunk = this.#lastChunk.then(() => this.#runChunk(chunk));
   }
+
+  readonly #combine = (a: unknown, b: unknown): unknown =>
+    this.#work.functions[0](a, b, ...this.#work.args);
 
   get #isStopped(): boolean {
     return this.#trouble !== undefined || this.setup.stop[0] !== 0;
@@ -143,8 +149,7 @@ export class HelpedLoop {
     }
     const open = { chunk, items, objects };
     if (this.setup.chain.end === "reduce") {
-      const { functions: [fn], args } = this.#work;
-      const isFit = await isAssociative(items!, (a, b) => fn(a, b, ...args)).catch(() => false);
+      const isFit = await isAssociative(items!, this.#combine).catch(() => false);
       if (!isFit || objects?.changesIn(chunk).length) throw NOT_ASSOCIATIVE;
     }
     return open;
@@ -203,6 +208,12 @@ export class HelpedLoop {
     done.values.push(outputs, state.total === NO_TOTAL ? [] : [state.total], failure?.error);
     if (failure === undefined) outcome.ending = "returned";
     else if (this.setup.isVerified || !mayBeThisThreads(failure.error)) outcome.ending = "threw";
+    if (chain.end === "reduce" && failure === undefined && to - from > MIN_TRIED_RANGE) {
+      const isFit = await groupsAlike(items![from - chunk.from], state.total, this.#combine).catch(
+        () => false,
+      );
+      if (!isFit) this.#trouble = outcome.trouble = { doubt: NOT_ASSOCIATIVE };
+    }
     if (this.setup.job === undefined) this.#check(done, objects);
     this.#computeMs += ended - began;
     this.#hasWaited ||= runner.hasWaited;
@@ -254,7 +265,7 @@ export class HelpedLoop {
       const { shapes, base } = objects!.snapshot;
       return ["function", "part", "platform"].includes(shapes[number - base].kind);
     });
-    if (hidden !== undefined) this.#trouble = outcome.trouble = { change: hidden };
+    if (hidden !== undefined) this.#trouble = outcome.trouble = { doubt: ITEM_CHANGE_IS_HIDDEN };
     if (change === undefined) return;
     this.#trouble = outcome.trouble = { change };
     forgetLayers();

@@ -1,8 +1,9 @@
 /** The caller's snapshots of one loop, and what they say against a helper's outcome. */
-import { withInspector } from "../../platform/inspector.ts";
+import { canInspect, generatorFunctionOf, withInspector } from "../../platform/inspector.ts";
 import { isShared } from "../../send/classify.ts";
 import type { Reference } from "../../send/functions/registry.ts";
 import { Capture } from "../../send/snapshot/capture.ts";
+import { variableIn } from "../../send/snapshot/closures.ts";
 import {
   cannotCopyItem,
   cannotCopyResult,
@@ -19,12 +20,18 @@ import { World } from "../../send/snapshot/world.ts";
 import { type Environment, environmentOf } from "../../send/state/environment.ts";
 import type { Expectation } from "../../send/state/expectation.ts";
 import { type SentSetUp, setUpsForLoops } from "../../send/state/loop_set_ups.ts";
+import { isObject } from "../../support/check.ts";
 import type { LoopCall } from "./call.ts";
 import { rootsOf } from "../chain/chain.ts";
 import { ItemSnapshot } from "../helpers/items.ts";
 import type { Trouble } from "../helpers/protocol.ts";
+import { Habits } from "./habits.ts";
 
 const NOTHING_EXPECTED: Environment = { preloads: [], builtIns: new Map(), expectations: [] };
+
+function hasVariables({ functions }: Capture): boolean {
+  return functions.values().some(({ slots }) => slots.length > 0);
+}
 
 export class Evidence {
   readonly world: World;
@@ -55,7 +62,41 @@ export class Evidence {
       base,
       allowedMs,
     );
+    this.#checkHiddenState();
     this.environment = job ? NOTHING_EXPECTED : this.#environmentOf([]);
+  }
+
+  /** State that no check would see in time: that of a decoder, and what a generator sets as it is read ahead. */
+  #checkHiddenState(): void {
+    const { world, call: { source } } = this;
+    const generator = "iterator" in source && canInspect() && world.layers.some(hasVariables)
+      ? generatorFunctionOf(source.iterator)
+      : undefined;
+    const written = generator ? Habits.of(generator).writtenNames : [];
+    const facts = world.layers.flatMap(({ functions }) => [...functions.values()]);
+    const decodesStream = facts.some(({ source }) => /\bstream\b/.test(source.text));
+    for (const { closure, slots, values } of facts) {
+      const slot = slots.find(({ name }) => written.includes(name));
+      if (slot === undefined) continue;
+      throw new Doubt(
+        `its source changes ${
+          labelOfVariable(variableIn(closure, slot))
+        }, so it cannot be read ahead`,
+        `Yield the value with each item: yield { item, ${slot.name}${
+          isObject(values[slots.indexOf(slot)]) ? `: structuredClone(${slot.name})` : ""
+        } }.`,
+      );
+    }
+    for (const { details, objects, base } of decodesStream ? world.layers : []) {
+      const entry = details.keys().find((each) => objects[each] instanceof TextDecoder);
+      if (entry === undefined) continue;
+      throw new Doubt(
+        `${
+          labelOfVariable(world.variableAt({ number: base + entry, slot: -1 }))
+        } keeps bytes from one item for the next`,
+        "Decode in the source: parallel(bytes.pipeThrough(new TextDecoderStream())).",
+      );
+    }
   }
 
   #environmentOf(further: Capture[]): Environment {
@@ -136,9 +177,12 @@ export class Evidence {
     // A message keeps no class.
     if ("doubt" in trouble) return new Doubt(trouble.doubt.cause, trouble.doubt.cure);
     if ("change" in trouble) {
-      return this.#isInWorld(trouble.change)
-        ? isChanged(this.world.variableAt(trouble.change))
-        : ITEMS_SHARE_A_CHANGE;
+      const { change } = trouble;
+      if (!this.#isInWorld(change)) return ITEMS_SHARE_A_CHANGE;
+      return isChanged(
+        this.world.variableAt(change),
+        change.slot < 0 ? this.world.top.at(change.number) : undefined,
+      );
     }
     return isSetUpHereOnly(labelOfVariable(this.world.variableAt(trouble.loadsDifferently)), "...");
   }

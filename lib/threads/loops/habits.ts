@@ -1,9 +1,10 @@
-/** What the text of a loop's function suggests. These are hints for the policy, and no answer depends on them. */
+/** What the text of a loop's function suggests. A hint only ever leads to a safer way. */
 import { isGlobal, isSkeinExport } from "../../send/functions/binder.ts";
 import { type FunctionText, textOf } from "../../send/functions/source.ts";
 import type { AnyFunction } from "../../support/check.ts";
 
-const CHANGING_METHODS = /^(push|pop|shift|unshift|splice|sort|reverse|fill|set|add|delete|clear)$/;
+export const CHANGING_METHODS =
+  /^(push|pop|shift|unshift|splice|sort|reverse|fill|set|add|delete|clear)$/;
 
 /** What is known of a function, and of the earlier loops that began with it. */
 export class Habits {
@@ -12,6 +13,7 @@ export class Habits {
   readonly isSelfContained: boolean;
   /** Whether it seems to change something that it has captured. */
   readonly seemsToWrite: boolean;
+  readonly writtenNames: string[];
   /** Whether it has neither a call nor a loop. */
   readonly isTrivial: boolean;
   readonly skeinNames: string[];
@@ -33,9 +35,10 @@ export class Habits {
     const { names, syntax, text } = source;
     this.skeinNames = names.filter(isSkeinExport);
     this.isSelfContained = names.every((name) => isGlobal(name) || isSkeinExport(name));
-    this.seemsToWrite = (syntax?.freeUses ?? []).some(({ name, use, setsMember, member = "" }) =>
+    this.writtenNames = (syntax?.freeUses ?? []).filter(({ name, use, setsMember, member = "" }) =>
       use === "write" || (!isGlobal(name) && (setsMember || CHANGING_METHODS.test(member)))
-    );
+    ).map(({ name }) => name);
+    this.seemsToWrite = this.writtenNames.length > 0;
     this.isTrivial = !/[(`]/.test(text.replace(/^[^)]*?(\)|=>)/, ""));
   }
 }

@@ -91,6 +91,8 @@ program(
   `
   const factor = 3;
   await warns((n) => n * factor, /uses \`factor\`.*-RS/s);
+  const escape = (n) => -n;
+  await warns((n) => escape(n), /uses \`escape\`/);
   await shares((n) => Math.sqrt(n));`,
   {},
   "--no-prompt",
@@ -190,7 +192,7 @@ program(
   assert.deepEqual([calls[0], log], [300, [...log.keys()]]);
   function* rows() { for (const row = { n: 0 }; row.n < 300; row.n++) yield row; }
   assert.deepEqual(await parallel(rows()).map(({ n }) => slowly(n)), log);
-  assert.match(warnings.join(), /\`log\`.*several items reach/s);`,
+  assert.match(warnings.join(), /\`log\` \\(main.ts:6\\).*source reuses/s);`,
 );
 
 program(
@@ -231,3 +233,19 @@ systemTest("setThreadCount stands in for the cores", async () => {
   });
   assert.equal(stdout, "1\n3\n");
 });
+
+program(
+  "state that hides in a decoder, in a generator's variable or behind a flag is a doubt",
+  `
+  import { marked } from "marked";
+  import process from "node:process";
+  await shares(() => process.platform);
+  const decoder = new TextDecoder();
+  await warns((n) => decoder.decode(Uint8Array.of(n % 2 ? 0xa9 : 0xc3), { stream: true }), /\`decoder\` .* keeps bytes/, () => decoder.decode());
+  let section = 0;
+  function* rows() { for (let n = 0; n < 20; n++) yield (section = n >> 3, n); }
+  await assert.rejects(parallel(rows(), { background: true, fallback: "throw" }).map(() => section).toArray(), /its source changes \`section\`/);
+  function render(n, isFirst) { if (isFirst === true) marked.use({ breaks: true }); return marked.parse("a\\n" + n); }
+  render(0, true);
+  await warns(render, /\`marked\` is not the same/);`,
+);

@@ -16,7 +16,7 @@ import { newOutput } from "../chain/chain.ts";
 import { loopCounts } from "../helpers/counts.ts";
 import { Feed } from "../chain/feed.ts";
 import { type LoopState, NO_TOTAL } from "../chain/inner_loop.ts";
-import { type Outcome, outcomeOf } from "./judge.ts";
+import type { Outcome } from "./judge.ts";
 import { LOOK_MS, Overlap, warnIfMostlyWaiting } from "./overlap.ts";
 import { Pacer } from "./pacer.ts";
 import type { LoopParts, Wait } from "./parts.ts";
@@ -203,7 +203,7 @@ class Loop implements LoopParts {
     }
     sharing.pass(helped);
     if (sharing.setup.isVerified && range.ending !== "unknown" && range.trouble === undefined) {
-      return verify(this.call, this.feed, range, outcomeOf(helped, objects)).then((own) =>
+      return verify(this.call, this.feed, helped, objects).then((own) =>
         this.#append(own, range.to)
       );
     }

@@ -34,8 +34,9 @@ let missedMs = 0;
 let copiedMs = 0;
 let lastSharedAt = -Infinity;
 
+/** A new helper also takes as long again before it is of any use. */
 function startMs(): number {
-  return performance.now() - lastSharedAt < IDLE_MS ? 0 : Math.max(0, START_MS - missedMs);
+  return performance.now() - lastSharedAt < IDLE_MS ? 0 : Math.max(0, 2 * START_MS - missedMs);
 }
 
 export function noteShared(): void {

@@ -221,6 +221,8 @@ test("parallelReduce takes neither close results nor a total of another kind for
     [times.map(Math.sin), (a: number, b: number) => a + b, 0],
     [times.map((time) => time * 1000 + 1), (a: number, b: number) => a + b, 0],
     [times, (a: Any, b: Any) => a + b, ""],
+    [times.map(() => 3), (sum: number, n: number) => sum + Math.min(n, 1000), 0],
+    [times.map(() => 3), (sum: number, n: number) => n < 1000 ? sum + n : sum, 0],
   ];
   for (const [items, fn, initial] of cases) {
     assert.equal(

@@ -2,7 +2,12 @@
 import { hooks } from "../../core/hooks.ts";
 import { withInspector } from "../../platform/inspector.ts";
 import { type Capture, OUT_OF_TIME } from "../../send/snapshot/capture.ts";
-import { asDoubt, type Doubt, ITEMS_SHARE_A_CHANGE } from "../../send/snapshot/doubt.ts";
+import {
+  asDoubt,
+  type Doubt,
+  ITEMS_SHARE_A_CHANGE,
+  SOURCE_REUSES_ITEM,
+} from "../../send/snapshot/doubt.ts";
 import { warnOnce } from "../../support/errors.ts";
 import { describeSite } from "./call.ts";
 import { sliceOf } from "../chain/chain.ts";
@@ -115,7 +120,9 @@ export class Sharer {
     judge.noteRun();
     judge.checkWorld();
     if (judge.doubt !== undefined) throw judge.doubt;
-    if (withInspector(() => lastItem?.findChange("full"))) throw ITEMS_SHARE_A_CHANGE;
+    if (withInspector(() => lastItem?.findChange("full"))) {
+      throw feed.isStream ? SOURCE_REUSES_ITEM : ITEMS_SHARE_A_CHANGE;
+    }
     if (!hasWaited && this.loop.call.take === undefined && from >= feed.start) {
       judge.evidence.tryOutputs(
         feed.slice(from, this.loop.next) ?? [],

@@ -1,10 +1,24 @@
 /** Reads the items of a loop whose source is an iterator: one at a time, or ahead once helpers need some. */
+import { hooks } from "../../core/hooks.ts";
+import { isShared } from "../../send/classify.ts";
+import { SOURCE_REUSES_ITEM } from "../../send/snapshot/doubt.ts";
+import { isObject } from "../../support/check.ts";
+import { nextTurn } from "../../support/event_loop.ts";
 import type { LoopParts, Wait } from "./parts.ts";
 import { RANGE_MS, SLICE_MS } from "./policy.ts";
 import type { Sharer } from "./sharer.ts";
 
 /** Of a stream's quick items, one in this many is timed. */
 const TIMED_EVERY = 16;
+
+const ITEMS_ON_TRIAL = 3;
+
+function isSameStorage(a: unknown, b: unknown): boolean {
+  if (ArrayBuffer.isView(a) && ArrayBuffer.isView(b)) {
+    return a.buffer === b.buffer && a.byteOffset === b.byteOffset;
+  }
+  return isObject(a) && a === b && !isShared(a) && !Object.isFrozen(a);
+}
 
 export class StreamReader {
   #readAt = -Infinity;
@@ -47,6 +61,7 @@ export class StreamReader {
   isReadDue(): boolean {
     const feed = this.loop.feed;
     if (feed.isComplete || feed.isReading) return false;
+    if (this.#isOnTrial) return this.loop.next === feed.end;
     const { chunkSize } = this.loop.planner;
     const isLow =
       feed.end - this.loop.next <= this.sharer.sharing!.windowFor(chunkSize) - chunkSize;
@@ -54,19 +69,34 @@ export class StreamReader {
       (isLow && (this.loop.pacer.clock - this.#readAt > RANGE_MS || !this.sharer.callerClaims));
   }
 
-  /** Fills the window, but waits only a moment for a slow source. */
+  /** A loop that has had no trial reads its first items one at a time, to see whether the source reuses them. */
+  get #isOnTrial(): boolean {
+    const { planner: { fixed }, feed } = this.loop;
+    return fixed !== undefined && feed.end < fixed.after + ITEMS_ON_TRIAL;
+  }
+
+  /** Fills the window, but waits only a moment for a slow source, and not at all if it has nothing else to do. */
   readAhead(): Wait {
-    const [feed, pacer] = [this.loop.feed, this.loop.pacer];
-    const end = this.loop.next + this.sharer.sharing!.windowFor(this.loop.planner.chunkSize);
+    const { feed, pacer, planner, next } = this.loop;
+    const isOnTrial = this.#isOnTrial;
+    const end = next + (isOnTrial ? 1 : this.sharer.sharing!.windowFor(planner.chunkSize));
     const deadline = performance.now() + SLICE_MS / 2;
-    const every = end - this.loop.next > 64 * TIMED_EVERY ? TIMED_EVERY : 1;
+    const every = end - next > 64 * TIMED_EVERY ? TIMED_EVERY : 1;
+    const previous = feed.items![feed.end - 1 - feed.start];
     let isWaiting = true;
-    feed.release(this.loop.next);
+    let isStarved = next === feed.end;
+    feed.release(next);
     this.sharer.judge!.noteRun();
-    feed.read(
-      () => isWaiting && feed.end < end && (feed.end % every > 0 || performance.now() < deadline),
-      pacer.wake,
-    );
+    feed.read(() => {
+      if (isOnTrial && isSameStorage(previous, feed.items![feed.end - 1 - feed.start])) {
+        this.sharer.judge!.doubt ??= SOURCE_REUSES_ITEM;
+      }
+      if (isStarved && isWaiting && feed.source.kind === "async" && !hooks.isSimulated?.()) {
+        nextTurn(pacer.wake);
+      }
+      isStarved = false;
+      return isWaiting && feed.end < end && (feed.end % every > 0 || performance.now() < deadline);
+    }, pacer.wake);
     const done = (): undefined => {
       isWaiting = false;
       pacer.lap();

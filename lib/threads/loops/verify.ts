@@ -1,4 +1,6 @@
 /** The `verify` option: each item runs on a helper and on the calling thread, and the two outcomes are compared. */
+import { withInspector } from "../../platform/inspector.ts";
+import type { Replica } from "../../send/snapshot/replica.ts";
 import { describeError } from "../../support/errors.ts";
 import { isDeepEqual } from "../helpers/associativity.ts";
 import { describeSite, type LoopCall } from "./call.ts";
@@ -6,8 +8,9 @@ import { newOutput, sliceOf } from "../chain/chain.ts";
 import type { Range } from "../helpers/claims.ts";
 import type { Feed } from "../chain/feed.ts";
 import { NO_TOTAL } from "../chain/inner_loop.ts";
-import type { Outcome } from "./judge.ts";
+import { type Outcome, outcomeOf } from "./judge.ts";
 import { Runner } from "../chain/runner.ts";
+import type { Helped } from "./sharing.ts";
 
 async function runHere(
   { chain, work }: LoopCall,
@@ -47,18 +50,28 @@ function describe({ outputs, totals, failure }: Outcome): string {
 export async function verify(
   call: LoopCall,
   feed: Feed,
-  range: Range,
-  helped: Outcome,
+  helped: Helped,
+  objects: Replica | undefined,
 ): Promise<Outcome> {
-  const own = await runHere(call, feed, range);
-  const isSame = own.failure || helped.failure
-    ? describe(own) === describe(helped)
-    : isDeepEqual([own.outputs, own.totals], [helped.outputs, helped.totals]);
-  if (isSame) return own;
+  const { outcome: range, objects: items } = helped;
+  const [other, own] = [outcomeOf(helped, objects), await runHere(call, feed, range)];
+  const subject = `Skein verified ${describeSite(call.site).loop}: item ${range.from}`;
+  const isSame = own.failure || other.failure
+    ? describe(own) === describe(other)
+    : isDeepEqual([own.outputs, own.totals], [other.outputs, other.totals]);
+  if (!isSame) {
+    throw new Error(
+      `${subject} ${describe(own)} on the calling thread, but ${describe(other)} on another`,
+    );
+  }
+  const changes = withInspector(() => items?.changesIn(range)) ?? [];
+  if (
+    changes.length === range.patches.length &&
+    range.patches.every((entry) => isDeepEqual(...objects!.comparePatch(entry)))
+  ) {
+    return own;
+  }
   throw new Error(
-    `Skein verified ${describeSite(call.site).loop}: item ${range.from} ${
-      describe(own)
-    } on the calling thread, ` +
-      `but ${describe(helped)} on another`,
+    `${subject} was changed in one way on the calling thread, and in another way on another`,
   );
 }

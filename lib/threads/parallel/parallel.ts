@@ -1,5 +1,5 @@
 /** `parallel(source)`: wrap the source, and keep the rest of the chain. */
-import { type AnyFunction, checkFunction } from "../../support/check.ts";
+import { type AnyFunction, checkFunction, describeValue } from "../../support/check.ts";
 import { type LoopOptions, siteOf } from "../loops/call.ts";
 import { runLoop } from "../loops/loop.ts";
 import { orderByKeys } from "../sort/sort_by.ts";
@@ -78,6 +78,16 @@ export interface Parallel<Item> extends PromiseLike<Item[]>, AsyncIterable<Item>
   ): Promise<Item[]>;
 }
 
+function checkAlone(fn: AnyFunction, more: unknown[]): AnyFunction {
+  if (more[0] === undefined) return fn;
+  throw new TypeError(
+    `a step takes only its function, but also got ${
+      describeValue(more[0])
+    }; give options to parallel(source, options), ` +
+      "and write an arrow function in the place of a thisArg",
+  );
+}
+
 class ParallelChain {
   readonly #stage: Stage;
   #awaited: Promise<unknown[]> | undefined;
@@ -91,16 +101,16 @@ class ParallelChain {
     return { ...this.#stage, callbacks: [...this.#stage.callbacks, callback] };
   }
 
-  map(fn: AnyFunction): ParallelChain {
-    return new ParallelChain(this.#with("map", fn));
+  map(fn: AnyFunction, ...more: unknown[]): ParallelChain {
+    return new ParallelChain(this.#with("map", checkAlone(fn, more)));
   }
 
-  filter(fn: AnyFunction): ParallelChain {
-    return new ParallelChain(this.#with("filter", fn));
+  filter(fn: AnyFunction, ...more: unknown[]): ParallelChain {
+    return new ParallelChain(this.#with("filter", checkAlone(fn, more)));
   }
 
-  flatMap(fn: AnyFunction): ParallelChain {
-    return new ParallelChain(this.#with("flatMap", fn));
+  flatMap(fn: AnyFunction, ...more: unknown[]): ParallelChain {
+    return new ParallelChain(this.#with("flatMap", checkAlone(fn, more)));
   }
 
   async toArray(): Promise<unknown[]> {
@@ -123,8 +133,8 @@ class ParallelChain {
     return stream(this.#stage);
   }
 
-  forEach(fn: AnyFunction): Promise<void> {
-    const stage = this.#with("each", checkBody("fn", fn));
+  forEach(fn: AnyFunction, ...more: unknown[]): Promise<void> {
+    const stage = this.#with("each", checkBody("fn", checkAlone(fn, more)));
     return Promise.try(collect, stage).then(() => {});
   }
 
@@ -137,16 +147,20 @@ class ParallelChain {
     });
   }
 
-  find(fn: AnyFunction): Promise<unknown> {
-    return this.#first(this.#with("filter", fn), true).then(([found]) => found);
+  find(fn: AnyFunction, ...more: unknown[]): Promise<unknown> {
+    return this.#first(this.#with("filter", checkAlone(fn, more)), true).then(([found]) => found);
   }
 
-  some(fn: AnyFunction): Promise<boolean> {
-    return this.#first(this.#with("filter", fn), false).then(({ length }) => length > 0);
+  some(fn: AnyFunction, ...more: unknown[]): Promise<boolean> {
+    return this.#first(this.#with("filter", checkAlone(fn, more)), false).then(({ length }) =>
+      length > 0
+    );
   }
 
-  every(fn: AnyFunction): Promise<boolean> {
-    return this.#first(this.#with("reject", fn), false).then(({ length }) => length === 0);
+  every(fn: AnyFunction, ...more: unknown[]): Promise<boolean> {
+    return this.#first(this.#with("reject", checkAlone(fn, more)), false).then(({ length }) =>
+      length === 0
+    );
   }
 
   fold(create: AnyFunction, add: AnyFunction, merge: AnyFunction): Promise<unknown> {

@@ -358,3 +358,42 @@ test("a short form that mostly waits says how to overlap its items", async () =>
   });
   assert.match(warnings.join(), /mostly waited.*parallel\(items\)/s);
 });
+
+test("a step that changes its item, or a variable through another function, ends before the next begins", async () => {
+  let most = 0;
+  const note = (n: number) => (most = Math.max(most, n), n);
+  assert.deepEqual(await parallel([1, 2, 4]).map((n) => note(n)).map((n) => n / most), [
+    0.25,
+    0.5,
+    1,
+  ]);
+  const last: Any = { n: 2 };
+  const doubled = parallel([{ n: 1, next: last }, last]).map((
+    node,
+  ) => (node.twice = 2 * node.n, node));
+  assert.deepEqual(await doubled.map((node) => node.next?.twice), [4, undefined]);
+  assert.throws(
+    () => (parallel([]) as Any).map(String, { threads: 1 }),
+    /give options to parallel/,
+  );
+});
+
+test("a source that reuses its buffer is not read ahead, also in the background", async () => {
+  using warnings = captureWarnings();
+  function* filled() {
+    for (const bytes = new Uint8Array(1); bytes[0] < 50; bytes[0]++) yield bytes.subarray(0);
+  }
+  assert.deepEqual(
+    await parallel(filled(), { background: true }).map((bytes) => bytes[0]),
+    numbers(50),
+  );
+  assert.match(warnings.join(), /reuses one object or buffer/);
+});
+
+test("verify compares the changes to items too", async () => {
+  await parallel([{ list: [1] }], { verify: true }).forEach(({ list }) => list.push(2));
+  const marking = parallel([{ mark: 0 }], { verify: true }).forEach((item) =>
+    item.mark = 1 + Number("WorkerGlobalScope" in globalThis)
+  );
+  await assert.rejects(marking, /item 0 was changed in one way/);
+});

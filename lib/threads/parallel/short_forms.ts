@@ -3,7 +3,7 @@ import { classOf, isTypedArray, sharedArray, type TypedArray } from "../../core/
 import { isShared } from "../../send/classify.ts";
 import { forEachObject } from "../../send/values/containers.ts";
 import { type AnyFunction, checkInteger } from "../../support/check.ts";
-import type { LoopCall } from "../loops/call.ts";
+import type { LoopCall, LoopOptions } from "../loops/call.ts";
 import { sliceOf } from "../chain/chain.ts";
 import type { LoopState } from "../chain/inner_loop.ts";
 import { runLoop } from "../loops/loop.ts";
@@ -52,10 +52,21 @@ async function collectLike(items: unknown, call: LoopCall): Promise<unknown> {
  * assert.deepEqual([...out], [0, 0.5, 1]);
  * ```
  */
-export async function parallelFor<Args extends unknown[]>(
+export function parallelFor<Args extends unknown[]>(
   count: number,
   fn: (index: number, ...args: Args) => unknown,
   ...args: Args
+): Promise<void>;
+/** With the options of `parallel`. */
+export function parallelFor(
+  count: number,
+  fn: (index: number) => unknown,
+  options: LoopOptions,
+): Promise<void>;
+export async function parallelFor(
+  count: number,
+  fn: AnyFunction,
+  ...args: unknown[]
 ): Promise<void> {
   checkInteger("count", count, 0, Number.MAX_SAFE_INTEGER);
   forEachObject(args, (each) => {
@@ -90,6 +101,11 @@ export function parallelMap<Typed extends TypedArray, Args extends unknown[]>(
   fn: (item: Typed[number], ...args: Args) => Typed[number] | PromiseLike<Typed[number]>,
   ...args: Args
 ): Promise<Typed>;
+/** With a function that is written in the call, and takes the index. */
+export function parallelMap<Item, Result>(
+  items: Items<Item>,
+  fn: (item: Item, index: number) => Result,
+): Promise<Awaited<Result>[]>;
 /**
  * Calls `fn` with each item and then `args`, on several threads. `fn` may use imports and outer variables, as
  * for `spawn`. If it returns a promise, the loop waits for it.
@@ -101,6 +117,12 @@ export function parallelMap<Item, Result, Args extends unknown[]>(
   items: Items<Item>,
   fn: (item: Item, ...args: Args) => Result,
   ...args: Args
+): Promise<Awaited<Result>[]>;
+/** With the options of `parallel`. */
+export function parallelMap<Item, Result>(
+  items: Items<Item>,
+  fn: (item: Item) => Result,
+  options: LoopOptions,
 ): Promise<Awaited<Result>[]>;
 export async function parallelMap(
   items: Items<unknown>,
@@ -128,6 +150,11 @@ export function parallelFilter<Typed extends TypedArray, Args extends unknown[]>
   fn: (item: Typed[number], ...args: Args) => unknown,
   ...args: Args
 ): Promise<Typed>;
+/** With a function that is written in the call, and takes the index. */
+export function parallelFilter<Item>(
+  items: Items<Item>,
+  fn: (item: Item, index: number) => unknown,
+): Promise<Item[]>;
 /**
  * Calls `fn` with each item and then `args`, on several threads, and keeps those for which it returns true.
  * `fn` may use imports and outer variables, as for `spawn`. If it returns a promise, the loop waits for it.
@@ -139,6 +166,12 @@ export function parallelFilter<Item, Args extends unknown[]>(
   items: Items<Item>,
   fn: (item: Item, ...args: Args) => unknown,
   ...args: Args
+): Promise<Item[]>;
+/** With the options of `parallel`. */
+export function parallelFilter<Item>(
+  items: Items<Item>,
+  fn: (item: Item) => unknown,
+  options: LoopOptions,
 ): Promise<Item[]>;
 export async function parallelFilter(
   items: Items<unknown>,
@@ -169,6 +202,11 @@ export function parallelSortBy<Typed extends TypedArray, Args extends unknown[]>
   key: (item: Typed[number], ...args: Args) => number | string | PromiseLike<number | string>,
   ...args: Args
 ): Promise<Typed>;
+/** With a function that is written in the call, and takes the index. */
+export function parallelSortBy<Item>(
+  items: Items<Item>,
+  fn: (item: Item, index: number) => number | string | PromiseLike<number | string>,
+): Promise<Item[]>;
 /**
  * Sorts items by a key, in ascending order as by `<`. The sort is stable. `key` is called once with each item and
  * then `args`, on several threads. It may be async, and may use imports and outer variables, as for `spawn`.
@@ -181,9 +219,15 @@ export function parallelSortBy<Item, Args extends unknown[]>(
   key: (item: Item, ...args: Args) => number | string | PromiseLike<number | string>,
   ...args: Args
 ): Promise<Item[]>;
+/** With the options of `parallel`. */
+export function parallelSortBy<Item>(
+  items: Items<Item>,
+  fn: (item: Item) => number | string | PromiseLike<number | string>,
+  options: LoopOptions,
+): Promise<Item[]>;
 export async function parallelSortBy(
   items: Items<unknown>,
-  key: (item: never, ...args: unknown[]) => unknown,
+  key: AnyFunction,
   ...args: unknown[]
 ): Promise<unknown> {
   checkItems("items", items);
@@ -223,7 +267,7 @@ export async function parallelSortBy(
  * assert.equal(await parallelReduce([1, 2, 3], (a, b) => a + b, 0), 6);
  * ```
  */
-export async function parallelReduce<Item, Args extends unknown[]>(
+export function parallelReduce<Item, Args extends unknown[]>(
   items: ArrayLike<Item> | Items<Item>,
   fn: (
     a: NoInfer<Item>,
@@ -232,7 +276,20 @@ export async function parallelReduce<Item, Args extends unknown[]>(
   ) => NoInfer<Item> | PromiseLike<NoInfer<Item>>,
   initial: Item,
   ...args: Args
-): Promise<Item> {
+): Promise<Item>;
+/** With the options of `parallel`. */
+export function parallelReduce<Item>(
+  items: Items<Item>,
+  fn: (a: NoInfer<Item>, b: NoInfer<Item>) => NoInfer<Item> | PromiseLike<NoInfer<Item>>,
+  initial: Item,
+  options: LoopOptions,
+): Promise<Item>;
+export async function parallelReduce(
+  items: unknown,
+  fn: AnyFunction,
+  initial: unknown,
+  ...args: unknown[]
+): Promise<unknown> {
   const call = callOver(items, { entry: parallelReduce, kind: "each", adds: true }, fn, args);
   // A function that takes the index cannot combine two partial results.
   const options = call.chain.steps[0].passes === "index"
@@ -245,9 +302,16 @@ export async function parallelReduce<Item, Args extends unknown[]>(
     total: initial,
     merge: fn,
   });
-  return total as Item;
+  return total;
 }
 
+/** With an `add` that takes the index. */
+export function parallelFold<Item, Total>(
+  items: Items<Item>,
+  create: () => Total | PromiseLike<Total>,
+  add: (total: Total, item: Item, index: number) => Total | PromiseLike<Total>,
+  merge: (left: Total, right: Total) => Total | PromiseLike<Total>,
+): Promise<Total>;
 /**
  * Adds all items to a total, on several threads. Each thread starts a total of its own with `create`, and adds
  * a run of items to it with `add`. Then `merge` joins the totals, in the order of the items.
@@ -267,7 +331,7 @@ export async function parallelReduce<Item, Args extends unknown[]>(
  * assert.equal(years, 40);
  * ```
  */
-export async function parallelFold<Item, Total, Args extends unknown[]>(
+export function parallelFold<Item, Total, Args extends unknown[]>(
   items: ArrayLike<Item> | Items<Item>,
   // These two need not declare the arguments that `add` takes.
   // deno-lint-ignore no-explicit-any
@@ -276,7 +340,22 @@ export async function parallelFold<Item, Total, Args extends unknown[]>(
   // deno-lint-ignore no-explicit-any
   merge: (left: Total, right: Total, ...args: any[]) => Total | PromiseLike<Total>,
   ...args: Args
-): Promise<Total> {
+): Promise<Total>;
+/** With the options of `parallel`. */
+export function parallelFold<Item, Total>(
+  items: Items<Item>,
+  create: () => Total | PromiseLike<Total>,
+  add: (total: Total, item: Item) => Total | PromiseLike<Total>,
+  merge: (left: Total, right: Total) => Total | PromiseLike<Total>,
+  options: LoopOptions,
+): Promise<Total>;
+export async function parallelFold(
+  items: unknown,
+  create: AnyFunction,
+  add: AnyFunction,
+  merge: AnyFunction,
+  ...args: unknown[]
+): Promise<unknown> {
   const others: ShortForm["others"] = [[checkBody("create", create), 0], [
     checkBody("merge", merge),
     2,
@@ -290,5 +369,5 @@ export async function parallelFold<Item, Total, Args extends unknown[]>(
   return await withExportsFor(
     [create, add, merge, ...args],
     () => fold(call, create, merge),
-  ) as Total;
+  );
 }

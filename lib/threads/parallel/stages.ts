@@ -4,10 +4,10 @@ import type { AnyFunction } from "../../support/check.ts";
 import type { LoopCall, LoopOptions } from "../loops/call.ts";
 import type { Chain, Step } from "../chain/chain.ts";
 import type { Source } from "../chain/feed.ts";
-import { Habits } from "../loops/habits.ts";
 import { type LoopState, NO_TOTAL } from "../chain/inner_loop.ts";
 import { runLoop } from "../loops/loop.ts";
 import { isArray, parametersOf, sourceOf } from "./arguments.ts";
+import { changesCaptures, changesItem } from "./fusion.ts";
 
 export interface Callback {
   readonly kind: Step["kind"];
@@ -37,15 +37,22 @@ function passesOf({ fn, adds }: Callback): Step["passes"] {
  * The first callback that must wait for all before it. An index after a `filter` is known only once the items before
  * have been counted. And over an array, the plain chain ends one step before the next sees what that has changed.
  */
-function lastBreakIn({ items, callbacks }: Stage): number {
-  const writes = ({ fn }: Callback): boolean => isArray(items) && Habits.of(fn).seemsToWrite;
+function lastBreakIn(stage: Stage): number {
+  const { callbacks } = stage;
   return callbacks.findLastIndex((callback, i) => {
     if (i === 0) return false;
     const passes = passesOf(callback);
     const isRenumbered = callbacks.slice(0, i).some(({ kind }) => kind !== "map");
     return passes === "index and array" || (passes === "index" && isRenumbered) ||
-      writes(callbacks[i - 1]) || writes(callback);
+      mustWait(stage, i);
   });
+}
+
+function mustWait({ items, callbacks, options }: Stage, i: number): boolean {
+  const [{ fn: earlier }, { fn: later }] = [callbacks[i - 1], callbacks[i]];
+  return isArray(items) &&
+    (options.threads === 1 || changesItem(earlier) || changesCaptures(earlier) ||
+      changesCaptures(later));
 }
 
 /** A stage whose callbacks fit into one loop. `isLazy` if the loop may end early, or its outputs are wanted as they come. */
@@ -60,8 +67,7 @@ export function lastStageOf(stage: Stage, isLazy: boolean): Stage | Promise<Stag
     callbacks: callbacks.slice(cut),
     options: { ...options, onProgress: undefined },
   };
-  const needsOnlyIndex = passesOf(callbacks[cut]) === "index" &&
-    !callbacks.some(({ fn }) => Habits.of(fn).seemsToWrite);
+  const needsOnlyIndex = passesOf(callbacks[cut]) === "index" && !mustWait(stage, cut);
   if (!isArray(stage.items) || (isLazy && needsOnlyIndex)) {
     return { ...rest, items: stream(earlier) };
   }

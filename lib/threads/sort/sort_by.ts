@@ -15,7 +15,7 @@ function checkKeys(keys: unknown[]): void {
       continue;
     }
     throw new TypeError(
-      `the keys of parallelSortBy must be all numbers or all strings, but that of item ${i} is ${
+      `the keys to sort by must be all numbers or all strings, but that of item ${i} is ${
         describeValue(key)
       }`,
     );

@@ -9,7 +9,7 @@ import type { Span } from "../../protocol/splitter.ts";
 import type { ParsedSpan, Special } from "../parser.ts";
 import type { ServerRun, Streams } from "../run.ts";
 import { groupSize } from "../snapshots.ts";
-import { type Locking, type SpanPosition, SpanServer } from "../span_server.ts";
+import { type SpanPosition, SpanServer } from "../span_server.ts";
 import { ADMITTED, FIRST_LANE, Stopped, Turns, type TurnsState, WRITTEN } from "./turns.ts";
 
 export interface OrderedRun extends ServerRun {
@@ -29,12 +29,6 @@ export const ADMISSION_BYTES = 4 * 8;
 const FEED_MEMORY = 16;
 /** The failure of a thread that found stdout closed. */
 export const OUTPUT_CLOSED = "the output is closed";
-
-const ALONE: Locking = {
-  read: (work) => work(),
-  write: (work) => work(),
-  stream: (work) => work(),
-};
 
 export class OrderedThread {
   readonly #thread: number;
@@ -151,7 +145,7 @@ export class OrderedThread {
     if (charged > store.maxBytes || (feeds.length > 0 && snapshots.capacity(charged) === 0)) {
       // Which ADD meets the limit depends on every request before it, and a huge feed is not copied.
       turns.waitFor(WRITTEN);
-      this.#server.serveOneByOne(parsed, place, ALONE);
+      this.#server.serveOneByOne(parsed, place);
       return false;
     }
     store.kernel.charge(cost);

@@ -2,8 +2,8 @@ import type { Streams } from "../run.ts";
 
 /** What a thread's start takes, as the input and output that one thread serves meanwhile. */
 const START_BYTES = 12 << 20;
-/** With the start of the process, which takes two more, this makes the first thread's start a twentieth of the run. */
-const STARTS_BEFORE_FIRST = 18;
+/** With the start of the process, which takes two more, this makes the first thread's start a tenth of the run. */
+const STARTS_BEFORE_FIRST = 8;
 /** What a thread costs in all, likewise: its start, its cold code, and sharing the store with it. */
 const THREAD_BYTES = 32 << 20;
 /** A smaller read means that the client is waiting for its answers. */
@@ -16,8 +16,8 @@ const MAX_STREAM_SHARE = 0.6;
  *
  * Where the size of the input is known, that is when it would take more than its cost off the others,
  * if the rest asks for as much output as the start did. Elsewhere the input may end at any moment, and a start
- * blocks the serving thread. So the first comes only once the work done is twenty times its cost, which bounds the
- * loss at a twentieth. Each further one comes when the others have saved as much as it costs.
+ * blocks the serving thread. So the first comes only once the work done is ten times its cost, which bounds the
+ * loss at a tenth. Each further one comes when the others have saved as much as it costs.
  */
 export class StartPolicy implements Streams {
   readonly #streams: Streams;

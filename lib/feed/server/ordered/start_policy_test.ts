@@ -19,10 +19,10 @@ function threadsAfter(
   return running;
 }
 
-test("a short input starts no thread", () => assert.equal(threadsAfter({ reads: 3400 }), 1));
+test("a short input starts no thread", () => assert.equal(threadsAfter({ reads: 1500 }), 1));
 
 test("a lasting backlog starts threads one by one", () => {
-  assert.deepEqual([3460, 3660].map((reads) => threadsAfter({ reads })), [2, 3]);
+  assert.deepEqual([1540, 1740].map((reads) => threadsAfter({ reads })), [2, 3]);
 });
 
 test("a client that sends little at a time starts no thread", () => {
