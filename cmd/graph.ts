@@ -11,8 +11,9 @@ const HELP = `Usage: graph [options]
 
 Makes inputs, times the feed server, and writes graphs and a report.
 
-  --study NAME       feed (the default), or ingest: the CSV loader's strategies, by default on
-                     ${INGEST_GRID.sizes} rows with ${INGEST_GRID.runs} runs, into results/ingest
+  --study NAME       feed (the default) writes the assignment's report, and then its appendix;
+                     assignment stops after the report; ingest compares the CSV loader's strategies,
+                     by default on ${INGEST_GRID.sizes} rows with ${INGEST_GRID.runs} runs, into results/ingest
   --quick            ${QUICK_RUNS} runs of each setting, and small side studies
   --out DIR          where to write (default results)
   --sizes LIST       numbers of requests (default ${FEED_GRID.sizes})
@@ -42,7 +43,12 @@ export function main(args: string[]): Promise<number> {
     const runs = flags.runs === undefined
       ? quick ? QUICK_RUNS : undefined
       : integerArgument("--runs", flags.runs, 1);
-    if (choiceArgument("--study", flags.study ?? "feed", ["feed", "ingest"]) === "ingest") {
+    const study = choiceArgument("--study", flags.study ?? "feed", [
+      "feed",
+      "assignment",
+      "ingest",
+    ]);
+    if (study === "ingest") {
       if (threads) throw new UsageError("--threads is for the feed study");
       return finishStudy(
         flags,
@@ -67,6 +73,7 @@ export function main(args: string[]): Promise<number> {
           threads: threads ?? FEED_GRID.threads,
           runs: runs ?? FEED_GRID.runs,
           quick,
+          isAssignmentOnly: study === "assignment",
         }),
     );
   });

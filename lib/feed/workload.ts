@@ -107,3 +107,49 @@ export function* generateWorkload(count: number, mix: Mix, seed: number): Genera
   }
   yield `${piece}{"command":"DONE"}\n`;
 }
+
+/**
+ * Yields `fill` ADDs, then `count` requests of the mix, and a DONE. Every REMOVE hits, and half of the CONTAINS do. So
+ * with as many ADDs as REMOVEs, the feed keeps its size.
+ */
+export function* generateOnFilledFeed(
+  fill: number,
+  count: number,
+  mix: Mix,
+  seed: number,
+): Generator<string> {
+  const random = seededRandom(seed);
+  const below = (limit: number): number => Math.floor(random() * limit);
+  const key = below(2 ** 32);
+  const left = apportion(count, COMMANDS.map((command) => mix[command]));
+  const posts: number[] = [];
+  let piece = "";
+  for (let id = 1; id <= fill + count; id++) {
+    let command = 0;
+    if (id > fill) {
+      for (let draw = below(fill + count - id + 1); draw >= left[command]; command++) {
+        draw -= left[command];
+      }
+      left[command]--;
+    }
+    const name = COMMANDS[command];
+    const at = below(posts.length);
+    const hits = posts.length > 0 && (name === "remove" || (name === "contains" && random() < 0.5));
+    const timestamp = hits ? posts[at] : scramble(id, key);
+    if (name === "add") posts.push(timestamp);
+    else if (name === "remove" && hits) {
+      posts[at] = posts.at(-1)!;
+      posts.pop();
+    }
+    const body = name === "add"
+      ? `,"body":"${WORDS[below(WORDS.length)]} ${WORDS[below(WORDS.length)]}"`
+      : "";
+    piece += `{"command":"${name.toUpperCase()}","id":${id}${body}${
+      name === "feed" ? "" : `,"timestamp":${timestamp}`
+    }}\n`;
+    if (piece.length < 65536) continue;
+    yield piece;
+    piece = "";
+  }
+  yield `${piece}{"command":"DONE"}\n`;
+}

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { serve } from "../testing/feed_server.ts";
 import { test } from "../testing/harness.ts";
-import { generateWorkload, parseMix } from "./workload.ts";
+import { generateOnFilledFeed, generateWorkload, parseMix } from "./workload.ts";
 
 const make = (mix: string, seed = 1) => [...generateWorkload(10_000, parseMix(mix), seed)].join("");
 
@@ -32,4 +32,17 @@ test("a seed fixes the bytes, which hold hits and misses", async () => {
 test("a wrong mix is refused by name", () => {
   assert.throws(() => parseMix("add=1,post=2"), /"post=2"/);
   assert.throws(() => parseMix("add=0"), /a weight above 0/);
+});
+
+test("on a filled feed every REMOVE hits, so an even mix keeps its size", () => {
+  const requests = [...generateOnFilledFeed(500, 2000, parseMix("add=49,remove=49,contains=2"), 1)]
+    .join("").trim()
+    .split("\n").map((line) => JSON.parse(line));
+  const posts = new Set();
+  for (const { command, timestamp } of requests) {
+    if (command === "ADD") posts.add(timestamp);
+    else if (command === "REMOVE") assert.ok(posts.delete(timestamp));
+  }
+  assert.deepEqual([requests.length, posts.size], [2501, 500]);
+  assert.ok(requests.slice(0, 500).every(({ command }) => command === "ADD"));
 });

@@ -1,3 +1,4 @@
+import type { Plan } from "./plan/plan.ts";
 import type { Block } from "./report/document.ts";
 import type { StudyData } from "./table.ts";
 
@@ -15,6 +16,8 @@ export interface Host {
 export interface Report {
   /** Its parts. The first is the title. */
   blocks: Block[];
+  /** A second document, `appendix.md`. */
+  appendix?: Block[];
   /** Further files, by name. */
   files: Record<string, string>;
 }
@@ -35,6 +38,7 @@ export interface StudyKind {
   extras?(
     host: Host,
     quick: boolean,
+    plan: Plan,
   ): Record<string, (signal?: AbortSignal) => Promise<string | undefined>>;
   /** Writes the report, in place of the general one. `extras` has those that were taken. */
   report?(data: StudyData, extras: Record<string, string>): Promise<Report>;

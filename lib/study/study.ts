@@ -1,7 +1,7 @@
 /** A whole study: begin or resume, measure here or on Slurm, and report. */
 import { unlessMissing } from "../support/cli/files.ts";
 import type { Host, StudyKind } from "./kind.ts";
-import { type Plan, roundsOf } from "./plan/plan.ts";
+import { firstPartOf, type Plan, roundsOf } from "./plan/plan.ts";
 import type { Environment } from "./run/executor.ts";
 import { hasSamples, lockFolder, OutputFolder } from "./run/folder.ts";
 import { commitOf, describeMachine, fingerprint, stampsOf } from "./run/machine.ts";
@@ -129,13 +129,25 @@ class StudyRun {
     this.#home = waiting;
   }
 
+  /** A study with an appendix has its own report as soon as that can be written. */
+  async measureFirstPart(): Promise<void> {
+    const plan = firstPartOf(this.#record.settings);
+    if (plan === undefined || missingSamples(plan, roundsOf(plan), this.#samples).length === 0) {
+      return;
+    }
+    await this.#measureHere(plan);
+    if (this.#home === undefined) return;
+    await this.report(plan);
+    console.error(`${this.#out.path}/report.html is written. The appendix is measured next.`);
+  }
+
   /** False if Slurm is left to finish. */
   async measure(slurm: SlurmOptions | undefined): Promise<boolean> {
     const record = this.#record;
     const plan = record.settings;
     const home = this.#home;
     if (missingSamples(plan, roundsOf(plan), this.#samples).length > 0) {
-      if (slurm === undefined) await this.#measureHere();
+      if (slurm === undefined) await this.#measureHere(plan);
       else if (await measureOnSlurm(record, home!, slurm, this.#environment)) {
         this.#samples = readSamples(home!);
       } else return false;
@@ -148,11 +160,11 @@ class StudyRun {
     return true;
   }
 
-  async report(): Promise<void> {
+  async report(plan: Plan = this.#record.settings): Promise<void> {
     const record = this.#record;
     const { kind } = this.#environment;
-    const extras = await this.#takeExtras();
-    const data = studyData(record, this.#samples, kind);
+    const extras = await this.#takeExtras(plan);
+    const data = studyData({ ...record, settings: plan }, this.#samples, kind);
     if (data.provenance.emptyOutputs) {
       console.error("Every output was empty, so --check had nothing to compare");
     }
@@ -168,9 +180,8 @@ class StudyRun {
     if (this.#samples.length > 0) replaceSamples(this.#home, this.#samples);
   }
 
-  async #measureHere(): Promise<void> {
+  async #measureHere(plan: Plan): Promise<void> {
     const record = this.#record;
-    const plan = record.settings;
     const rounds = roundsOf(plan);
     using runner = new PlanRunner(plan, { ...this.#environment, keepGoing: record.keepGoing });
     const before = stampsOf(plan, Object.keys(record.program));
@@ -212,11 +223,11 @@ class StudyRun {
     this.#out.write(Object.fromEntries(files), this.#record);
   }
 
-  async #takeExtras(): Promise<Record<string, string>> {
+  async #takeExtras(plan: Plan): Promise<Record<string, string>> {
     const record = this.#record;
     const { kind, host, signal } = this.#environment;
     const extras: Record<string, string> = {};
-    for (const [name, take] of Object.entries(kind.extras?.(host, !!record.settings.quick) ?? {})) {
+    for (const [name, take] of Object.entries(kind.extras?.(host, !!plan.quick, plan) ?? {})) {
       const path = `${this.#out.path}/${name}`;
       const kept = record.files.includes(name) && unlessMissing(() => Deno.readTextFileSync(path));
       if (kept) extras[name] = kept;
@@ -240,6 +251,7 @@ export async function runStudy(plan: Plan, options: StudyOptions): Promise<boole
   const old = options.resume ? readRecord(folder) : undefined;
   if (old) run.resume(old, folder);
   else await run.begin();
+  if (options.slurm === undefined) await run.measureFirstPart();
   if (!await run.measure(options.slurm)) return false;
   await run.report();
   return true;

@@ -1,5 +1,6 @@
-/** Parses a block's requests: a usual line by `JSON.parse`, and all else by the complete parser. */
-import { REQUEST_LIMIT } from "../kernel/layout.ts";
+/** Parses a block's requests: a line in the order of the manual by a regular expression, another usual one by
+ * `JSON.parse`, and all else by the complete parser. Each is several times as fast as the next. */
+import { OP_REMOVE, REQUEST_LIMIT } from "../kernel/layout.ts";
 import type { Block } from "./block_cutter.ts";
 import { Framer, skipSeparators } from "./framer.ts";
 import {
@@ -17,6 +18,9 @@ type Visit = (request: FeedRequest, line: number) => void;
 /** A large block is decoded in pieces of about this size, which stay in the cache. */
 const PIECE_BYTES = 1 << 16;
 const ID = /"id": ?(-?\d+|"[^"\\]*")[,}]/;
+const IN_ORDER =
+  // deno-lint-ignore no-control-regex
+  /\{"command": ?"(ADD|REMOVE|CONTAINS)", ?"id": ?(0|[1-9]\d*), ?(?:"body": ?"([^"\\\x00-\x1f]*)", ?)?"timestamp": ?(-?(?:0|[1-9]\d{0,14})(?:\.\d+)?)\}\r?(?:\n|$)/y;
 const LONE_CR = /\r(?!\n)/;
 
 const decoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
@@ -73,20 +77,28 @@ function decode(bytes: Uint8Array): string | undefined {
 
 function parsePiece(bytes: Uint8Array, firstLine: number, visit: Visit): number {
   const text = decode(bytes);
-  if (text === undefined || LONE_CR.test(text)) return parseAny(bytes, firstLine, visit);
-  const lines = text.split("\n");
-  for (let i = 0; i < lines.length;) {
-    const request = parseUsual(lines[i]);
-    const first = i++;
-    if (request !== undefined) visit(request, firstLine + first);
-    else if (lines[first] !== "") {
-      // A line that starts with `{` always begins a new request.
-      while (i < lines.length && !lines[i].startsWith("{")) i++;
-      const rest = lines.slice(first, i).join("\n") + (i < lines.length ? "\n" : "");
-      parseAny(encoder.encode(rest), firstLine + first, visit);
-    }
+  if (text === undefined || (text.includes("\r") && LONE_CR.test(text))) {
+    return parseAny(bytes, firstLine, visit);
   }
-  return firstLine + lines.length - 1;
+  let line = firstLine;
+  for (let at = 0; at < text.length;) {
+    IN_ORDER.lastIndex = at;
+    const match = IN_ORDER.exec(text);
+    if (match !== null && (match[1] !== "ADD" || match[3] !== undefined)) {
+      at += match[0].length;
+      const op = match[1] === "ADD" ? OP_ADD : match[1] === "REMOVE" ? OP_REMOVE : OP_CONTAINS;
+      visit({ op, id: match[2], timestamp: Number(match[4]), body: match[3] }, line++);
+      continue;
+    }
+    // A line that starts with `{` always begins a new request.
+    const rest = text.slice(at, at = text.indexOf("\n{", at) + 1 || text.length);
+    const request = rest.indexOf("\n") === rest.length - 1
+      ? parseUsual(rest.slice(0, -1))
+      : undefined;
+    if (request === undefined) line = parseAny(encoder.encode(rest), line, visit);
+    else visit(request, line++);
+  }
+  return line;
 }
 
 /** Calls `visit` with each request of a block, good or bad, and its line. */

@@ -43,9 +43,9 @@ function withoutOrigins(json: string | undefined): string | undefined {
     `${JSON.stringify(JSON.parse(json, (name, value) => name === "origin" ? undefined : value))}\n`;
 }
 
-/** The time that the server's threads waited for their turns, from its `--stats`. */
+/** Where the time of the server's threads went, from its `--stats`. */
 function waitsIn(stderr: string): Record<string, number> | undefined {
-  const found = /"waitedMs":(\{[^}]*\})/.exec(stderr)?.[1];
+  const found = /"(?:waitedMs|workersMs)":(\{[^}]*\})/.exec(stderr)?.[1];
   return found &&
     JSON.parse(found, (_, value) => typeof value === "number" ? Number(value.toFixed(2)) : value);
 }
@@ -55,7 +55,8 @@ export const FEED_STUDY: StudyKind = {
   checks: { ids: (stdout) => digestOf(sortedIds(stdout)) },
   checksOnce: true,
   warmsUpTogether: true,
-  extras({ checkout }, quick) {
+  extras({ checkout }, quick, { studies }): ReturnType<NonNullable<StudyKind["extras"]>> {
+    if (!studies.some(({ name }) => name === "scale")) return {};
     const library = quick ? ["--filter=Mutex [", "bench/sync_bench.ts"] : [
       "--ignore=bench/grid_bench.ts,bench/trace_bench.ts,bench/explore_bench.ts,bench/loops_bench.ts,bench/policy_bench.ts",
       "bench",

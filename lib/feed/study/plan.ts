@@ -1,5 +1,6 @@
-/** The feed server's study: the main grid, the same with `--start all`, and a smaller study for each question. */
+/** The feed server's study: first the assignment's part, and then the appendix, which is about the tuned server. */
 import type { Job, Plan, Setting, Study } from "../../study/plan/plan.ts";
+import { LOCKINGS } from "../textbook/locked_feed.ts";
 
 /** The grid of the feed study. */
 export interface FeedGrid {
@@ -11,6 +12,8 @@ export interface FeedGrid {
   runs: number;
   /** Makes the side studies small. */
   quick: boolean;
+  /** Leaves the appendix out. */
+  isAssignmentOnly?: boolean;
 }
 
 export const FEED_GRID: FeedGrid = {
@@ -19,24 +22,49 @@ export const FEED_GRID: FeedGrid = {
   runs: 20,
   quick: false,
 };
-const SIDE_RUNS = 8;
+const SIDE_RUNS = 6;
+/** The locking of the main grid. The study of lockings measures it against the others. */
+export const GRID_LOCKING = "striped";
+/** The assignment's two mixes. In both, the feed keeps the size that it is filled to. */
+export const STEADY_MIXES: Readonly<Record<string, string>> = {
+  reads: "add=0.5,remove=0.5,contains=99",
+  writes: "add=49.5,remove=49.5,contains=1",
+};
+/** The feed is filled with one post for this many requests. */
+export const REQUESTS_A_FILLED_POST = 10;
 
 /** The plan that `graph` carries out. */
-export function feedPlan({ sizes, threads, runs, quick }: FeedGrid): Plan {
+export function feedPlan({ sizes, threads, runs, quick, isAssignmentOnly }: FeedGrid): Plan {
   const inputs: Record<string, Job> = {};
   const evenBlock = (size: number, count: number): number => Math.max(1, Math.ceil(size / count));
 
   function job(
     size: number,
     count: number,
-    { mix = "mixed", block = evenBlock(size, count), flags = [] as string[] } = {},
+    options: { mix?: string; block?: number; flags?: string[]; fill?: number } = {},
   ): Job {
-    const stdin = `${mix}-${size}.txt`;
-    inputs[stdin] = { own: true, argv: ["generate", `${size}`, "--mix", mix] };
-    const args = count === 0 ? [] : [`${count}`, `${block}`, ...flags];
+    const { mix = "mixed", block = evenBlock(size, count), flags = [], fill } = options;
+    const stdin = `${mix}-${size}${fill === undefined ? "" : "-filled"}.txt`;
+    const how = fill === undefined
+      ? ["--mix", mix]
+      : ["--mix", STEADY_MIXES[mix] ?? mix, "--fill", `${fill}`];
+    inputs[stdin] = { own: true, argv: ["generate", `${size}`, ...how] };
+    const args = count === 0 ? [] : [`${count}`, `${block}`];
     const threadsFrom = '"threadsStarted":(\\d+)';
-    return { own: true, argv: ["twitter", ...args, "--stats"], stdin, threadsFrom };
+    return { own: true, argv: ["twitter", ...args, ...flags, "--stats"], stdin, threadsFrom };
   }
+
+  /** Without N, the textbook server is the same for each locking. */
+  const textbook = (
+    count: number,
+    locking = GRID_LOCKING,
+  ): string[] => ["--sync", count === 0 ? GRID_LOCKING : locking];
+  const tuned = (count: number): string[] => count === 0 ? [] : ["--start", "all"];
+  /** The appendix is timed later, so it must share no job with the rest. `--sync ordered` is the default. */
+  const later = (
+    count: number,
+    flags: string[] = [],
+  ): string[] => ["--sync", "ordered", ...count === 0 ? [] : flags];
 
   function line(
     labels: Record<string, string>,
@@ -51,7 +79,7 @@ export function feedPlan({ sizes, threads, runs, quick }: FeedGrid): Plan {
   const ends = quick ? [fewest] : [...new Set([fewest, Math.max(...threads)])];
   const size = quick ? smallest : largest;
   const mixSize = quick ? size : 3 * size;
-  const ALL = { flags: ["--start", "all"] };
+  const ALL = ["--start", "all"];
   const evens = quick
     ? sizes
     : [0.2, 0.35, 0.5, 0.7, 1, 1.5].map((share) => Math.ceil(share * largest));
@@ -63,66 +91,119 @@ export function feedPlan({ sizes, threads, runs, quick }: FeedGrid): Plan {
   const scale = [
     ...new Set([0, ...quick ? sizes : [smallest, largest, 3 * largest, 10 * largest]]),
   ];
-  const side = (name: string, settings: Setting[]): Study => (
-    { name, runs: Math.min(runs, SIDE_RUNS), check: name === "sync" ? "ids" : "bytes", settings }
+  const side = (name: string, check: string, settings: Setting[]): Study => (
+    { name, runs: Math.min(runs, SIDE_RUNS), check, settings }
   );
-
-  const main = sizes.flatMap((size) =>
-    line({ size: `${size}` }, threads, (count) => job(size, count)).map((setting) => {
-      return {
-        ...setting,
-        details: { block: `${setting.threads && evenBlock(size, setting.threads)}` },
-      };
-    })
-  );
-  const studies: Study[] = [
-    { name: "main", runs, check: "bytes", settings: main },
+  const grid = (name: string, check: string, flags: (count: number) => string[]): Study => ({
+    name,
+    runs,
+    check,
+    settings: sizes.flatMap((size) =>
+      line({ size: `${size}` }, threads, (count) => job(size, count, { flags: flags(count) })).map((
+        setting,
+      ) => (
+        { ...setting, details: { block: `${setting.threads && evenBlock(size, setting.threads)}` } }
+      ))
+    ),
+  });
+  const fill = Math.ceil(size / REQUESTS_A_FILLED_POST);
+  const allBlocks = [
+    ...new Set([
+      ...(quick ? [1] : [1, 10, 100, 1000, 10_000, 100_000]).filter((block) => block < widest),
+      widest,
+      size,
+    ]),
+  ];
+  const assignment = [
+    grid("main", "ids", textbook),
+    grid("start", "bytes", tuned),
+    side(
+      "blocks",
+      "ids",
+      allBlocks.flatMap((block) =>
+        line(
+          { size: `${size}`, block: `${block}` },
+          [fewest],
+          (count) => job(size, count, { block, flags: textbook(count) }),
+        )
+      ),
+    ),
+    side(
+      "lockings",
+      "ids",
+      ["mixed", ...Object.keys(STEADY_MIXES)].flatMap((mix) =>
+        LOCKINGS.flatMap((locking) =>
+          line({ size: `${size}`, mix, locking }, [fewest], (count) => {
+            const filled = mix === "mixed" ? 0 : fill;
+            const block = evenBlock(size + filled, count);
+            return job(size, count, {
+              mix,
+              block,
+              fill: filled || undefined,
+              flags: textbook(count, locking),
+            });
+          })
+        )
+      ),
+    ),
+  ];
+  const appendix = (): Study[] => [
+    { ...grid("auto", "bytes", later), runs: Math.min(runs, SIDE_RUNS) },
     side(
       "block",
+      "bytes",
       blocks.flatMap((block) =>
         line(
           { size: `${size}`, block: `${block}` },
           [fewest],
-          (count) => job(size, count, { block, ...ALL }),
+          (count) => job(size, count, { block, flags: later(count, ALL) }),
         )
       ),
     ),
     side(
       "mix",
+      "bytes",
       ["reads", "mixed", "writes"].flatMap((mix) =>
-        line({ size: `${mixSize}`, mix }, [fewest], (count) => job(mixSize, count, { mix, ...ALL }))
-      ),
-    ),
-    side(
-      "sync",
-      ["ordered", "rwlock"].flatMap((sync) =>
         line(
-          { size: `${size}`, sync },
-          ends,
-          (count) => job(size, count, { flags: ["--sync", sync, ...ALL.flags] }),
+          { size: `${mixSize}`, mix },
+          [fewest],
+          (count) => job(mixSize, count, { mix, flags: later(count, ALL) }),
         )
       ),
     ),
     side(
-      "scale",
-      scale.flatMap((size) => line({ size: `${size}` }, ends, (count) => job(size, count))),
-    ),
-    {
-      name: "start",
-      runs,
-      check: "bytes",
-      settings: sizes.flatMap((size) =>
-        line({ size: `${size}` }, threads, (count) => job(size, count, ALL))
+      "sync",
+      "ids",
+      ["ordered", "rwlock"].flatMap((sync) =>
+        line({ size: `${size}`, sync }, ends, (count) =>
+          job(size, count, {
+            flags: sync === "rwlock" && count > 0 ? ["--sync", sync, ...ALL] : later(count, ALL),
+          }))
       ),
-    },
+    ),
+    side(
+      "scale",
+      "bytes",
+      scale.flatMap((size) =>
+        line({ size: `${size}` }, ends, (count) => job(size, count, { flags: later(count) }))
+      ),
+    ),
     {
       name: "even",
       runs,
       check: "bytes",
       settings: evens.flatMap((size) =>
-        line({ size: `${size}` }, [fewest], (count) => job(size, count, ALL))
+        line(
+          { size: `${size}` },
+          [fewest],
+          (count) => job(size, count, { flags: later(count, ALL) }),
+        )
       ),
     },
+  ];
+  const studies = [
+    ...assignment,
+    ...isAssignmentOnly ? [] : appendix().map((study) => ({ ...study, isAppendix: true })),
   ];
   return { kind: "feed", studies, warmup: 1, timeoutMs: 600_000, inputs, quick };
 }

@@ -7,6 +7,7 @@ import {
   formatLabel,
   formatPercent,
   formatSeconds,
+  isTelling,
   judge,
   listOf,
   threadsOf,
@@ -56,8 +57,7 @@ function speedupBars(label: string, title: string, results: Result[]): Block {
       {
         name: labels[label],
         value: speedup,
-        low,
-        high,
+        ...isTelling({ speedup, low, high }) && { low, high },
         text: `${speedup.toFixed(2)}× (${formatSeconds(mean)}${
           threadsRan ? `, ${threadsRan} ran` : ""
         })`,
@@ -122,10 +122,10 @@ function mixAnswer([all, others]: Result[][]): string {
   const verdict = verdictOf(ratio);
   const times = `${formatSeconds(writes.mean)} against ${formatSeconds(reads.mean)}`;
   const sequential = verdict === "slower"
-    ? `Yes. Sequentially, writes took longer than reads, ${times}, because an ADD is longer to scan, and makes the store grow beyond the caches and into new pages.`
+    ? `Yes. Sequentially, writes took longer than reads, ${times}. Their feed also grows larger.`
     : verdict === "faster"
-    ? `Yes. Sequentially, writes took less time than reads, ${times}, which the server's design does not explain.`
-    : `Not measurably. Sequentially, writes took ${times} for reads; at this size, start-up and noise hide any difference in the work.`;
+    ? `Yes. Sequentially, writes took less time than reads, ${times}.`
+    : `Not measurably. Sequentially, writes took ${times} for reads.`;
   const bases = new Map(all.map((base) => [base.labels.mix, base]));
   // Each round's speedup stands for a time, so that the paired test compares two mixes' speedups.
   const gains = ({ labels, runs }: Result): Run[] =>
@@ -168,10 +168,10 @@ export function syncQuestion(results: Result[], waiting: Block[]): Block[] {
     pairs.map(([ordered, rwlock]) => verdictOf(compareRuns(ordered.runs, rwlock.runs))),
   );
   const answer = verdicts.has("slower") && !verdicts.has("faster")
-    ? "One lock for the whole feed is slower. Every request takes the lock, and an ADD or REMOVE shuts all other threads out, where the ordered server takes a turn once for some hundreds of requests."
+    ? "The server with one lock for the whole feed is slower. The two differ in more than their locks, so this does not show how much is due to those."
     : verdicts.has("faster")
-    ? "One lock for the whole feed was faster in at least one setting. Its threads do not wait for each other's turn to write, at the price of answers out of order."
-    : "These samples show no difference between the designs; at this size, start-up and noise hide the cost of the lock.";
+    ? "The server with one lock for the whole feed was faster in at least one setting, at the price of answers out of order."
+    : "These samples show no difference between the designs.";
   const list = pairs.map(([ordered, rwlock]) =>
     `On ${threadsOf(ordered.threads)}, rwlock against ordered: ${versus(rwlock, ordered)}.`
   );
@@ -190,7 +190,7 @@ export function syncQuestion(results: Result[], waiting: Block[]): Block[] {
 
 const AUTOMATIC =
   "Left to itself, the server cannot know how much input is left. It starts a thread only when it has " +
-  "worked for twenty times as long as a start takes, so that it never loses more than a twentieth. It therefore gains later:";
+  "worked for many times as long as a start takes, so that it never loses much. It therefore gains later:";
 
 export function scaleQuestion(results: Result[], even: Result[]): Block[] {
   const [empty, ...sized] = [...Map.groupBy(results, ({ labels }) => labels.size).values()];
@@ -209,7 +209,9 @@ export function scaleQuestion(results: Result[], even: Result[]): Block[] {
     )),
   ];
   const list = groups.map((group) => group.at(-1)!).map((last) =>
-    `At ${requestsOf(last)}, on ${threadsThatRan(last)}: ${judge(last)}.`
+    `At ${requestsOf(last)}, on ${threadsThatRan(last)}: ${
+      last.isBaselineAgain ? "the sequential run again" : judge(last)
+    }.`
   );
   const title = "Start-up beside the work";
   return [

@@ -1,4 +1,4 @@
-/** The report of the feed study. */
+/** The report of the feed study. Its appendix is about the tuned server, and is all that an older study has. */
 import type { Report } from "../../study/kind.ts";
 import { readTimingsCsv } from "../../study/read/timings_csv.ts";
 import { benchmarkBlocks } from "../../study/report/benchmarks.ts";
@@ -15,15 +15,24 @@ import {
   threadsThatRan,
 } from "../../study/report/sections.ts";
 import { warnings } from "../../study/report/warnings.ts";
-import { formatLabel, formatPercent, judge, listOf } from "../../study/report/wording.ts";
+import {
+  formatLabel,
+  formatPercent,
+  isTelling,
+  judge,
+  listOf,
+} from "../../study/report/wording.ts";
 import { verdictOf } from "../../study/stats/interval.ts";
 import { type Result, summarise } from "../../study/stats/speedup.ts";
 import { groupsOf, type StudyData } from "../../study/table.ts";
+import { assignmentReport } from "./assignment.ts";
 import { designSection } from "./design.ts";
 import { blockQuestion, mixQuestion, scaleQuestion, syncQuestion } from "./questions.ts";
 import { cpuSection, sizeOf, waitingBlocks } from "./threads.ts";
+import { tunedResults } from "./tuned.ts";
 
-const threaded = (results: Result[]): Result[] => results.filter(({ baseline }) => !baseline);
+const threaded = (results: Result[]): Result[] =>
+  results.filter(({ baseline, isBaselineAgain }) => !baseline && !isBaselineAgain);
 
 function requestsOf({ labels }: Result): string {
   return `${formatLabel(labels.size)} requests`;
@@ -34,13 +43,15 @@ function tally(results: Result[]): string {
   const count = (verdict: string): number =>
     threaded(results).filter((each) => verdictOf(each) === verdict).length;
   const [faster, slower, all] = [count("faster"), count("slower"), threaded(results).length];
-  return `Of the ${all} settings, ${faster} ${
+  if (all === 0) return "In every setting one thread ran, so each is the sequential run again.";
+  return `Of the ${all} settings in which several threads ran, ${faster} ${
     faster === 1 ? "is" : "are"
   } faster than the sequential run, ${slower} slower, ` +
     `and ${all - faster - slower} not measurably different.`;
 }
 
 function best(results: Result[]): string {
+  if (threaded(results).length === 0) return "";
   const fastest = fastestOf(threaded(results));
   return `The best result was ${threadsThatRan(fastest)} on ${requestsOf(fastest)}: ${
     judge(fastest)
@@ -48,32 +59,40 @@ function best(results: Result[]): string {
 }
 
 /** The grid as the server runs it by itself, and on the same scale with every thread started. */
-function gridSection(main: Result[], forced: Result[], cores: number | undefined): Block[] {
+function gridSection(
+  main: Result[],
+  forced: Result[],
+  cores: number | undefined,
+  hasAssignment: boolean,
+): Block[] {
   const ends = [...main, ...forced].flatMap((
-    { speedup, low = speedup, high = speedup },
-  ) => [low, high]);
+    each,
+  ) => isTelling(each) ? [each.low!, each.high!] : [each.speedup]);
   const options = {
     legend: "Requests",
     cores,
     yDomain: [Math.min(...ends), Math.max(...ends)] as [number, number],
   };
-  const [speedup] = speedupCharts(main, { ...options, title: "Speedup of the feed server" });
-  const fewer = threaded(main).filter(({ threadsRan }) => threadsRan !== undefined).length;
+  const [speedup] = speedupCharts(main, {
+    ...options,
+    title: "Speedup of the tuned server, left to itself",
+  });
+  const fewer = main.filter(({ threadsRan }) => threadsRan !== undefined).length;
   const sizes = listOf(groupsOf(main).map(([{ labels }]) => formatLabel(labels.size)));
   const blocks: Block[] = [
     {
       text: `The grid is ${sizes} requests, each on ${
-        listOf([...new Set(threaded(main).map(({ threads }) => threads))])
+        listOf([...new Set(main.map(({ threads }) => threads).filter(Boolean))])
       } threads. ${tally(main)} ${best(main)}`,
     },
-    speedup,
+    { ...speedup, chart: hasAssignment ? "auto" : "speedup" },
   ];
   if (fewer > 0) {
     blocks.push({
       text:
-        `In ${fewer} of them, fewer threads ran than the axis says. N is a ceiling: the server starts a thread only ` +
-        "where it cannot lose much by it, and never more than there are cores. Where one thread ran, the true speedup " +
-        "is 1, and chance puts one interval in twenty beside it.",
+        `In ${fewer} settings, fewer threads ran than the axis says. N is a ceiling: the server starts a thread only ` +
+        "where it cannot lose much by it, and never more than there are cores. Where one thread ran, the run is the " +
+        "sequential one again, and gets no verdict.",
     });
   }
   if (forced.length === 0) return blocks;
@@ -90,7 +109,7 @@ function gridSection(main: Result[], forced: Result[], cores: number | undefined
         } ${best(forced)}`,
     },
     { ...chart, chart: "start" },
-    findings(forced, {}, requestsOf),
+    findings(forced.filter(({ isBaselineAgain }) => !isBaselineAgain), {}, requestsOf),
   ];
 }
 
@@ -146,13 +165,28 @@ function commandOf(main: Result[], { provenance }: StudyData): string {
 }
 
 /** `library` is the output of `deno bench --json`, and `serving` that of `bench/serving.ts`. */
-export function feedReport(
-  data: StudyData,
-  { library, serving }: { library?: string; serving?: string },
-): Report {
+interface Extras {
+  readonly library?: string;
+  readonly serving?: string;
+}
+
+export function feedReport(data: StudyData, extras: Extras): Report {
+  const main = summarise(data.tables.main);
+  const files = { "speedup.csv": speedupCsv(main) };
+  if (!("lockings" in data.tables)) return { blocks: tunedServerReport(data, extras), files };
+  const hasAppendix = "auto" in data.tables;
+  const blocks = assignmentReport(
+    data,
+    `${commandOf(main, data)}${hasAppendix ? "" : " --study assignment"}`,
+  );
+  return { blocks, files, appendix: hasAppendix ? tunedServerReport(data, extras) : undefined };
+}
+
+function tunedServerReport(data: StudyData, { library, serving }: Extras): Block[] {
+  const hasAssignment = "auto" in data.tables;
   const { cores = Infinity, provenance } = data;
-  const table = (name: string): Result[] => summarise(data.tables[name] ?? []);
-  const [main, scale, forced] = ["main", "scale", "start"].map(table);
+  const table = (name: string): Result[] => tunedResults(data.tables[name] ?? []);
+  const [main, scale, forced] = [hasAssignment ? "auto" : "main", "scale", "start"].map(table);
   const largestForced = groupsOf(forced).sort((a, b) => sizeOf(b[0]) - sizeOf(a[0]))[0] ?? [];
   const ran = ({ threadsRan, threads }: Result): number => threadsRan ?? threads;
   const fitting =
@@ -161,21 +195,30 @@ export function feedReport(
   const crowded = largestForced.findLast(({ threads }) => threads > cores);
   const noBenchmarks =
     "The deno bench section is left out: it needs Deno and a checkout on the machine that takes the timings.";
-  const blocks: Block[] = [
-    heading("How the feed server scales", 1),
-    ...gridSection(main, forced, data.cores),
+  return [
+    heading(
+      hasAssignment ? "Appendix: the tuned server, and all figures" : "How the feed server scales",
+      1,
+    ),
+    ...gridSection(main, forced, data.cores, hasAssignment),
     ...warnings(main, data.cores, provenance),
     ...designSection(),
     heading("Results"),
-    speedupCharts(main, { title: "", legend: "Requests", cores: data.cores })[1],
+    {
+      ...speedupCharts(main, { title: "", legend: "Requests", cores: data.cores })[1],
+      chart: hasAssignment ? "auto-time" : "time",
+    },
     resultsTable(main, {}),
     ...forced.length > 0 ? [heading("With every thread started", 3), resultsTable(forced, {})] : [],
+    ...hasAssignment
+      ? [heading("The textbook server", 3), resultsTable(summarise(data.tables.main), {})]
+      : [],
     ...amdahlSection(forced.length > 0 ? forced : main, data.cores),
     ...cpuSection(largestForced, data.cores),
     ...servingSection(serving, data.cores),
     heading("Four questions"),
     ...scaleQuestion(scale, table("even")),
-    ...syncQuestion(table("sync"), waitingBlocks(fitting, crowded)),
+    ...syncQuestion(summarise(data.tables.sync ?? []), waitingBlocks(fitting, crowded)),
     ...blockQuestion(table("block"), main),
     ...mixQuestion(table("mix")),
     heading("The library against its peers"),
@@ -189,5 +232,4 @@ export function feedReport(
         "That makes the inputs, takes the timings, and writes this report. Every sample is in a CSV file beside it, and so is each graph's Vega-Lite spec.",
     },
   ];
-  return { blocks, files: { "speedup.csv": speedupCsv(main) } };
 }

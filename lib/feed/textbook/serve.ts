@@ -29,17 +29,18 @@ export interface TextbookOptions {
   startThread(script: string, shared: Shared): Promise<unknown>;
 }
 
-const READ_BYTES = 1 << 18;
+const READ_BYTES = 1 << 20;
 /** The input's memory is used again from its start once this much is behind the producer. */
 const REUSE_AFTER_BYTES = 64 << 20;
-/** A client that pauses for this long gets its answers, though its block is not full. After a full read, none is likely to. */
-const [PAUSE_MS, PAUSE_AFTER_FULL_READ_MS] = [2, 200];
+/** A client that pauses for this long gets its answers, though its block is not full. */
+const [PAUSE_MS, FILE_PAUSE_MS] = [2, 200];
+const PIPE_BYTES = 1 << 16;
 
 function serveAlone({ block, maxBytes, streams }: TextbookOptions): WorkerReport {
   const cutter = new BlockCutter(new Uint8Array(INPUT_BYTES), block);
   const server = new Server(cutter.bytes, allocateFeed("none", maxBytes), streams.write);
   while (!cutter.hasEnded) {
-    cutter.take(streams.readSync(cutter.room(READ_BYTES)));
+    cutter.take(streams.readSync(cutter.room(READ_BYTES / 4)));
     for (let next; (next = cutter.fullBlock() ?? cutter.partBlock());) server.serve(next);
     cutter.reuseMemory();
   }
@@ -60,30 +61,28 @@ async function produce(
       if (!blocks.tryPush(block)) await blocks.push(block);
     }
   };
+  const read = (): Promise<number | null> => options.streams.read(cutter.room(READ_BYTES));
+  let reading = read();
   for (let count: number | null = 0; !cutter.hasEnded;) {
-    const reading = options.streams.read(cutter.room(READ_BYTES));
-    if (
-      await takesLongerThan(
-        reading,
-        count! < READ_BYTES / 4 + 1 ? PAUSE_MS : PAUSE_AFTER_FULL_READ_MS,
-      )
-    ) {
+    // A file gives more in one read than a pipe can.
+    if (await takesLongerThan(reading, count! > PIPE_BYTES ? FILE_PAUSE_MS : PAUSE_MS)) {
       await send(() => cutter.partBlock());
     }
     cutter.take(count = await reading);
+    const mustReuse = cutter.isFull ||
+      (cutter.usedBytes > REUSE_AFTER_BYTES && sentSinceReuse > 2 * options.workers);
+    // The next read goes on while this one is cut.
+    if (count !== null && !mustReuse) reading = read();
     await send(() => cutter.fullBlock());
     if (cutter.hasEnded || options.block === Infinity || cutter.isFull) {
       await send(() => cutter.partBlock());
     }
-    if (
-      cutter.isFull ||
-      (cutter.usedBytes > REUSE_AFTER_BYTES && sentSinceReuse > 2 * options.workers)
-    ) {
-      await unserved.wait();
-      cutter.reuseMemory();
-      sentSinceReuse = 0;
-    }
+    if (!mustReuse || cutter.hasEnded) continue;
+    await unserved.wait();
+    cutter.reuseMemory();
+    [sentSinceReuse, reading] = [0, read()];
   }
+  reading.catch(() => {});
 }
 
 function takesLongerThan(work: Promise<unknown>, ms: number): Promise<boolean> {

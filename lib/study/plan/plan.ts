@@ -51,6 +51,8 @@ export interface Study {
   runs: number;
   /** How results are checked, if they are. */
   check?: Check;
+  /** Whether it is measured only after the report of the other studies has been written. */
+  isAppendix?: boolean;
   /** The points. */
   settings: Setting[];
 }
@@ -95,6 +97,14 @@ export function jobsOf(plan: Plan): Map<string, { job: Job; runs: number }> {
 /** 1, 2 and so on, up to the most runs of any study. */
 export function roundsOf(plan: Plan): number[] {
   return Array.from({ length: Math.max(...plan.studies.map(({ runs }) => runs)) }, (_, i) => i + 1);
+}
+
+/** The plan without its appendix, if it has one. */
+export function firstPartOf(plan: Plan): Plan | undefined {
+  const studies = plan.studies.filter(({ isAppendix }) => !isAppendix);
+  const used = new Set(studies.flatMap(({ settings }) => settings.map(({ job }) => job.stdin)));
+  const inputs = Object.fromEntries(Object.entries(plan.inputs).filter(([name]) => used.has(name)));
+  return studies.length === plan.studies.length ? undefined : { ...plan, studies, inputs };
 }
 
 /** The plan with `runs` rounds of its main study. */

@@ -77,7 +77,10 @@ function blockToHtml(block: Block, files: Record<string, string>): string {
 }
 
 /** Returns each file's name and text. The first block is the title. */
-export async function renderDocument(blocks: Block[]): Promise<Record<string, string>> {
+export async function renderDocument(
+  blocks: Block[],
+  name = "report",
+): Promise<Record<string, string>> {
   const files: Record<string, string> = {};
   for (const block of blocks) {
     if (!("chart" in block)) continue;
@@ -94,8 +97,8 @@ export async function renderDocument(blocks: Block[]): Promise<Record<string, st
     files[`${block.chart}.svg`] = await view.toSVG();
     view.finalize();
   }
-  files["report.md"] = `${blocks.map(blockToMarkdown).join("\n\n")}\n`;
-  files["report.html"] = `<!doctype html>
+  files[`${name}.md`] = `${blocks.map(blockToMarkdown).join("\n\n")}\n`;
+  files[`${name}.html`] = `<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width,initial-scale=1">
 <title>${
     html("heading" in blocks[0] ? blocks[0].heading : "")

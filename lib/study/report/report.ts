@@ -44,8 +44,12 @@ export async function renderStudy(
 ): Promise<Record<string, string>> {
   // A study's own report may count on every setting.
   if (kind.report && data.isComplete) {
-    const { blocks, files } = await kind.report(data, extras);
-    return { ...files, ...await renderDocument(blocks) };
+    const { blocks, appendix, files } = await kind.report(data, extras);
+    return {
+      ...files,
+      ...appendix && await renderDocument(appendix, "appendix"),
+      ...await renderDocument(blocks),
+    };
   }
   const results = summarise(data.tables.main, data.analysis);
   const blocks = [

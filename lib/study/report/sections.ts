@@ -10,6 +10,7 @@ import {
   formatLabel,
   formatPercent,
   formatSeconds,
+  isTelling,
   judge,
   listOf,
   nameOf,
@@ -31,7 +32,14 @@ export function pointOf(
   series: string,
   x: number,
 ): Point {
-  return { series, x, y: speedup, low, high, hollow: threadsRan === undefined ? undefined : true };
+  const interval = isTelling({ speedup, low, high }) ? { low, high } : {};
+  return {
+    series,
+    x,
+    y: speedup,
+    ...interval,
+    hollow: threadsRan === undefined ? undefined : true,
+  };
 }
 
 export function fastestOf(results: Result[]): Result {
@@ -155,7 +163,8 @@ export function resultsTable(
     "95% interval": (each) => each.baseline ? "" : formatInterval(each),
     "Efficiency": ({ efficiency }) => efficiency === undefined ? "" : formatPercent(efficiency),
     ...!weak && { "Karp-Flatt": ({ karpFlatt }: Result) => karpFlatt?.toFixed(2) ?? "" },
-    "Verdict": (each) => each.baseline ? "baseline" : verdictOf(each),
+    "Verdict": (each) =>
+      each.baseline ? "baseline" : each.isBaselineAgain ? "the baseline again" : verdictOf(each),
   };
   const settings = groupsOf<Result | Failure>([...results, ...failures]).flat();
   const rows = settings.map((each) => [

@@ -24,6 +24,9 @@ export interface LineChart {
   /** Marks a speedup of 1. */
   parity?: boolean;
   cores?: number;
+  /** Draws the speedup of a program that loses nothing on that many cores, as far as the y axis reaches. */
+  hasIdeal?: boolean;
+  width?: number;
   /** The range of the y axis, where two graphs are to be compared. */
   yDomain?: [number, number];
 }
@@ -89,6 +92,70 @@ function reference(channel: "x" | "y", value: number, text: string): Spec[] {
   ];
 }
 
+function idealLine(ticks: number[], cores: number, top: number): Spec[] {
+  const [first, last] = [ticks[0], ticks.at(-1)!];
+  const corner = Math.max(first, Math.min(cores, top, last));
+  const values = [first, corner, ...cores <= top ? [last] : []].map((x) => ({
+    x,
+    y: Math.min(x, corner, cores),
+  }));
+  const encoding = {
+    x: { field: "x", type: "quantitative" },
+    y: { field: "y", type: "quantitative" },
+  };
+  return [
+    {
+      data: { values },
+      encoding,
+      mark: { type: "line", color: GREY, strokeWidth: 1, strokeDash: [2, 2] },
+    },
+    {
+      data: { values: values.slice(-1) },
+      encoding,
+      mark: { type: "text", color: GREY, text: "ideal", align: "right", dy: -7 },
+    },
+  ];
+}
+
+/** Charts with one legend, side by side, each under its own title. */
+export function besideSpec(title: string, subtitle: string | string[], charts: Spec[]): Spec {
+  const hconcat = charts.map(({ title, width, height, data, layer }) => (
+    {
+      title: { text: (title as Spec).text, anchor: "start", frame: "group", fontSize: 13 },
+      width,
+      height,
+      data,
+      layer,
+    }
+  ));
+  return framed(title, subtitle, { hconcat, spacing: 10 });
+}
+
+/** One horizontal bar for each name, made of `parts`, which are in the order of their colours. */
+export function stackSpec(
+  { title, subtitle, x, y }: Pick<LineChart, "title" | "subtitle" | "x" | "y">,
+  parts: string[],
+  values: { name: string; part: string; value: number }[],
+): Spec {
+  return framed(title, subtitle, {
+    width: 520,
+    height: { step: 34 },
+    data: { values: values.map((each) => ({ ...each, order: parts.indexOf(each.part) })) },
+    mark: "bar",
+    encoding: {
+      y: { field: "name", type: "nominal", sort: null, title: y },
+      x: { field: "value", type: "quantitative", title: x },
+      color: {
+        field: "part",
+        type: "nominal",
+        title: null,
+        scale: { domain: parts, range: COLOURS },
+      },
+      order: { field: "order" },
+    },
+  });
+}
+
 export function lineSpec(chart: LineChart): Spec {
   const { points, cores } = chart;
   const domain = [...new Set(points.map(({ series }) => series))];
@@ -131,7 +198,7 @@ export function lineSpec(chart: LineChart): Spec {
   }));
   const xOffset = { expr: "datum.shift" };
   return framed(chart.title, chart.subtitle, {
-    width: 560,
+    width: chart.width ?? 560,
     height: 330,
     data: { values },
     layer: [
@@ -153,6 +220,7 @@ export function lineSpec(chart: LineChart): Spec {
           encoding: { x, y: y("y"), shape: series(SHAPES) },
         }]
         : [],
+      ...chart.hasIdeal ? idealLine(ticks, cores ?? Infinity, chart.yDomain![1]) : [],
       ...chart.parity ? reference("y", 1, "speedup 1") : [],
       // Far to the right of the data, the mark would squeeze the lines into a corner.
       ...cores && cores <= 2 * ticks.at(-1)!

@@ -9,8 +9,16 @@ export function formatPercent(share: number): string {
   return `${(100 * share).toFixed(Math.abs(share) < 0.1 ? 1 : 0)}%`;
 }
 
-export function formatInterval({ low, high }: Ratio): string {
-  return low === undefined ? "" : `${low.toFixed(2)} to ${high!.toFixed(2)}`;
+/** An interval that holds 1 and spans this factor, as one from two runs often does, says nothing. */
+const USELESS_SPAN = 5;
+
+export function isTelling({ low, high }: Ratio): boolean {
+  return low !== undefined && (low > 1 || high! < 1 || high! / low < USELESS_SPAN);
+}
+
+export function formatInterval(ratio: Ratio): string {
+  const { low, high } = ratio;
+  return low === undefined || !isTelling(ratio) ? "" : `${low.toFixed(2)} to ${high!.toFixed(2)}`;
 }
 
 /** Groups the digits of a whole number, and leaves any other label as it is. */
@@ -41,6 +49,7 @@ export function threadsOf(count: number): string {
 export function judge(ratio: Ratio): string {
   const figure = `${ratio.speedup.toFixed(2)}×`;
   if (ratio.low === undefined) return `${figure}, with no interval`;
+  if (!isTelling(ratio)) return `${figure}, from too few runs to tell`;
   return `${verdictOf(ratio)} (${figure}, interval ${formatInterval(ratio)})`;
 }
 

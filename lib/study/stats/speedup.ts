@@ -11,6 +11,8 @@ export interface Result extends Row, Ratio {
   spread?: number;
   /** Whether this is the baseline itself. */
   baseline: boolean;
+  /** Whether it is known to have run what the baseline runs, so that it has no interval and no verdict. */
+  isBaselineAgain?: boolean;
   /** The speedup for each thread. */
   efficiency?: number;
   /** The serial fraction by Karp and Flatt: the one with which Amdahl's law gives this speedup. */
