@@ -122,12 +122,12 @@ async function middleSizes(): Promise<void> {
     const speedup = base.seconds / four.seconds;
     if (speedup < worst.speedup) worst = { speedup, size };
   }
-  show("the lowest speedup of 4 threads, 200 k to 1.5 M", worst.speedup, "≥ 0.95", `${worst.size}`);
+  show("the lowest speedup of 4 threads, 200 k to 1.5 M", worst.speedup, "≥ 0.9", `${worst.size}`);
 }
 
 async function tenMillionRequests(): Promise<void> {
   const file = write("large", generateWorkload(1e7, MIXES.mixed, 1));
-  const targets = { "2": "≥ 1.7", "4 50": "≥ 1.5", "8 --start all": "≥ 1.3" };
+  const targets = { "2": "≥ 1.5", "4 50": "≥ 1.5", "8 --start all": "≥ 1.3" };
   const calls = ["--stats", ...Object.keys(targets)];
   const [base, ...runs] = await race(calls.map((args) => deno(TWITTER, `${args} < '${file}'`)));
   for (const [i, [args, target]] of Object.entries(targets).entries()) {

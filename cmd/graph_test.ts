@@ -37,11 +37,15 @@ systemTest("deno task graph writes its study where the user stands", async () =>
     ],
   );
   assert.equal(read("speedup.csv")[0], "size,threads,mean_seconds,speedup,low,high");
-  for (const name of ["speedup", "block", "mix", "sync", "scale", "start", "serving", "library"]) {
-    assert.ok(
-      read(`${name}.vl.json`).length > 0 &&
-        read("report.html").join().includes(read(`${name}.svg`).join()),
-    );
+  const charts = {
+    "report.html": ["speedup", "time", "blocks", "lockings"],
+    "appendix.html": ["block", "mix", "sync", "scale", "start", "serving", "library"],
+  };
+  for (const [page, names] of Object.entries(charts)) {
+    for (const name of names) {
+      assert.ok(read(`${name}.vl.json`).length > 0, name);
+      assert.ok(read(page).join().includes(read(`${name}.svg`).join()), name);
+    }
   }
   assert.match(read("report.md").join(), /This is a --quick run/);
 }, 120_000);
