@@ -69,7 +69,10 @@ async function checkAlone(skein: string[]) {
   await checkIngest(here, skein);
   await run(here.path, [...skein, "graph", "--quick", "--sizes", "20000", "--threads", "1,2"]);
   assert.equal(linesOf(`${here.path}/results/timings.csv`).length, 7);
-  assert.match(linesOf(`${here.path}/results/appendix.md`).join(), /deno bench section is left out/);
+  assert.match(
+    linesOf(`${here.path}/results/appendix.md`).join(),
+    /deno bench section is left out/,
+  );
 }
 
 /** Runs the manual's examples of a WorkerPool and of a Queue between two threads. */

@@ -1,5 +1,12 @@
 import assert from "node:assert/strict";
-import { finish, scratchFolder, startCommand, systemTest } from "../lib/testing/harness.ts";
+import {
+  finish,
+  isOnPath,
+  ROOT,
+  scratchFolder,
+  startCommand,
+  systemTest,
+} from "../lib/testing/harness.ts";
 import { writeProgram } from "../lib/testing/programs.ts";
 
 const NAME = '<b>&"lock"';
@@ -81,3 +88,27 @@ systemTest("the trace of a long run is bounded, and its totals are exact", async
   assert.match(stderr, /Queue "ball" .* 100000 /);
   assert.ok(eventsIn(folder.path).length < 20_000);
 });
+
+systemTest(
+  "Ctrl-C to the whole process group reaches the program once",
+  async () => {
+    using folder = scratchFolder();
+    writeProgram(folder.path, {
+      "main.ts": `let count = 0;
+      Deno.addSignalListener("SIGINT", () => ++count === 1 && setTimeout(() => Deno.exit(10 + count), 1000));
+      console.log("up");
+      setInterval(() => {}, 1000);`,
+    });
+    const args = [Deno.execPath(), "run", "-A", `${ROOT}/cmd/trace.ts`, "--out", "out", "main.ts"];
+    const child = new Deno.Command("setsid", {
+      args,
+      cwd: folder.path,
+      stdout: "piped",
+      stderr: "null",
+    }).spawn();
+    for await (const _ of child.stdout) Deno.kill(-child.pid, "SIGINT");
+    assert.equal((await child.status).code, 11);
+  },
+  undefined,
+  () => isOnPath("setsid"),
+);

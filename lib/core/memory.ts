@@ -1,13 +1,14 @@
 /** Shared memory for the objects of Skein. */
+import { newSharedBuffer } from "./collection.ts";
 import { hooks } from "./hooks.ts";
 import { thisThread } from "./thread.ts";
 
 /** Words in a cache line. Words that different threads write are kept this far apart. */
 export const CACHE_LINE_WORDS = 16;
 
-/** Memory for Skein's own use. */
-export function sharedBuffer(bytes: number): SharedArrayBuffer {
-  const buffer = new SharedArrayBuffer(bytes);
+/** Memory for Skein's own use, of which `likelyBytes` will be touched. */
+export function sharedBuffer(bytes: number, likelyBytes = bytes): SharedArrayBuffer {
+  const buffer = newSharedBuffer(bytes, likelyBytes);
   hooks.bufferMade?.(buffer);
   return buffer;
 }
@@ -20,6 +21,9 @@ export function sharedWords(count: number): Int32Array<SharedArrayBuffer> {
 const ALWAYS_MAPPED_BYTES = 2 ** 25 + 4096;
 const MIN_MAPPED_BYTES = 2 ** 20;
 
+/** So a thread collects after 128 of them, which for queues is 4 GiB of address space. */
+const LIKELY_USED_BYTES = 2 ** 20;
+
 const usage = new WeakMap<SharedArrayBuffer, () => number>();
 
 /**
@@ -31,7 +35,7 @@ export function reservedWords(
   usedBytes?: () => number,
 ): Int32Array<SharedArrayBuffer> {
   const bytes = 4 * count < MIN_MAPPED_BYTES ? 4 * count : Math.max(4 * count, ALWAYS_MAPPED_BYTES);
-  const words = new Int32Array(sharedBuffer(bytes), 0, count);
+  const words = new Int32Array(sharedBuffer(bytes, Math.min(bytes, LIKELY_USED_BYTES)), 0, count);
   if (usedBytes) usage.set(words.buffer, usedBytes);
   return words;
 }

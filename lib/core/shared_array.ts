@@ -1,3 +1,4 @@
+import { newSharedBuffer } from "./collection.ts";
 import { checkInteger, throwTypeError } from "../support/check.ts";
 
 /** Any typed array of numbers or of bigints. */
@@ -34,17 +35,6 @@ export function classOf<Array extends TypedArray>(
   return Reflect.get(globalThis, array[Symbol.toStringTag] as string);
 }
 
-/** Smaller buffers are not worth a collection. */
-const MIN_PRESSURE_BYTES = 2 ** 20;
-
-/**
- * V8 counts a `SharedArrayBuffer` as no memory at all, so a quiet thread would never collect one. It does
- * count an ordinary buffer, whose pages cost nothing as long as they are not touched.
- */
-export function reportMemoryPressure(sharedBytes: number): void {
-  if (sharedBytes >= MIN_PRESSURE_BYTES) new ArrayBuffer(Math.min(sharedBytes, 2 ** 30));
-}
-
 /**
  * A typed array in shared memory, of a length or with a copy of some values. Every thread that gets it
  * reads and writes the same elements.
@@ -79,9 +69,8 @@ export function sharedArray<Array extends TypedArray>(
     Number.MAX_SAFE_INTEGER,
   );
   const array: Array = Reflect.construct(Class as never, [
-    new SharedArrayBuffer(length * Class.BYTES_PER_ELEMENT),
+    newSharedBuffer(length * Class.BYTES_PER_ELEMENT),
   ]);
-  reportMemoryPressure(array.byteLength);
   if (values !== undefined) array.set(values as never);
   return array;
 }

@@ -1,5 +1,6 @@
 /**
  * A task is work that another thread can cancel: a spawned function, a call of a pool, or a range of a loop.
+ * An item of a loop is a task within another, and is cancelled with it.
  *
  * It travels in V8's async context. So whatever its code goes on to do after an `await` or in a timer still belongs
  * to it, also while other tasks run on the same thread.
@@ -38,9 +39,9 @@ type Words = { readonly [index: number]: number };
 const NEVER_CHANGES: Words = new Int32Array(1);
 
 export class Task {
-  /** By `performance.now()`. It counts as cancelled from then on, even if nobody says so. */
-  deadline = Infinity;
   hasEnded = false;
+  #parent: Task | undefined;
+  #deadline = Infinity;
   #words: Words;
   #index: number;
   #running: number;
@@ -54,19 +55,46 @@ export class Task {
     tasks.hasAny = true;
   }
 
+  /** A task that its own thread cancels, by `end`. */
+  static within(parent: Task | undefined): Task {
+    const task = new Task(NEVER_CHANGES);
+    // Or loops that start each other from timers would make an endless chain.
+    while (parent?.hasEnded && parent.#parent !== undefined && !parent.isCancelled) {
+      parent = parent.#parent;
+    }
+    task.#parent = parent;
+    return task;
+  }
+
+  get outermost(): Task {
+    return this.#parent?.outermost ?? this;
+  }
+
+  /** By `performance.now()`. It counts as cancelled from then on, even if nobody says so. */
+  get deadline(): number {
+    return this.#parent?.deadline ?? this.#deadline;
+  }
+
+  set deadline(time: number) {
+    this.#deadline = time;
+  }
+
   get isCancelled(): boolean {
     // A plain read, since this is on every hot path. A stale one only delays the cancellation by one call.
     return this.#words[this.#index] !== this.#running ||
-      (this.deadline !== Infinity && performance.now() >= this.deadline);
+      (this.#deadline !== Infinity && performance.now() >= this.#deadline) ||
+      (this.#parent !== undefined && this.#parent.isCancelled);
   }
 
   /** Until `offCancel`, `listener` is called when the thread learns that the task is cancelled. */
   onCancel(listener: (reason: Error) => void): void {
     (this.#onCancel ??= new Set()).add(listener);
     tasks.cancellable.add(this);
+    this.#parent?.onCancel(listener);
   }
 
   offCancel(listener: (reason: Error) => void): void {
+    this.#parent?.offCancel(listener);
     if (this.#onCancel?.delete(listener) && this.#onCancel.size === 0) {
       tasks.cancellable.delete(this);
     }

@@ -68,3 +68,16 @@ export function uniqueId(): string {
 export function loadWord(words: Int32Array, index: number): number {
   return thisThread.usesPlainLoads ? words[index] : Atomics.load(words, index);
 }
+
+const FENCE_WORD = Deno.build.arch === "x86_64"
+  ? undefined
+  : new Int32Array(new SharedArrayBuffer(4));
+const { add } = Atomics;
+
+/**
+ * Keeps plain accesses on their side of a neighbouring `Atomics` call, as a sequence lock needs. On arm64 a plain read
+ * may sink below an atomic load, and a plain write may rise above an atomic write. x86-64 does neither.
+ */
+export function fence(): void {
+  if (FENCE_WORD !== undefined) add(FENCE_WORD, 0, 1);
+}

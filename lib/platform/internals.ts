@@ -87,6 +87,11 @@ export function startSystemTimer(callback: () => void, ms: number): () => void {
   return () => core.cancelTimer!(timer);
 }
 
+/** Whether what `setTimeout` has returned is still to fire, and keeps the process alive. */
+export function isPendingTimeout(timer: unknown): boolean {
+  return Object(timer)._destroyed === false && Object(timer).hasRef();
+}
+
 /** Lets the process end while a Worker runs. Deno has `unref` only for `node:worker_threads`, which calls this. */
 export function unrefWorker(worker: Worker): void {
   const setReferenced = Object.getOwnPropertySymbols(Worker.prototype).find((each) =>

@@ -12,8 +12,13 @@ export class RedisError extends Error {
   }
 }
 
+/** Refusals that were tried again for all of `retryMs`, as an unreachable server is. */
+export const lastingRefusals: WeakSet<RedisError> = new WeakSet();
+
+/** Whether the next call would most likely wait as long, and fail alike. */
 export function isUnreachable(error: unknown): boolean {
-  return error instanceof RedisError && error.kind === "unreachable";
+  return error instanceof RedisError &&
+    (error.kind === "unreachable" || lastingRefusals.has(error));
 }
 
 export const CONNECT_THERE =

@@ -1,6 +1,6 @@
 /**
- * `deno task test:planted`: shows that the explorations can fail. Each bug is planted alone in a copy of
- * the library, and the explorations of its folder must find it.
+ * `deno task test:planted`: shows that the tests of concurrent code can fail. Each bug is planted alone in a copy of
+ * the library, and an exploration or a test must find it.
  */
 import { cpSync } from "node:fs";
 import { bundleScript } from "../../cmd/build/script.ts";
@@ -20,6 +20,8 @@ interface Bug {
   wrong: string;
   /** The folder whose explorations must find it, if not the file's own. */
   folder?: string;
+  /** For code that only the calling thread runs: the file of the ordinary test that must find it. */
+  tests?: string;
 }
 
 export const BUGS: readonly Bug[] = [{
@@ -119,9 +121,57 @@ export const BUGS: readonly Bug[] = [{
   file: "lib/feed/server/ordered/turns.ts",
   right: /Atomics\.or\(this\.#words, index, STOPPING\);/,
   wrong: "",
+}, {
+  name: "a record is published before it is written",
+  test: "records pass a full ring",
+  file: "lib/threads/transport/record_ring.ts",
+  right: /(words\[at \+ SIZE\] = size;)/,
+  wrong: "Atomics.store(words, WRITTEN, (this.#written + filler + size) | 0); $1",
+}, {
+  name: "a task's claim is read and then stored",
+  test: "never two of them",
+  file: "lib/threads/transport/protocol.ts",
+  right: /Atomics\.compareExchange\(this\.words, id & CLAIM_MASK, from, to\) === from/,
+  wrong:
+    "Atomics.load(this.words, id & CLAIM_MASK) === from && !void Atomics.store(this.words, id & CLAIM_MASK, to)",
+}, {
+  name: "a pool sends a transferred input behind another task",
+  test: "wherever withTransfer lies",
+  file: "lib/threads/transport/thread.ts",
+  right: /this\.load > 0 && task\.kind/,
+  wrong: "false && task.kind",
+  tests: "lib/threads/failures_test.ts",
+}, {
+  name: "a pool fails the tasks that a dead thread had not started",
+  test: "fails its own task alone",
+  file: "lib/threads/pool/dispatcher.ts",
+  right: /for \(const task of thread\.tasks\.reverse\(\)\) this\.#takeBack\(task\);/,
+  wrong: "",
+  tests: "lib/threads/pool/worker_pool_test.ts",
+}, {
+  name: "a loop takes a helper's outcome though its own world has changed",
+  test: "",
+  file: "lib/threads/loops/judge.ts",
+  right: /if \(!this\.checkWorld\(\)\) return undefined;/,
+  wrong: "",
+  tests: "lib/threads/loops/judge_test.ts",
+}, {
+  name: "a loop takes the outcome of a helper that has changed its world",
+  test: "",
+  file: "lib/threads/loops/judge.ts",
+  right: /range\.trouble !== undefined && /,
+  wrong: "false && ",
+  tests: "lib/threads/loops/judge_test.ts",
+}, {
+  name: "a loop drops a helper's changes to its items",
+  test: "errors and changes, at every split",
+  file: "lib/threads/loops/judge.ts",
+  right: /objects!\.applyPatch\(entry\)/,
+  wrong: "void entry",
+  tests: "lib/threads/loops/loops_test.ts",
 }];
 
-async function isFound({ test, file, right, wrong, folder }: Bug): Promise<boolean> {
+async function isFound({ test, file, right, wrong, folder, tests }: Bug): Promise<boolean> {
   using copy = scratchFolder();
   for (const name of ["deno.json", "deno.lock", "mod.ts", "cmd", "lib"]) {
     cpSync(`${ROOT}/${name}`, `${copy.path}/${name}`, { recursive: true });
@@ -129,21 +179,31 @@ async function isFound({ test, file, right, wrong, folder }: Bug): Promise<boole
   const source = Deno.readTextFileSync(`${ROOT}/${file}`);
   if (!right.test(source)) throw new Error(`${file} no longer holds ${right}`);
   Deno.writeTextFileSync(`${copy.path}/${file}`, source.replace(right, wrong));
-  const script = await bundleScript(EXPLORED_ENTRY, EXPLORED_SCRIPT, copy.path);
-  Deno.writeTextFileSync(
-    `${copy.path}/${EXPLORED_SCRIPT}`,
-    `export const SCRIPT = ${JSON.stringify(script)};`,
-  );
+  if (tests === undefined) {
+    const script = await bundleScript(EXPLORED_ENTRY, EXPLORED_SCRIPT, copy.path);
+    Deno.writeTextFileSync(
+      `${copy.path}/${EXPLORED_SCRIPT}`,
+      `export const SCRIPT = ${JSON.stringify(script)};`,
+    );
+  }
   Deno.writeTextFileSync(`${copy.path}/${SOURCES}`, await sourceList([EXPLORED_ENTRY], copy.path));
-  const tests = `${folder ?? file.slice(0, file.lastIndexOf("/"))}/explored_test.ts`;
+  const path = tests ?? `${folder ?? file.slice(0, file.lastIndexOf("/"))}/explored_test.ts`;
   const { stdout } = await finish(
     // The permission makes it a full run: see `IS_QUICK_RUN`.
-    startDeno(["test", "--allow-run", "--no-check", "--fail-fast", "--filter", test, tests], {
+    startDeno([
+      "test",
+      tests ? "-A" : "--allow-run",
+      "--no-check",
+      "--fail-fast",
+      "--filter",
+      test,
+      path,
+    ], {
       cwd: copy.path,
     }),
   );
-  // Only a schedule that fails counts, and not a copy that cannot load.
-  return stdout.includes("ExploreError");
+  // Only a schedule or an assertion that fails counts, and not a copy that cannot load.
+  return (tests ? /AssertionError|ThreadError|Property failed/ : /ExploreError/).test(stdout);
 }
 
 if (import.meta.main) {

@@ -3,6 +3,7 @@
  * parts as they are needed, so what it imports itself is what every start pays for.
  */
 import { library } from "../core/brand.ts";
+import { joinSharedMemoryCount } from "../core/collection.ts";
 import { thisThread } from "../core/thread.ts";
 import { joinRegistry } from "../debug/deadlock/membership.ts";
 import { registry } from "../send/functions/registry.ts";
@@ -55,6 +56,7 @@ export function main(start: StartMessage, port: Port, load: Load): void {
   }
   provideLazyExports(load);
   Object.assign(thisThread, { hub, cores });
+  joinSharedMemoryCount(start.memoryCount);
   registry.mainModule = mainModule;
   relay.toParent = (forScheduler, transfer) =>
     port.post({ forScheduler, transfer } satisfies SchedulerMessage, transfer);

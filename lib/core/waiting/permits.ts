@@ -123,10 +123,13 @@ export class Permits {
 
   tryTake(count: number): boolean {
     checkCancelled();
+    requireStackRoom();
     return this.#tryTake(count);
   }
 
   takeSync(count: number, timeoutMs: number, what: string): void {
+    // However hot the code is, the release may need more stack than this does.
+    requireStackRoom();
     if (!this.#tryTake(count)) {
       this.#block(count, (attempt) => this.#event.waitSync(attempt, timeoutMs, what));
     }

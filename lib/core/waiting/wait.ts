@@ -23,7 +23,7 @@
 import { MAX_INT32 } from "../../support/check.ts";
 import { LinkedList, type ListNode } from "../../support/linked_list.ts";
 import type { Subject } from "../subject.ts";
-import { checkCancelled, currentTask, runAsTask } from "../task.ts";
+import { cancellation, checkCancelled, currentTask, runAsTask } from "../task.ts";
 import { loadWord } from "../thread.ts";
 import { AsyncCall } from "./async_call.ts";
 import type { WaitLimits } from "./call.ts";
@@ -243,8 +243,11 @@ export class EventCount {
     // A select whose attempt on another queue has led here.
     if (call.isAttempting) return RETRY_SOON;
     this.#isServing = true;
+    // The word that cancels a task is written before the message that ends its waits is sent.
+    if (call.limits.cancellable && call.task?.isCancelled) call.giveUp(cancellation());
     call.beginAttempt();
     try {
+      if (call.isSettled) return undefined;
       // The wake-up may have come in another task, whose cancelling is nothing to this call.
       const result = call.task === currentTask() ? attempt() : runAsTask(call.task, attempt);
       if (result instanceof Blocked) {

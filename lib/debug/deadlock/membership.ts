@@ -3,9 +3,11 @@
  * and loads the watcher only when it is asked something, or has waited long.
  */
 import { addHooks, type ChildThread, hooks } from "../../core/hooks.ts";
+import { stopAllTasks } from "../../core/task.ts";
+import { startSystemTimer } from "../../platform/internals.ts";
 import { thisThread, threadGlobal } from "../../core/thread.ts";
 import type { PendingCall } from "../../core/waiting/call.ts";
-import { IS_PARTIAL, Registry, ROUND } from "./registry.ts";
+import { IS_PARTIAL, IS_UNLOADED, Registry, ROUND } from "./registry.ts";
 
 /** What a new thread inherits. Not a view, each element of which `node:worker_threads` would visit. */
 interface Place {
@@ -32,6 +34,7 @@ class Membership {
   /** Each one's slot. */
   readonly children: Map<ChildThread, number> = new Map();
   #registry: Registry | undefined;
+  #wasUnloaded = false;
   /** The blocked call that this thread's text in the registry tells of. */
   #blocked: PendingCall | undefined;
 
@@ -39,6 +42,7 @@ class Membership {
     addHooks({
       threadStarting: (child) => {
         if (hooks.isSimulated?.()) return;
+        if (!this.isStartedBySkein) globalThis.addEventListener("unload", this.#noteUnload);
         const slot = this.registry.add(child.role, this.slot);
         this.children.set(child, slot);
         child.inherited.registry = { buffer: this.registry.words.buffer, slot } satisfies Place;
@@ -49,6 +53,7 @@ class Membership {
       },
       stillWaiting: (blocked) => {
         this.#blocked = blocked;
+        if (blocked !== undefined && this.isStartedBySkein) this.#stopIfUnloaded();
         this.#loadedWatcher()?.tick(blocked);
       },
       waitEnded: (call) => {
@@ -73,6 +78,20 @@ class Membership {
     this.#registry.setThreadId(slot, thisThread.id);
     this.slot = slot;
     this.#listen(Atomics.load(words, ROUND));
+  }
+
+  readonly #noteUnload = (): void => {
+    const { words } = this.registry;
+    words[IS_UNLOADED] = 1;
+    // If this fires, the event was the program's own.
+    startSystemTimer(() => words[IS_UNLOADED] = 0, 0);
+  };
+
+  /** Deno cannot end a blocked thread. This waits for a second tick, by when a process that exits has gone. */
+  #stopIfUnloaded(): void {
+    const isUnloaded = this.#registry?.words[IS_UNLOADED] === 1;
+    if (isUnloaded && this.#wasUnloaded) stopAllTasks("leave waits");
+    this.#wasUnloaded = isUnloaded;
   }
 
   #loadedWatcher(): Watcher | undefined {

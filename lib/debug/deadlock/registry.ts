@@ -10,6 +10,7 @@
  * holds until it clears its flag. A thread with no valid text counts as running.
  */
 import { reservedWords } from "../../core/memory.ts";
+import { fence } from "../../core/thread.ts";
 
 export const ROUND = 0;
 /** The time of the last question, in milliseconds that wrap. */
@@ -21,6 +22,8 @@ export const MODE = 3;
 export const IS_PARTIAL = 4;
 const THREAD_COUNT = 5;
 const SLOTS_USED = 6;
+/** Whether the main module has been unloaded. Under `--watch` the process lives on. */
+export const IS_UNLOADED = 7;
 /** Two rings, each a count and then its entries: ids of threads that died, and hashes of reported waits. */
 const RING_SIZE = 255;
 const DEAD = 8;
@@ -116,6 +119,7 @@ export class Registry {
     if (slot < 0) return;
     const words = this.#slot(slot);
     Atomics.add(words, SEQUENCE, 1);
+    fence();
     new Uint8Array(words.buffer, words.byteOffset + 4 * TEXT).set(text);
     words.set([round, Number(isBlocked), text.length], ANSWERED);
     Atomics.add(words, SEQUENCE, 1);
@@ -141,6 +145,7 @@ export class Registry {
           (words[IS_BLOCKED] === 1 || ((words[ANSWERED] - round) | 0) >= 0);
         const length = isValid ? words[LENGTH] : 0;
         const copy = new Uint8Array(words.buffer, words.byteOffset + 4 * TEXT, length).slice();
+        fence();
         if (sequence % 2 !== 0 || Atomics.load(words, SEQUENCE) !== sequence) continue;
         bytes = length > 0 ? copy : undefined;
         break;

@@ -3,11 +3,10 @@ import { pathToFileURL } from "node:url";
 import { unlessMissing } from "../../support/cli/files.ts";
 import { LOAD_SCRIPT } from "../../threads/transport/start.ts";
 import { SCRIPT } from "./preload_thread.gen.ts";
+import { statusWithSignals } from "./signals.ts";
 import { readSpool, type Trace } from "./read_spool.ts";
 
 const SENT_PLACE = /^(.+)#.+-passed-on-line-(\d+)(?:, <anonymous>)?:(\d+):\d+$/;
-/** A terminal sends Ctrl-C to the program as well, which should not get it twice. */
-const FORWARD_AFTER_MS = 200;
 
 /** The program's main thread maps places as it exits. One that was killed has not. */
 function placeMapper(folder: string): (place: string) => string {
@@ -17,25 +16,6 @@ function placeMapper(folder: string): (place: string) => string {
   return (place) =>
     known[place] ??
       place.replace(SENT_PLACE, "$1:$2 (line $3 of the function that is passed there)");
-}
-
-async function statusOf(child: Deno.ChildProcess): Promise<number> {
-  using cleanUp = new DisposableStack();
-  const signals: Deno.Signal[] = Deno.build.os === "windows"
-    ? ["SIGINT"]
-    : ["SIGINT", "SIGTERM", "SIGHUP"];
-  for (const signal of signals) {
-    const forward = (): void => {
-      const timer = setTimeout(
-        () => child.kill(signal),
-        signal === "SIGINT" ? FORWARD_AFTER_MS : 0,
-      );
-      cleanUp.defer(() => clearTimeout(timer));
-    };
-    Deno.addSignalListener(signal, forward);
-    cleanUp.defer(() => Deno.removeSignalListener(signal, forward));
-  }
-  return (await child.status).code;
 }
 
 export async function recordProgram(
@@ -68,7 +48,7 @@ export async function recordProgram(
       `--preload=${pathToFileURL(preload)}`,
       ...command,
     ];
-    const code = await statusOf(
+    const code = await statusWithSignals(
       new Deno.Command(Deno.build.standalone ? "deno" : Deno.execPath(), { args }).spawn(),
     );
     return {

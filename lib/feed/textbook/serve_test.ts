@@ -107,7 +107,7 @@ test("any bytes, however they are cut, get the tuned server's answers", () => {
         const text = parts.join("");
         const got = await serve(text, {
           sync: "striped",
-          cuts,
+          cuts: [...cuts],
           threads: Math.min(1, threads),
           block: threads || Infinity,
         });

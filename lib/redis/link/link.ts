@@ -1,17 +1,23 @@
 /** A connection that outlives its sockets: a call is tried again on a new one, for a limited time. */
 import { ClosedError } from "../../core/errors.ts";
 import { MAX_INT32 } from "../../support/check.ts";
-import { describeError } from "../../support/errors.ts";
-import { RedisError } from "../errors.ts";
+import { lastingRefusals, RedisError } from "../errors.ts";
 import type { Address } from "./address.ts";
 import { moveOf, Nodes, type SlotRanges } from "./nodes.ts";
-import { isMigrating, refusalOf, Socket } from "./socket.ts";
+import { isMigrating, isReply, refusalOf, saidBy, Socket } from "./socket.ts";
 
 const FIRST_PAUSE_MS = 5;
 const MAX_PAUSE_MS = 250;
 /** After this share of `retryMs` with no reply, a call is also sent on a new socket. */
 const SILENT_SHARE = 0.4;
 const MIN_SURVEY_INTERVAL_MS = 1000;
+
+interface FailedTry {
+  /** What Redis or the network said. */
+  readonly said: string;
+  /** False if Redis has answered that it did not run the call. */
+  readonly isInDoubt: boolean;
+}
 
 type Call<T> = (socket: Socket) => Promise<T>;
 
@@ -111,6 +117,7 @@ export class RedisLink {
       return await call(socket);
     };
     const repeat = send(true);
+    let isInDoubt = false;
     for (let pauseMs = FIRST_PAUSE_MS;; pauseMs = Math.min(2 * pauseMs, MAX_PAUSE_MS)) {
       if (flight?.isWithdrawn) throw WITHDRAWN;
       const address = this.nodes.addressFor(key);
@@ -122,13 +129,37 @@ export class RedisLink {
         this.nodes.learnMove(address, move);
         this.#survey(address);
       } else if (!isMigrating(outcome.said)) this.nodes.noteFailure(address, key);
-      if (performance.now() + pauseMs >= deadline) {
-        const what =
-          `has not answered for ${this.retryMs} ms, so the last call may or may not have taken effect`;
-        throw address.error("unreachable", what, outcome.said);
+      isInDoubt ||= outcome.isInDoubt;
+      // A last try with too little time for its answer would only raise a doubt.
+      const answerMs = outcome.isInDoubt ? 0 : Math.min(MAX_PAUSE_MS, this.retryMs / 4);
+      if (performance.now() + pauseMs + answerMs >= deadline) {
+        throw this.#giveUp(address, outcome, isInDoubt);
       }
       if (move === undefined) await new Promise((resolve) => setTimeout(resolve, pauseMs));
     }
+  }
+
+  /** `isInDoubt` if any try may have taken effect. */
+  #giveUp(address: Address, last: FailedTry, isInDoubt: boolean): RedisError {
+    const isReplica = /^READONLY\b/.test(last.said);
+    const what = isReplica
+      ? "is a read-only replica; give the URL of its master"
+      : `has ${last.isInDoubt ? "not answered" : "put the call off"} for ${this.retryMs} ms`;
+    if (isInDoubt) {
+      const effect = "the last call may or may not have taken effect";
+      return address.error(
+        "unreachable",
+        `${what}${last.isInDoubt ? ", so" : ". An earlier try had no answer, so"} ${effect}`,
+        last.said,
+      );
+    }
+    const error = address.error(
+      isReplica ? "refused" : "unreachable",
+      `${what}. The call had no effect`,
+      last.said,
+    );
+    lastingRefusals.add(error);
+    return error;
   }
 
   /** Notes work that closing should wait for. */
@@ -173,10 +204,11 @@ export class RedisLink {
     call: Call<T>,
     repeat: Call<T>,
     leftMs: number,
-  ): Promise<{ value: T } | { said: string }> {
+  ): Promise<{ value: T } | FailedTry> {
     const first = this.#socketTo(address);
     const ended = Promise.withResolvers<T>();
     let socket = first;
+    let isHedged = false;
     const run = (each: Call<T>, on: Socket): void => {
       on.calls++;
       each(on).finally(() => {
@@ -196,6 +228,7 @@ export class RedisLink {
     const hedge = (): void => {
       giveUpAfter(leftMs - silentMs);
       if (this.#isClosed) return;
+      isHedged = true;
       this.#retire(address, first);
       run(repeat, socket = this.#socketTo(address));
     };
@@ -208,9 +241,9 @@ export class RedisLink {
       if (error === WITHDRAWN || error instanceof RedisError) throw error;
       const refusal = refusalOf(error, address);
       if (refusal !== undefined) throw refusal;
-      const said = describeError(error, "message") || `${Object(error).code}`;
+      const said = saidBy(error) || `${Object(error).code}`;
       if (moveOf(said) === undefined && !isMigrating(said)) socket.destroy(error);
-      return { said };
+      return { said, isInDoubt: isHedged || !isReply(error) };
     } finally {
       clearTimeout(timer!);
       if (socket !== first) first.destroy();

@@ -21,13 +21,21 @@ export function isMigrating(said: string): boolean {
   return /^(ASK|TRYAGAIN)\b/.test(said);
 }
 
+export function isReply(error: unknown): boolean {
+  return error instanceof ErrorReply;
+}
+
+export function saidBy(error: unknown): string {
+  return describeError(error, "message").replace(SCRIPT_ERROR, "");
+}
+
 export function isUnknownScript(error: unknown): boolean {
   return error instanceof ErrorReply && error.message.startsWith("NOSCRIPT");
 }
 
 /** The error to give up with at once, or `undefined` if another try on a new socket may succeed. */
 export function refusalOf(error: unknown, address: Address): RedisError | undefined {
-  const said = describeError(error, "message").replace(SCRIPT_ERROR, "");
+  const said = saidBy(error);
   if (error instanceof Deno.errors.NotCapable || /Requires \w+ access/.test(said)) {
     return address.error("denied", "needs a permission: run with --allow-net", said);
   }

@@ -1,7 +1,9 @@
 /** A consumer that runs for as long as its queue does. It takes no more items than it can start at once. */
 import { offAbort, onAbort } from "../../support/abort.ts";
-import { checkFunction, checkInteger, checkOptions } from "../../support/check.ts";
+import { checkDuration, checkFunction, checkInteger, checkOptions } from "../../support/check.ts";
 import { ClosedError } from "../../core/errors.ts";
+import { watchLimits } from "../../core/waiting/wait_options.ts";
+import type { Isolation } from "./isolation.ts";
 import { RedisError } from "../errors.ts";
 import type { Delivery, Leases } from "./leases.ts";
 import { checkDelay } from "./options.ts";
@@ -18,6 +20,8 @@ export interface BackoffOptions {
 export interface ConsumeOptions<T> {
   /** How many items are handled at once. The default is 1. */
   concurrency?: number;
+  /** An item whose handler takes longer fails with a `TimeoutError`, and `delivery.signal` aborts. The default is no limit. */
+  timeoutMs?: number;
   /** The waits before retries. */
   backoff?: BackoffOptions;
   /** Gets what the handler threw, with its delivery, and each failure of Redis. The default is `console.error`. */
@@ -53,15 +57,17 @@ function pause(): Promise<void> {
 export async function consume<T>(
   take: (most: number, signal: AbortSignal) => Promise<Delivery<T>[]>,
   leases: Leases,
+  isolation: Isolation,
   handler: Handler<T>,
   options: ConsumeOptions<T>,
 ): Promise<void> {
   checkFunction("handler", handler);
-  checkOptions(options, ["concurrency", "backoff", "onError", "signal"]);
+  checkOptions(options, ["concurrency", "timeoutMs", "backoff", "onError", "signal"]);
   const { signal, onError = (error: unknown) => console.error(error) } = options;
   checkFunction("onError", onError);
   const concurrency = checkInteger("concurrency", options.concurrency ?? 1, 1);
   const delayAfter = backoffOf(options.backoff ?? {});
+  const timeoutMs = checkDuration("timeoutMs", options.timeoutMs ?? Infinity);
   const stop = new AbortController();
   let handling = 0;
   /** Items that are being handled, or whose outcome Redis has yet to hear. */
@@ -84,12 +90,23 @@ export async function consume<T>(
     return !stop.signal.aborted;
   };
 
+  /** Nothing can stop a handler, so one that is late goes on, and what it does to its delivery has no effect. */
+  const handleInTime = (delivery: Delivery<T>): Promise<unknown> =>
+    new Promise((resolve, reject) => {
+      const limits = { signal: undefined, timeoutMs, cancellable: false };
+      const unwatch = watchLimits(limits, "the handler", (error) => {
+        reject(error);
+        leases.abort(delivery, error);
+      });
+      Promise.try(handler, delivery.item, delivery).then(resolve, reject).finally(unwatch);
+    });
+
   const handle = async (delivery: Delivery<T>): Promise<void> => {
     let failed: { reason: unknown; delayMs: number } | undefined;
     handling++;
     unfinished++;
     try {
-      await handler(delivery.item, delivery);
+      await (timeoutMs === Infinity ? handler(delivery.item, delivery) : handleInTime(delivery));
     } catch (reason) {
       failed = { reason, delayMs: delayAfter(delivery.tries) };
       report(reason, delivery);
@@ -97,11 +114,13 @@ export async function consume<T>(
     handling--;
     wake();
     await leases.endPatiently(delivery, failed, outlast);
+    isolation.remove(delivery);
     if (--unfinished === 0) wake();
   };
 
   if (signal?.aborted) return;
   if (signal !== undefined) onAbort(signal, abort);
+  isolation.concurrency += concurrency;
   while (!stop.signal.aborted) {
     if (handling === concurrency) {
       await change();
@@ -112,8 +131,10 @@ export async function consume<T>(
     if (deliveries?.length === 0) break;
     const late = deliveries?.filter((each) => stop.signal.aborted || void handle(each)) ?? [];
     if (late.length > 0) await Promise.all(late.map((each) => leases.giveBack(each)));
+    for (const each of late) isolation.remove(each);
   }
   while (unfinished > 0) await change();
+  isolation.concurrency -= concurrency;
   if (signal !== undefined) offAbort(signal, abort);
   if (failure !== undefined) throw failure.error;
 }

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { batch, Batcher, Pipeline } from "../../../mod.ts";
-import { test, until } from "../../testing/harness.ts";
+import { finish, ROOT, startDeno, test, until } from "../../testing/harness.ts";
 import { redisTest } from "../../testing/redis_server.ts";
 import { connect, type Delivery } from "../mod.ts";
 import { backoffOf } from "./consume.ts";
@@ -151,3 +151,100 @@ redisTest("an aborted pipeline or batcher gives back what it holds, at no cost",
     .consume(({ done }) => until(isHeld).then(() => second.abort()).then(done));
   assert.deepEqual(triesOf(await jobs.takeMany(9)), [[1, 1], [2, 1]]);
 });
+
+/** Runs a worker that dies once it has `count` items. */
+async function crashWith(url: string, options: object, concurrency: number, count: number) {
+  const program = `import { connect } from ${JSON.stringify(import.meta.resolve("../mod.ts"))};
+    let count = 0;
+    await (await connect(${JSON.stringify(url)})).queue("jobs", ${JSON.stringify(options)})
+      .consume(() => ++count === ${count} ? Deno.exit(3) : new Promise(() => {}), { concurrency: ${concurrency} });`;
+  const { code, stderr } = await finish(
+    startDeno(["eval", "--config", `${ROOT}/deno.json`, program]),
+  );
+  assert.equal(code, 3, stderr);
+}
+
+redisTest("an item whose lease ran out is tried alone, and only then set aside", async (server) => {
+  await using redis = await connect(server.url);
+  const options = { leaseMs: 200, maxTries: 1 };
+  const jobs = redis.queue<number>("jobs", options);
+  await jobs.pushMany([0, 1, 1, 2]);
+  await crashWith(server.url, options, 4, 4);
+  await until(async () => (await jobs.counts()).ready === 4);
+  await Promise.all([jobs.pushMany([3, 4, 5]), jobs.close()]);
+  await crashWith(server.url, options, 4, 1);
+  await until(async () => (await jobs.counts()).leased === 0);
+  const seen: number[][] = [];
+  let running = 0;
+  await jobs.consume(async (n) => {
+    running++;
+    await jobs.counts();
+    seen.push([n, running--]);
+  }, { concurrency: 4 });
+  assert.deepEqual(seen, [[1, 1], [1, 1], [2, 1], [3, 3], [4, 2], [5, 1]]);
+  assert.deepEqual((await jobs.deadLetters()).map(({ item }) => item), [0]);
+  assert.deepEqual(await server.command("KEYS", "*:leased"), []);
+});
+
+redisTest("batch gets an item whose lease ran out by itself", async (server) => {
+  await using redis = await connect(server.url);
+  const jobs = redis.queue<number>("jobs", { leaseMs: 200 });
+  await jobs.pushMany([0, 1]);
+  await crashWith(server.url, { leaseMs: 200 }, 2, 2);
+  await until(async () => (await jobs.counts()).ready === 2);
+  await Promise.all([jobs.pushMany([2, 3]), jobs.close()]);
+  const batches = [];
+  for await (const deliveries of batch(jobs, { minItems: 10, maxItems: 10 })) {
+    batches.push(deliveries.map(({ item }) => item));
+    await Promise.all(deliveries.map((each) => each.done()));
+  }
+  assert.deepEqual(batches, [[0], [1], [2, 3]]);
+});
+
+redisTest(
+  "a handler that outlasts timeoutMs is aborted, and its item is retried",
+  async (server) => {
+    await using redis = await connect(server.url);
+    const jobs = redis.queue<number>("jobs");
+    await Promise.all([jobs.pushMany([0]), jobs.close()]);
+    const deliveries: Delivery<number>[] = [];
+    const errors: unknown[] = [];
+    await jobs.consume((_, delivery) => deliveries.push(delivery) === 1 && new Promise(() => {}), {
+      timeoutMs: 30,
+      backoff: { firstMs: 1 },
+      onError: (error) => errors.push(error),
+    });
+    assert.deepEqual(deliveries.map(({ signal }) => signal.reason?.name), [
+      "TimeoutError",
+      undefined,
+    ]);
+    assert.deepEqual([errors, await deliveries[0].done(), await jobs.counts()], [
+      [deliveries[0].signal.reason],
+      false,
+      EMPTY,
+    ]);
+    await assert.rejects(jobs.consume(() => {}, { timeoutMs: -1 }), /timeoutMs/);
+  },
+);
+
+redisTest("a delivery's signal aborts when its lease is lost", async (server) => {
+  await using redis = await connect(server.url);
+  const jobs = redis.queue<number>("jobs", { leaseMs: 60 });
+  await jobs.push(0);
+  const { signal } = (await jobs.take())!;
+  await jobs.destroy();
+  await until(() => signal.aborted);
+  assert.match(signal.reason.message, /lease has run out/);
+});
+
+redisTest(
+  "a replica is called one, and the call is known to have had no effect",
+  async (server) => {
+    await using redis = await connect(server.url, { retryMs: 2000 });
+    await server.command("REPLICAOF", "127.0.0.1", `${server.port}`);
+    await assert.rejects(redis.queue("jobs").push(1), {
+      kind: "refused",
+      message: /read-only replica.*had no effect/,
+    });
+  },
+);

@@ -1,6 +1,7 @@
 /** The deliveries that one queue object holds: it renews their leases until each is finished. */
 import { checkOptions, MAX_INT32 } from "../../support/check.ts";
 import { describeError } from "../../support/errors.ts";
+import { closedError } from "../link/link.ts";
 import { type Closable, type Session, WaitQueue } from "../link/wait_queue.ts";
 import type { QueueCaller } from "./caller.ts";
 import { checkDelay, type DelayOptions } from "./options.ts";
@@ -15,6 +16,8 @@ export interface Delivery<T> extends AsyncDisposable {
   readonly item: T;
   /** 1 for an item's first delivery, and one more for each that has failed. */
   readonly tries: number;
+  /** Aborts when the item is no longer this consumer's: its lease is lost, its connection closes, or `consume` times it out. */
+  readonly signal: AbortSignal;
   /** Removes the item for good. False, with no effect, if the lease was lost or has been ended before. */
   done(): Promise<boolean>;
   /**
@@ -38,10 +41,23 @@ function tokenOf(delivery: Delivery<unknown>): string {
   return Reflect.get(delivery, TOKEN);
 }
 
+/** An `AbortController` that is made only if it is needed, since it costs more than the rest of a delivery. */
+class Abortable {
+  #controller: AbortController | undefined;
+
+  get signal(): AbortSignal {
+    return (this.#controller ??= new AbortController()).signal;
+  }
+
+  abort(reason: unknown): void {
+    (this.#controller ??= new AbortController()).abort(reason);
+  }
+}
+
 export class Leases implements Closable {
   readonly #session: Session;
   readonly #caller: QueueCaller;
-  readonly #held = new Set<string>();
+  readonly #held = new Map<string, Abortable>();
   /** Finished, and renewed until Redis has heard so. */
   readonly #ending = new Set<string>();
   readonly #endings: WaitQueue<Ending, boolean>;
@@ -69,11 +85,12 @@ export class Leases implements Closable {
   }
 
   get tokens(): string[] {
-    return [...this.#held, ...this.#ending];
+    return [...this.#held.keys(), ...this.#ending];
   }
 
   deliver<T>(token: string, item: T, tries: number): Delivery<T> {
-    this.#held.add(token);
+    const abortable = new Abortable();
+    this.#held.set(token, abortable);
     if (this.#timer === undefined) this.#startTimer();
     const retry = async (
       reason: unknown = "its consumer asked for a retry",
@@ -95,7 +112,11 @@ export class Leases implements Closable {
       },
       [TOKEN]: token,
     };
-    return delivery;
+    return Object.defineProperty(delivery, "signal", { get: () => abortable.signal }) as never;
+  }
+
+  abort(delivery: Delivery<unknown>, reason: unknown): void {
+    this.#held.get(tokenOf(delivery))?.abort(reason);
   }
 
   setAside(token: string, reason: unknown): Promise<boolean> {
@@ -128,7 +149,8 @@ export class Leases implements Closable {
 
   /** Gives back what is still held, so that no other consumer need wait for its lease. */
   async shutDown(): Promise<void> {
-    const endings = Array.from(this.#held, (token): Ending => [token, false]);
+    const endings = Array.from(this.#held.keys(), (token): Ending => [token, false]);
+    for (const each of this.#held.values()) each.abort(closedError());
     this.#held.clear();
     this.#stop();
     // The last first, since each part goes to the front.
@@ -161,7 +183,11 @@ export class Leases implements Closable {
     this.#isRenewing = true;
     try {
       const { value } = await this.#caller.call<string>("renew", tokens, { whenFull: "run" });
-      tokens.forEach((token, i) => value[i] === "0" && this.#held.delete(token));
+      for (const token of tokens.filter((_, i) => value[i] === "0")) {
+        const lost = this.#held.get(token);
+        this.#held.delete(token);
+        lost?.abort(new DOMException("the delivery's lease has run out", "AbortError"));
+      }
     } catch {
       // The next renewal may be in time. If not, `done` says so.
     }

@@ -30,7 +30,8 @@ import {
 import { type Push, Pushes } from "./pushes.ts";
 import { readerOf } from "./reader.ts";
 import { NONE } from "./script.ts";
-import { Takes } from "./takes.ts";
+import type { Isolation } from "./isolation.ts";
+import { endOrWait, Takes } from "./takes.ts";
 
 /** What a queue holds, for all its users. */
 export interface QueueCounts {
@@ -84,6 +85,8 @@ export class RedisQueue<T = unknown> implements AsyncIterable<Delivery<T>> {
   readonly #triedPushes: WaitQueue<Push, boolean>;
   readonly #takes: WaitQueue<number, Delivery<T>[]>;
   readonly #triedTakes: WaitQueue<number, Delivery<T>[]>;
+  readonly #isolatedTakes: WaitQueue<number, Delivery<T>[]>;
+  readonly #isolation: Isolation;
 
   /** @internal */
   constructor(
@@ -118,6 +121,17 @@ export class RedisQueue<T = unknown> implements AsyncIterable<Delivery<T>> {
       listenFor("items"),
     );
     this.#triedTakes = new WaitQueue(session, (calls, flight) => takes.serve(calls, flight, "try"));
+    this.#isolation = takes.isolation;
+    this.#isolatedTakes = new WaitQueue(
+      session,
+      async (calls, flight) =>
+        endOrWait(
+          calls,
+          await takes.takeIsolatedFor(calls, flight, this.#isolatedTakes.wake),
+          "wait",
+        ),
+      listenFor("items"),
+    );
     this.#openReader = () =>
       readerOf(takes, this.#leases, (serve) => new WaitQueue(session, serve, listenFor("items")));
   }
@@ -222,7 +236,7 @@ export class RedisQueue<T = unknown> implements AsyncIterable<Delivery<T>> {
 
   /**
    * Calls `handler` with each item. An item is done when the handler returns, and is retried after a
-   * growing delay when it throws. This outlasts any outage of Redis. It ends once the queue is closed and
+   * growing delay when it throws, or takes longer than `options.timeoutMs`. This outlasts any outage of Redis. It ends once the queue is closed and
    * empty, the signal aborts, or the connection is closed, and its last handler has returned.
    *
    * @throws {RedisError} If the user is denied, or the options differ.
@@ -232,8 +246,9 @@ export class RedisQueue<T = unknown> implements AsyncIterable<Delivery<T>> {
     options: ConsumeOptions<T> = {},
   ): Promise<void> {
     return consume(
-      (most, signal) => this.takeMany(most, { signal }),
+      async (most, signal) => await this.#isolatedTakes.add(most, beginAsyncWait({ signal })),
       this.#leases,
+      this.#isolation,
       handler,
       options,
     );

@@ -17,16 +17,17 @@ export function readerOf<T>(
   let controller = new AbortController();
   let owesLull = false;
   let isAtRest = false;
+  takes.isolation.concurrency = Infinity;
 
   const serve = async (calls: TakeCall<T>[], flight: Flight): Promise<number | void> => {
-    const reply = await takes.takeFor(calls, flight);
-    const { taken, ended, rest } = reply;
+    const reply = await takes.takeIsolatedFor(calls, flight, reads.wake);
+    const { taken, ended, rest, isHeldBack } = reply;
     isAtRest = rest !== undefined;
     if (taken > 0) return void (owesLull = true);
     // Deliveries that have gone through unfinished are the user's, who may finish them after the end.
     const isOver = rest?.delayed === 0 && out.size === 0 && rest.leased <= leases.count;
     if (ended || isOver) return calls[0].resolve([]);
-    if (!isAtRest || !owesLull) return waitOf(reply);
+    if (!(isAtRest || isHeldBack) || !owesLull) return waitOf(reply);
     owesLull = false;
     calls[0].reject(LULL);
   };
@@ -34,6 +35,7 @@ export function readerOf<T>(
 
   const lend = (delivery: Delivery<T>): void => {
     const pass = (): void => {
+      takes.isolation.remove(delivery);
       if (out.delete(delivery) && out.size === 0 && isAtRest) reads.wake();
     };
     const end = (ending: Promise<unknown>): Promise<void> => ending.then(pass, pass);

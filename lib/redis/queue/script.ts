@@ -7,6 +7,11 @@
  * before that, and a delayed one a number in 16 digits. Each token stands for one delivery, and never comes
  * again. In a call's bytes, each string has its length before it, in 4 bytes.
  *
+ * An item whose lease has run out is a suspect: it may have killed its consumer. `leased` counts those that wait,
+ * under `!` and the entry's SHA-1. A take that `isolates` gets a suspect only alone, and only if its consumer has no
+ * other item. A token that starts with `+` was taken beside others by such a consumer. If it runs out, the item may
+ * not be to blame, and is not set aside yet.
+ *
  * The state's `options` are those of the first user. Once `configured` is there, it holds those in force.
  *
  * Whoever changes what a caller may be waiting for publishes on the channel `items` or `room`.
@@ -18,6 +23,7 @@ export const QUEUE_KEYS = ["state", "ready", "leases", "leased", "dead", "delaye
 export const NONE = -1;
 /** The tokens of one take are a stem and a number. All have four digits, so they sort in the items' order. */
 export const FIRST_TOKEN = 1000;
+export const IN_COMPANY = "+";
 /** Lua can pass only so many arguments, and one call should not hold Redis up for long. */
 export const MAX_TAKEN = 1000;
 
@@ -72,25 +78,39 @@ local function giveBack(token)
   return entry and redis.call('LPUSH', READY, entry)
 end
 
-local function fail(token, reason, side, isLast, delayMs)
+local function suspects(entry) return '!' .. redis.sha1hex(entry) end
+local function isSuspect(entry)
+  return struct.unpack('<I4', entry) > 0 and redis.call('HEXISTS', LEASED, suspects(entry)) == 1
+end
+local function countSuspect(entry, change)
+  local field = suspects(entry)
+  local count = (redis.call('HGET', LEASED, field) or 0) + change
+  if count > 0 then redis.call('HSET', LEASED, field, count) else redis.call('HDEL', LEASED, field) end
+end
+
+local function fail(token, reason, hasRunOut, isLast, delayMs)
   local entry = unlease(token)
   if not entry then return false end
   local tries = struct.unpack('<I4', entry) + 1
   entry = struct.pack('<I4', tries) .. string.sub(entry, 5)
-  if isLast or (options.maxTries ~= ${NONE} and tries >= options.maxTries) then
+  local isToBlame = not hasRunOut or string.sub(token, 1, 1) ~= '${IN_COMPANY}'
+  if isLast or (isToBlame and options.maxTries ~= ${NONE} and tries >= options.maxTries) then
     redis.call('RPUSH', DEAD, sized(reason) .. entry)
   elseif delayMs > 0 then
     delay(entry, delayMs)
+  elseif hasRunOut then
+    countSuspect(entry, 1)
+    redis.call('LPUSH', READY, entry)
   else
-    redis.call(side, READY, entry)
+    redis.call('RPUSH', READY, entry)
   end
   return true
 end
 
 local function reclaim()
   local expired = redis.call('ZRANGEBYSCORE', LEASES, '-inf', NOW, 'LIMIT', 0, CHUNK)
-  if #expired > 0 then requireCommands('HGET ZREM HDEL LPUSH RPUSH') end
-  for i = #expired, 1, -1 do fail(expired[i], 'its lease ran out', 'LPUSH', false, 0) end
+  if #expired > 0 then requireCommands('HGET HSET ZREM HDEL LPUSH RPUSH') end
+  for i = #expired, 1, -1 do fail(expired[i], 'its lease ran out', true, false, 0) end
 end
 
 local function promote()
@@ -186,7 +206,19 @@ local function pop(most)
   return entries
 end
 
-operation('take', 'LPOP LPUSH RPUSH ZADD ZREM HSET HDEL ZRANGE ZRANGEBYSCORE', function(call)
+-- Leaves in the entries those that the call may have, and says whether the first was a suspect.
+local function isolate(entries, call)
+  for i, entry in ipairs(entries) do
+    if isSuspect(entry) then
+      local kept = not call.isolates and #entries or (i == 1 and call.isolates == 'idle') and 1 or i - 1
+      if i <= kept then countSuspect(entry, -1) end
+      for back = #entries, kept + 1, -1 do redis.call('LPUSH', READY, table.remove(entries, back)) end
+      if call.isolates then return i == 1 end
+    end
+  end
+end
+
+operation('take', 'HGET HEXISTS LPOP LPUSH RPUSH ZADD ZREM HSET HDEL ZRANGE ZRANGEBYSCORE', function(call)
   for _, lost in ipairs(call.lost) do
     for i = lost[2], 1, -1 do giveBack(lost[1] .. (${FIRST_TOKEN} + i - 1)) end
   end
@@ -195,10 +227,14 @@ operation('take', 'LPOP LPUSH RPUSH ZADD ZREM HSET HDEL ZRANGE ZRANGEBYSCORE', f
   promote()
   local allowed, periodLeft = allowance()
   local entries = pop(math.min(call.most, allowed, CHUNK))
+  local isAlone = isolate(entries, call)
+  if isAlone and #entries == 0 then return { taken = 0, isHeldBack = true, waitMs = ${NONE} } end
+  if isAlone then wake('items') end
+  local stem = isAlone and string.gsub(call.stem, '^%${IN_COMPANY}', '') or call.stem
   if #entries > 0 then
     local scores, pairs, deadline = {}, {}, string.format('%.0f', NOW + options.leaseMs)
     for i, entry in ipairs(entries) do
-      local token = call.stem .. (${FIRST_TOKEN} + i - 1)
+      local token = stem .. (${FIRST_TOKEN} + i - 1)
       scores[2 * i - 1], scores[2 * i], pairs[2 * i - 1], pairs[2 * i] = deadline, token, token, entry
       entries[i] = sized(entry)
     end
@@ -206,7 +242,7 @@ operation('take', 'LPOP LPUSH RPUSH ZADD ZREM HSET HDEL ZRANGE ZRANGEBYSCORE', f
     redis.call('HSET', LEASED, unpack(pairs))
     if options.periodMs then set('taken', s.taken + #entries) end
     wake('room')
-    return { taken = #entries }, table.concat(entries)
+    return { taken = #entries, isAlone = isAlone or nil }, table.concat(entries)
   end
   if redis.call('LLEN', READY) > 0 then return { taken = 0, waitMs = periodLeft or ${NONE} } end
   local due = math.min(soonest(LEASES) or math.huge, soonest(DELAYED) or math.huge)
@@ -221,7 +257,7 @@ operation('finish', 'HGET HDEL ZREM LPUSH RPUSH HSET ZADD LLEN', function(finish
   for i, each in ipairs(finished) do
     local held
     if each[2] then
-      held = fail(each[1], each[2], 'RPUSH', each[3], each[4])
+      held = fail(each[1], each[2], false, each[3], each[4])
     elseif #each == 1 then
       held = redis.call('HDEL', LEASED, each[1]) == 1
       done[#done + 1] = each[1]

@@ -1,6 +1,6 @@
 /** The plan for a user's own command. */
 import { UsageError } from "../../support/cli/command.ts";
-import { quoteWord, splitWords } from "../../support/cli/shell.ts";
+import { splitWords, systemShell } from "../../support/cli/shell.ts";
 import type { Analysis } from "../table.ts";
 import { type Job, type Plan, ROUND_MARK } from "./plan.ts";
 
@@ -26,7 +26,7 @@ export interface Sweep extends Analysis {
   warmup: number;
   /** The longest that one run may take. */
   timeoutMs?: number;
-  /** Runs the commands through `sh -c`, with each value quoted. */
+  /** Runs the commands through `sh -c`, or `cmd.exe` on Windows, with each value quoted. */
   shell?: boolean;
   /** Requires each setting's stdout to equal its baseline's. */
   check?: boolean;
@@ -112,7 +112,8 @@ export function sweepPlan(sweep: Sweep): Plan {
         },
       );
     const argvOf = (name: string, line: string | string[]): string[] => {
-      if (sweep.shell) return ["sh", "-c", fill([line].flat().join(" "), quoteWord)];
+      const shell = systemShell();
+      if (sweep.shell) return [...shell.argv, fill([line].flat().join(" "), shell.quote)];
       return (typeof line === "string" ? splitWords(name, line) : line).map((word) => fill(word));
     };
     return {

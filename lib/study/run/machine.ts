@@ -2,6 +2,7 @@
 import { cpus, totalmem } from "node:os";
 import { delimiter, resolve } from "node:path";
 import { piecesOf, unlessMissing } from "../../support/cli/files.ts";
+import { shellLineOf } from "../../support/cli/shell.ts";
 import type { Host } from "../kind.ts";
 import { digestOf, jobsOf, type Plan } from "../plan/plan.ts";
 import { askProgram } from "./process.ts";
@@ -73,7 +74,7 @@ export function fingerprint(plan: Plan, host: Host): Record<string, string> {
   const folders = (Deno.env.get("PATH") ?? "").split(delimiter);
   const digests = new Map<string, string>();
   for (const { job: { argv, stdin = "", prepare } } of jobsOf(plan).values()) {
-    const words = argv[0] === "sh" && argv[1] === "-c" ? argv[2].split(/[\s'"]+/) : argv;
+    const words = shellLineOf(argv)?.split(/[\s'"]+/) ?? argv;
     for (const [i, word] of [...words, prepare ? "" : stdin].entries()) {
       const places = i === 0 && !word.includes("/") ? folders : [cwd];
       const path = places.map((place) => resolve(place, word)).find((each) => statOf(each)?.isFile);

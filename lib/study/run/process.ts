@@ -3,9 +3,9 @@ import { spawn } from "node:child_process";
 import { closeSync, openSync } from "node:fs";
 import { unlessMissing } from "../../support/cli/files.ts";
 
-import { quoteWords } from "../../support/cli/shell.ts";
-
+import { quoteWords, shellLineOf } from "../../support/cli/shell.ts";
 import { UsageMeter } from "./usage.ts";
+
 const STDERR_LINES = 20;
 
 export interface Invocation {
@@ -49,6 +49,9 @@ export function tailOf(path: string): string {
 
 /** A process group would be simpler, but making one triples the cost of starting a process. */
 function killWithDescendants(pid: number): void {
+  if (Deno.build.os === "windows") {
+    return void askProgram(["taskkill", "/pid", `${pid}`, "/t", "/f"]);
+  }
   const pairs = (askProgram(["ps", "-A", "-o", "pid=,ppid="]) ?? "").split("\n").map((line) =>
     line.trim().split(/\s+/).map(Number)
   );
@@ -77,8 +80,15 @@ export async function timeProcess(run: Invocation): Promise<Measurement> {
   const meter = cleanup.use(new UsageMeter());
 
   const program = unrecognised(argv[0]);
+  // `cmd.exe` does not undo the quoting that other programs get.
+  const cmdLine = Deno.build.os === "windows" ? shellLineOf(argv) : undefined;
   const began = performance.now();
-  const child = spawn(program, argv.slice(1), options);
+  const child = cmdLine === undefined
+    ? spawn(program, argv.slice(1), options)
+    : spawn(program, [...argv.slice(1, -1), `"${cmdLine}"`], {
+      ...options,
+      windowsVerbatimArguments: true,
+    });
   const stop = (): void => void (child.pid && killWithDescendants(child.pid));
   signal?.addEventListener("abort", stop);
   cleanup.defer(() => signal?.removeEventListener("abort", stop));

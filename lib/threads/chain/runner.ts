@@ -4,6 +4,7 @@
  * It uses the compiled loop until a function returns a promise. From then on each item goes through the steps by
  * itself, so that several can be pending. Their values and errors still take effect in the order of the items.
  */
+import { currentTask, enterTask, leaveTask, runAsTask, Task } from "../../core/task.ts";
 import { peekPromise } from "../../platform/internals.ts";
 import { hasTransfer } from "../../send/values/transfer.ts";
 import { isObject } from "../../support/check.ts";
@@ -22,6 +23,7 @@ import {
 /** An item that has been started, and has not taken effect. */
 interface Started {
   readonly index: number;
+  readonly task: Task;
   /** What has come out of its last step. */
   readonly values: unknown[];
   taken: number;
@@ -57,6 +59,8 @@ export class Runner {
   failure: { error: unknown } | undefined;
   #isDoomed = false;
   #isAdding = false;
+  #isCancelled = false;
+  readonly #parent = currentTask();
   #isCompiled: boolean;
   #quickLoop: InnerLoop | undefined;
   #slowLoop: InnerLoop | undefined;
@@ -101,17 +105,29 @@ export class Runner {
       const loop = to - from < INLINE_FROM
         ? this.#slowLoop ??= callingLoop(chain, work)
         : this.#quickLoop ??= inliningLoop(chain, work);
+      const task = Task.within(this.#parent);
+      const outer = enterTask(task);
       try {
         index = loop(from, to, state, work);
       } catch (error) {
         this.failure = { error };
       }
-      if (state.stalled === undefined) return index;
+      leaveTask(outer);
+      if (state.stalled === undefined) {
+        task.end("finished");
+        return index;
+      }
       this.#isCompiled = false;
-      this.#start(index++);
+      this.#start(index++, task);
     }
-    while (index < to && this.canStart) this.#start(index++);
+    while (index < to && this.canStart) this.#start(index++, Task.within(this.#parent));
     return index;
+  }
+
+  /** For a loop that ends early: the items under way throw from their waits, and take nothing more. */
+  cancelUnfinished(): void {
+    this.#isCancelled = true;
+    for (let item; (item = this.#started.shift()) !== undefined;) item.task.end("cancelled");
   }
 
   /** Outputs the total of the block that is open, if one is. */
@@ -123,7 +139,7 @@ export class Runner {
     state.blockEnd = 0;
   }
 
-  #start(index: number): void {
+  #start(index: number, task: Task): void {
     const { state, chain } = this;
     const { items, start, stalled } = state;
     state.stalled = undefined;
@@ -131,6 +147,7 @@ export class Runner {
     const isHole = chain.skipsHoles && value === undefined && !(index - start in items!);
     const item: Started = {
       index,
+      task,
       values: [],
       taken: 0,
       isSettled: true,
@@ -142,6 +159,7 @@ export class Runner {
       item.failure = { error };
       this.#isDoomed = true;
     };
+    const outer = enterTask(task);
     try {
       if (stalled?.step === this.#stepCount) this.#setTotal(stalled.result);
       else if (!isHole) {
@@ -154,6 +172,7 @@ export class Runner {
     } catch (error) {
       fail(error);
     }
+    leaveTask(outer);
     this.#commit();
   }
 
@@ -179,6 +198,7 @@ export class Runner {
   }
 
   #enter(step: number, value: unknown, item: Started): Rest {
+    if (this.#isCancelled) return;
     if (step < this.#stepCount) {
       return withResult(
         this.#call(step, item.index, value),
@@ -223,12 +243,13 @@ export class Runner {
       if (item === undefined || !item.isSettled) return;
       if (item.taken < item.values.length) {
         const value = item.values[item.taken++];
-        if (addsUp(chain)) this.#add(value, item.index);
+        if (addsUp(chain)) runAsTask(item.task, () => this.#add(value, item.index));
         else state.output[state.count++] = value;
         continue;
       }
       if (item.isHole && isOneToOne(chain)) state.count++;
       this.failure = item.failure;
+      item.task.end("finished");
       this.#started.shift();
     }
   }

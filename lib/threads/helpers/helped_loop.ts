@@ -1,4 +1,6 @@
 /** One loop as a helper sees it: its copy of the world, and the running of a chunk. */
+import { hooks } from "../../core/hooks.ts";
+import { afterUnhandledRejections } from "../transport/strays.ts";
 import { runAsTask, Task } from "../../core/task.ts";
 import { withInspector } from "../../platform/inspector.ts";
 import { Capture } from "../../send/snapshot/capture.ts";
@@ -41,7 +43,7 @@ const runners = new WeakMap<Task, Runner>();
 
 /** Makes an uncaught error the failure of the range that it came from. Returns false if that has ended. */
 export function failItem(task: Task, error: unknown): boolean {
-  const runner = runners.get(task);
+  const runner = runners.get(task.outermost);
   if (runner === undefined) return false;
   runner.failure ??= { error };
   runner.wake();
@@ -181,25 +183,23 @@ export class HelpedLoop {
     const overlap = objects?.findOverlap(range);
     if (overlap !== undefined) this.#trouble = { change: overlap };
     if (overlap !== undefined || from >= limit[0]) return done;
-    const runner = new Runner(
-      chain,
-      this.#work,
-      newOutput(chain, to - from),
-      NO_TOTAL,
-      () => this.#wake(),
-    );
-    Object.assign(runner.state, { items, start: chunk.from });
     // The loop's end cancels the task, so an item that blocks in one of Skein's calls ends too.
     const task = new Task(stop);
+    const output = newOutput(chain, to - from);
+    const runner = runAsTask(
+      task,
+      () => new Runner(chain, this.#work, output, NO_TOTAL, () => this.#wake()),
+    );
+    Object.assign(runner.state, { items, start: chunk.from });
     runners.set(task, runner);
     const began = performance.now();
     await runAsTask(task, () => this.#runItems(runner, range));
     const ended = performance.now();
+    runner.cancelUnfinished();
+    if (this.setup.job === undefined && !hooks.isSimulated?.()) await afterUnhandledRejections();
     runners.delete(task);
-    if (task.isCancelled) {
-      task.endWaits();
-      return done;
-    }
+    task.end(task.isCancelled ? "cancelled" : "finished");
+    if (task.isCancelled) return done;
     const { failure, state } = runner;
     if (runner.isOver) limit[0] = Math.min(limit[0], to);
     const outputs = state.count === state.output.length

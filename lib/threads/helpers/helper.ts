@@ -6,17 +6,20 @@
  */
 import { standIns } from "../../core/brand.ts";
 import { hooks } from "../../core/hooks.ts";
-import { reportMemoryPressure } from "../../core/shared_array.ts";
+import { collectSharedMemory } from "../../core/collection.ts";
 import { startSystemTimer } from "../../platform/internals.ts";
 import { Deque } from "../../support/deque.ts";
-import { describeError } from "../../support/errors.ts";
+import { realNow } from "../../support/clock.ts";
+import { ExitRequest, hasLeftovers, passOnStray } from "./leftovers.ts";
 import type { Port } from "../transport/port.ts";
 import { IDLE_MS } from "../transport/protocol.ts";
 import { catchStrays } from "../transport/strays.ts";
 import { loopCounts } from "./counts.ts";
 import { failItem, HelpedLoop } from "./helped_loop.ts";
-import type { Chunk, Reply, ToHelper } from "./protocol.ts";
+import type { Chunk, IdleState, Reply, ToHelper } from "./protocol.ts";
 import { sendToScheduler } from "./scheduler.ts";
+
+const LOOK_MS = 11;
 
 export class Helper {
   readonly #loops = new Map<string, { loop: HelpedLoop; port: MessagePort | undefined }>();
@@ -32,13 +35,13 @@ export class Helper {
       () => stop("got a value that it could not read"),
     );
     catchStrays((error, task) => {
-      if (task !== undefined && failItem(task, error)) return;
-      console.error(`An error that a parallel loop left behind: ${describeError(error)}`);
+      if (task === undefined || task.isCancelled || !failItem(task, error)) {
+        passOnStray(error, task);
+      }
     });
     const close = (): void => stop("closed itself");
-    // The caller runs an item again that has thrown a `TypeError`, and so ends the program as the plain loop does.
     const exit = (code = 0): never => {
-      throw new TypeError(`a parallel loop called Deno.exit(${code})`);
+      throw new ExitRequest(code);
     };
     standIns.set(close, globalThis.close).set(exit, Deno.exit);
     Object.assign(globalThis, { close });
@@ -59,7 +62,7 @@ export class Helper {
       const { loop, port } = this.#loops.get(message.loopId)!;
       this.#loops.delete(message.loopId);
       loop.end().then(() => port?.close());
-      reportMemoryPressure(loop.setup.sharedBytes);
+      collectSharedMemory();
     } else {
       this.#received++;
       this.#chunks.push(message.chunk);
@@ -84,11 +87,17 @@ export class Helper {
   }
 
   #reportIdle(): void {
-    const report = (isLong: boolean): void =>
-      sendToScheduler({ type: "idle", received: this.#received, isLong }, []);
-    report(false);
-    if (this.#running > 0) return;
-    this.#endIdle = startSystemTimer(() => report(true), IDLE_MS);
+    const report = (state: IdleState): void =>
+      sendToScheduler({ type: "idle", received: this.#received, state }, []);
+    if (this.#running > 0) return report("busy");
     hooks.idle?.(true);
+    const since = realNow();
+    const look = (): void => {
+      if (hasLeftovers(since)) return void (this.#endIdle = startSystemTimer(look, LOOK_MS));
+      report("quiet");
+      this.#endIdle = startSystemTimer(() => report("long quiet"), IDLE_MS);
+    };
+    report("busy");
+    look();
   }
 }

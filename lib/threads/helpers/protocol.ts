@@ -13,6 +13,7 @@ import type { Change, Rigour } from "../../send/snapshot/snapshot.ts";
 import type { SentLayer } from "../../send/snapshot/world.ts";
 import type { Environment } from "../../send/state/environment.ts";
 import type { SentSetUp } from "../../send/state/loop_set_ups.ts";
+import type { Serialised } from "../../send/values/placeholders.ts";
 import type { Chain } from "../chain/chain.ts";
 import type { Range } from "./claims.ts";
 
@@ -46,8 +47,6 @@ export interface Setup {
   readonly isLongWork: boolean;
   /** The size of a helper's first range. */
   readonly rangeSize: number;
-  /** About how many bytes of shared memory come along. */
-  readonly sharedBytes: number;
 }
 
 /** Items that hold objects. */
@@ -120,9 +119,15 @@ export type ToHelper =
   | { type: "setup"; setup: Setup; port: MessagePort | undefined }
   | Exclude<ToScheduler, { type: "setup" }>;
 
+/** "busy" while its items wait for nested loops, or may have left something running. */
+export type IdleState = "busy" | "quiet" | "long quiet";
+
 export type FromHelper =
   | ToScheduler
   | { type: "reply"; reply: Reply }
   /** It has run out of work, after receiving this many chunks. */
-  | { type: "idle"; received: number; isLong: boolean }
+  | { type: "idle"; received: number; state: IdleState }
+  /** What a timer or a promise of an item that has finished did. */
+  | { type: "uncaught"; error: Serialised }
+  | { type: "exit"; code: number }
   | { type: "stopped"; reason: string };

@@ -7,6 +7,9 @@
  */
 import { threadCount } from "../../core/thread_count.ts";
 import { startSystemTimer } from "../../platform/internals.ts";
+import { deserialise } from "../../send/values/deserialise.ts";
+import { AsyncCall } from "../../core/waiting/async_call.ts";
+import { UNLIMITED } from "../../core/waiting/wait_options.ts";
 import { nextTurn } from "../../support/event_loop.ts";
 import { type LibraryWorker, startLibraryWorker } from "../transport/library_worker.ts";
 import { relay, type SchedulerMessage, sendToScheduler as send } from "../transport/protocol.ts";
@@ -28,6 +31,8 @@ interface HelperThread {
   /** How many chunks it has been posted: in all, and since it was last idle. */
   posted: number;
   load: number;
+  /** Set from a reply of its until it is quiet, while it keeps the process alive. */
+  letProcessEnd?: () => void;
 }
 
 interface Offer {
@@ -42,6 +47,19 @@ interface Offer {
 
 function unclaimedOf({ chunks }: Offer): Offer["chunks"] {
   return chunks.filter(({ chunk }) => new Claims(chunk.claims!).unclaimed > 0);
+}
+
+function keepProcessAlive(): () => void {
+  const call = new AsyncCall("the other threads of a loop", [], UNLIMITED, {
+    resolve() {},
+    reject() {},
+  });
+  return () => call.resolve(undefined);
+}
+
+function release(helper: HelperThread): void {
+  helper.letProcessEnd?.();
+  helper.letProcessEnd = undefined;
 }
 
 class LoopScheduler {
@@ -79,6 +97,7 @@ class LoopScheduler {
         return this.#end(message.loopId);
       case "reply": {
         const { loopId } = message.reply;
+        sender!.letProcessEnd ??= keepProcessAlive();
         return (this.#offers.get(loopId)?.deliver ?? this.#ended.get(loopId)?.deref())?.(
           message.reply,
         );
@@ -86,7 +105,14 @@ class LoopScheduler {
       case "idle":
         if (message.received < sender!.posted) return;
         sender!.load = 0;
-        return message.isLong ? this.#remove(sender!, undefined) : this.#feedIdleHelpers();
+        if (message.state !== "busy") release(sender!);
+        return message.state === "long quiet"
+          ? this.#remove(sender!, undefined)
+          : this.#feedIdleHelpers();
+      case "uncaught":
+        return reportError(deserialise(message.error));
+      case "exit":
+        return Deno.exit(message.code);
       case "stopped":
         return this.#remove(sender!, message.reason);
     }
@@ -212,6 +238,7 @@ class LoopScheduler {
   #remove(helper: HelperThread, reason: string | undefined): void {
     this.#helpers = this.#helpers.filter((each) => each !== helper);
     this.#starting.delete(helper);
+    release(helper);
     helper.link.terminate(reason !== undefined);
     for (const [loopId, offer] of this.#offers) {
       if (offer.owner === helper) this.#end(loopId);

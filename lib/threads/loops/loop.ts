@@ -95,6 +95,7 @@ class Loop implements LoopParts {
       hasFailed = true;
       throw error;
     } finally {
+      runner.cancelUnfinished();
       // Before the helpers are waited for, so that no further item is read. As in `for of`, an error in closing does
       // not hide the loop's own.
       const closing = feed.isComplete ? undefined : feed.close();

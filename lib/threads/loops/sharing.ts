@@ -1,7 +1,7 @@
 /** The caller's side of `protocol.ts`: offering chunks of one loop, and receiving the helpers' replies. */
 import { ThreadError } from "../../core/errors.ts";
 import { hooks } from "../../core/hooks.ts";
-import { isSharedMemory, sharedBuffer, sharedWords } from "../../core/memory.ts";
+import { sharedBuffer, sharedWords } from "../../core/memory.ts";
 import { uniqueId } from "../../core/thread.ts";
 import { loadImports, Replica } from "../../send/snapshot/replica.ts";
 import { realNow } from "../../support/clock.ts";
@@ -82,8 +82,6 @@ export class Sharing {
       rangeSize: itemMs > 0
         ? Math.ceil(intervalMs(hasTotal ? SLICE_MS : 0, planner.chunkMs) / itemMs)
         : 1,
-      sharedBytes: [feed.items, ...evidence.shared].filter(isSharedMemory)
-        .reduce((sum, each) => sum + (each as ArrayBufferView).byteLength, 0),
     };
     noteShared();
     if (hooks.helpLoop !== undefined) return;

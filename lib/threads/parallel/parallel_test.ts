@@ -260,7 +260,7 @@ test("in the background no item runs here, so this thread can answer them, for m
 test("a signal stops a loop with its reason: before it begins, while it computes, and while it waits", async () => {
   const isReason = (reason: unknown) => reason === "stop";
   await assert.rejects(
-    parallel([1], { signal: AbortSignal.abort("stop") }).forEach(assert.fail),
+    parallel([1], { signal: AbortSignal.abort("stop") }).forEach(() => assert.fail()),
     isReason,
   );
   for (const body of [() => 0, () => new Promise(() => {})]) {
@@ -353,9 +353,13 @@ test("the short forms take any iterable, an index and options", async () => {
 
 test("a short form that mostly waits says how to overlap its items", async () => {
   using warnings = captureWarnings();
-  await parallelMap(numbers(5), () => new Promise((resolve) => setTimeout(resolve, 100)), {
-    threads: 1,
-  });
+  await parallelMap(
+    numbers(5),
+    () => new Promise<number>((resolve) => setTimeout(() => resolve(0), 100)),
+    {
+      threads: 1,
+    },
+  );
   assert.match(warnings.join(), /mostly waited.*parallel\(items\)/s);
 });
 

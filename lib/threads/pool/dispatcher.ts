@@ -256,9 +256,13 @@ export class Dispatcher implements Polled, ThreadEvents<PoolTask> {
     task.state = "sending";
     this.#isSending = true;
     try {
-      thread.send(task);
-      task.state = "thread";
-      task.thread = thread;
+      if (thread.send(task)) {
+        task.state = "thread";
+        task.thread = thread;
+      } else {
+        task.state = "backlog";
+        this.#backlog.unshift(task);
+      }
     } catch (error) {
       this.#fail(task, error);
     }

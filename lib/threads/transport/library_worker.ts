@@ -1,4 +1,5 @@
 /** Starts a thread from the library's script, and makes it known to reports and traces. */
+import { sharedMemoryCount } from "../../core/collection.ts";
 import { type ChildThread, hooks } from "../../core/hooks.ts";
 import { threadHub } from "../../core/memory.ts";
 import { thisThread } from "../../core/thread.ts";
@@ -14,6 +15,7 @@ export interface StartMessage {
   readonly role?: Role;
   readonly memory?: ThreadMemory;
   readonly hub: Int32Array;
+  readonly memoryCount: Int32Array;
   readonly cores: number | undefined;
   readonly mainModule: string | undefined;
   readonly inherited: ChildThread["inherited"];
@@ -76,6 +78,7 @@ export function startLibraryWorker(
   const start: StartMessage = {
     ...work,
     hub: threadHub(),
+    memoryCount: sharedMemoryCount(),
     cores: thisThread.cores,
     mainModule: registry.mainModule,
     inherited: child.inherited,

@@ -10,9 +10,11 @@
  * Invariant: each claimed task gets one final report, or else the thread reports that it has stopped.
  * After that it starts nothing, and holds no lock of Skein's own.
  */
+import { collectSharedMemory } from "../../core/collection.ts";
 import { hooks } from "../../core/hooks.ts";
 import {
   cancellation,
+  currentTask,
   enterTask,
   leaveTask,
   runAsTask,
@@ -152,18 +154,25 @@ export class TaskRunner {
   /** Deno tells the parent nothing when a worker closes itself. */
   #catchEndings(): void {
     catchStrays((error, task) => {
-      const isLeftOver = task !== undefined && this.#task !== undefined && task !== this.#task;
-      if (!isLeftOver) return this.#stop("crashed", { error });
+      if (!this.#isLeftOver(task)) return this.#stop("crashed", { error });
       console.error(`An error that an earlier task left behind: ${Deno.inspect(error)}`);
     });
-    const close = (): void => this.#stop("closed itself");
-    Object.assign(globalThis, { close });
+    const end = (call: string): void => {
+      if (!this.#isLeftOver(currentTask())) return this.#stop("closed itself");
+      throw new Error(`${call} was called after its task had ended, and is ignored`);
+    };
+    Object.assign(globalThis, { close: () => end("close()") });
     Object.assign(Deno, {
       exit(code = 0): never {
-        close();
+        end(`Deno.exit(${code})`);
         throw new Error(`Deno.exit(${code})`);
       },
     });
+  }
+
+  /** What an earlier task has left behind must not stop the thread, which may have the next one by then. */
+  #isLeftOver(task: Task | undefined): boolean {
+    return task !== undefined && task.outermost.hasEnded;
   }
 
   async #loadModule(): Promise<void> {
@@ -183,6 +192,7 @@ export class TaskRunner {
     const sent = sentByMessage ? this.#messages.shift() : requests.value();
     // Only now: after `advance` the parent may overwrite the record.
     requests.advance();
+    if (sentByMessage) collectSharedMemory();
     const message = sentByMessage ? sent as Serialised & { prelude?: preludes.Prelude } : undefined;
     // Also for a task that has been taken back, since its set-ups are not sent again.
     if (message?.prelude !== undefined) this.#setUp(message.prelude, message);

@@ -5,17 +5,23 @@
  * time of the `error` event, so callbacks are wrapped.
  */
 import { standIns } from "../../core/brand.ts";
+import { isPendingTimeout } from "../../platform/internals.ts";
 import { currentTask, type Task } from "../../core/task.ts";
 
 let lastThrow: { error: unknown; task: Task } | undefined;
 
+/** Not those that these set in turn, as a poll does: only the main thread's copy of it would ever be stopped. */
+const timeouts = new Map<unknown, Task>();
+const PRUNE_EVERY = 4096;
+let timeoutCount = 0;
+
 type Scheduler = (callback: unknown, ...rest: unknown[]) => unknown;
 
-function withTaskNoted(schedule: Scheduler): Scheduler {
+function withTaskNoted(name: string, schedule: Scheduler): Scheduler {
   const wrapped = (callback: unknown, ...rest: unknown[]): unknown => {
     const task = currentTask();
     if (task === undefined || typeof callback !== "function") return schedule(callback, ...rest);
-    return schedule(function (this: unknown, ...args: unknown[]): unknown {
+    const timer = schedule(function (this: unknown, ...args: unknown[]): unknown {
       try {
         return callback.apply(this, args);
       } catch (error) {
@@ -23,6 +29,10 @@ function withTaskNoted(schedule: Scheduler): Scheduler {
         throw error;
       }
     }, ...rest);
+    if (name !== "setTimeout" || task.outermost.hasEnded) return timer;
+    if (++timeoutCount % PRUNE_EVERY === 0) hasLeftTimeouts();
+    timeouts.set(timer, task);
+    return timer;
   };
   standIns.set(wrapped, schedule);
   return Object.defineProperties(wrapped, Object.getOwnPropertyDescriptors(schedule));
@@ -43,7 +53,7 @@ function wrapScheduler(name: string): void {
     configurable: true,
     set,
     get(): unknown {
-      const wrapped = withTaskNoted(value ?? get!.call(globalThis));
+      const wrapped = withTaskNoted(name, value ?? get!.call(globalThis));
       set(wrapped);
       return wrapped;
     },
@@ -67,4 +77,21 @@ export function catchStrays(onStray: (error: unknown, task: Task | undefined) =>
     });
   listen("error", "uncaughtException");
   listen("unhandledrejection", "unhandledRejection");
+}
+
+const turnWord = new Int32Array(new SharedArrayBuffer(4));
+
+/** Deno reports a floating rejection only when the event loop turns. A timer would take a millisecond. */
+export function afterUnhandledRejections(): Promise<unknown> {
+  const { value } = Atomics.waitAsync(turnWord, 0, 0);
+  Atomics.notify(turnWord, 0);
+  return Promise.resolve(value);
+}
+
+/** Whether a `setTimeout` of a task that has finished is still to fire, and would keep a plain program alive. */
+export function hasLeftTimeouts(): boolean {
+  for (const [timer, task] of timeouts) {
+    if (!isPendingTimeout(timer) || task.isCancelled) timeouts.delete(timer);
+  }
+  return timeouts.size > 0;
 }

@@ -5,6 +5,7 @@
  * Invariant: `load` is the number of those, and no two of them share a claim word. A report on any other
  * id is about a task that was revoked or cancelled, and is ignored.
  */
+import { collectSharedMemory } from "../../core/collection.ts";
 import { ThreadError } from "../../core/errors.ts";
 import type { Subject } from "../../core/subject.ts";
 import { EventCount } from "../../core/waiting/wait.ts";
@@ -145,8 +146,13 @@ export class Thread<Job extends ThreadRequest> {
     return !this.#reports.sentByMessage || this.#messages.first?.isReady === true;
   }
 
-  /** Offers a task, which needs `hasRoom`. Throws, and sends nothing, if its value cannot be serialised. */
-  send(task: Job, prelude?: Prelude): void {
+  /**
+   * Offers a task, which needs `hasRoom`. Throws, and sends nothing, if its value cannot be serialised.
+   *
+   * What has been transferred cannot be sent again. So if the value turns out to hold any, and the task would wait
+   * behind one that may cost the thread, this only notes `transfer`, and returns false.
+   */
+  send(task: Job, prelude?: Prelude): boolean {
     const payload = task.transfer || task.message || prelude
       ? undefined
       : protocol.payloadOf(task.value);
@@ -154,11 +160,15 @@ export class Thread<Job extends ThreadRequest> {
     if (!isInline) {
       const { serialised, transfer, subjects } = task.message ?? serialiseRequest(task);
       if (task.subjects) task.subjects = subjects;
-      this.#link.post(prelude ? { ...serialised, prelude } : serialised, transfer);
       if (transfer.length > 0) task.transfer = transfer;
+      if (transfer.length > 0 && this.load > 0 && task.kind !== protocol.SPAWN && !task.message) {
+        return false;
+      }
+      this.#link.post(prelude ? { ...serialised, prelude } : serialised, transfer);
     }
     this.#offer(task, isInline ? payload : undefined);
     if (typeof payload === "object") payload.release();
+    return true;
   }
 
   /** Ends the waits of the running task, once its claim says that it is cancelled. */
@@ -226,6 +236,7 @@ export class Thread<Job extends ThreadRequest> {
 
   /** A message that needs an import holds up those after it, so that reports keep their order. */
   #receive(serialised: Serialised, poll: () => void): void {
+    collectSharedMemory();
     const loading = loadModules(serialised);
     const entry = { serialised, isReady: loading === undefined };
     this.#messages.push(entry);

@@ -21,7 +21,7 @@
  * no position that another thread can claim.
  */
 import { CACHE_LINE_WORDS, sharedWords } from "../../../core/memory.ts";
-import { loadWord } from "../../../core/thread.ts";
+import { fence, loadWord } from "../../../core/thread.ts";
 import type { Stored } from "../../../send/codec/codec.ts";
 import { type Ring, STALLED_PEER_MS } from "./ring.ts";
 
@@ -184,6 +184,7 @@ export class SlotRing implements Ring {
     const items: Stored[] = [];
     for (let at = first; items.length < count && this.#isFull(at); at = (at + POSITION_STEP) | 0) {
       const item = this.#read(this.#slotOf(at));
+      fence();
       if (!this.#isFull(at)) break;
       items.push(item);
     }
