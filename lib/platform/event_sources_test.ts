@@ -9,8 +9,9 @@ systemTest("Deno's operations, handles and timers can be counted", () =>
       let state = 0;
       const all = () => (pause(), [sources.hasPendingOps(0), sources.hasActiveResources(), sources.hasTimers({ running: [], cancelled: [] }, state++)]);
       assert.deepEqual(all(), [false, false, false]);
-      const reading = Deno.readFile("main.ts");
+      const watcher = Deno.watchFs("deno.json"), reading = watcher[Symbol.asyncIterator]().next();
       assert.deepEqual(all(), [true, false, false]);
+      watcher.close();
       await reading;
       const timer = setTimeout(() => {}, 1e6);
       assert.deepEqual(all(), [false, true, true]);

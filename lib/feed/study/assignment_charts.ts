@@ -120,7 +120,7 @@ export function blocksChart(results: Result[]): Block {
       title: "Speedup by block size",
       subtitle: `The textbook server, ${requestsOf(first)} on ${
         threadsOf(first.threads)
-      }, with 95% intervals`,
+      }, with 95% intervals. The last point is B = P.`,
       x: "Block size, B (log scale)",
       y: "Speedup",
       legend: "",

@@ -29,11 +29,17 @@ async function reportOf(
     ...machine,
     ...more,
   };
-  return (await renderStudy(studyData(record, samples, kindOf(plan)), kindOf(plan)))["report.md"];
+  const files = await renderStudy(studyData(record, samples, kindOf(plan)), kindOf(plan));
+  return `${files["report.md"]}\n${files["appendix.md"]}`;
 }
 
 test("the report's figures and verdicts come from the samples", async () => {
   const good = await reportOf((n, { argv }) => (0.2 + 0.8 / n) * (argv.includes("rwlock") ? 2 : 1));
+  assert.match(
+    good,
+    /2 ran faster than the sequential version and 0 slower. The best was N = 4 .*\(2\.50×/,
+  );
+  assert.match(good, /It is faster than rwlock\. The runs cannot tell it from striped/);
   assert.match(good, /best result .* 4 threads on 1,000 requests: faster \(2\.50×/);
   assert.match(good, /serial fraction of 20%\. Projection, not a measurement: a speedup of 4\.00/);
   assert.match(good, /rwlock against ordered: slower \(0\.50×/s);
@@ -50,6 +56,10 @@ test("opposite samples give the opposite report", async () => {
   assert.match(
     bad,
     /0 are faster than the sequential run, 2 slower.*More threads than cores.*nodes differ/s,
+  );
+  assert.match(
+    bad,
+    /0 ran faster than the sequential version and 2 slower.*rwlock has the lowest mean/s,
   );
   assert.match(bad, /No Amdahl fit.*rwlock against ordered: faster \(2\.00×/s);
 });

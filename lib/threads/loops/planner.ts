@@ -228,7 +228,12 @@ export class Planner {
   /** Keeps what the next loop of this function can use. */
   end(count: number, wasShared: boolean, hadDoubt: boolean): void {
     const [habits] = this.habits;
-    if (this.timed > 0) habits.itemMs = Math.min(this.workMs / this.timed, this.#recent[1]);
+    // Ranges grow step by step, so many items with one long measurement have been held up.
+    const wasHeldUp = this.#recent[0] === Infinity && this.workMs > SLICE_MS &&
+      !areFew(this.timed, this.threads);
+    if (this.timed > 0 && !wasHeldUp) {
+      habits.itemMs = Math.min(this.workMs / this.timed, this.#recent[1]);
+    }
     habits.chunkMs = this.chunkMs;
     habits.wasShared = wasShared && !hadDoubt;
     if (wasShared) noteShared();
