@@ -2,7 +2,9 @@ import { basename, dirname } from "node:path";
 import { choiceArgument, integerArgument, parseArguments } from "../lib/support/cli/args.ts";
 import { runCommand, UsageError } from "../lib/support/cli/command.ts";
 import { unlessMissing } from "../lib/support/cli/files.ts";
-import type { ReadOptions, Timings } from "../lib/study/read/curves.ts";
+import { kindOf } from "../lib/studies.ts";
+import { statusesArgument } from "./support/study.ts";
+import { type ReadOptions, tidyLabel, type Timings } from "../lib/study/read/curves.ts";
 import { readTimings } from "../lib/study/read/read.ts";
 import { compareStudies, renderComparison, surelySlower } from "../lib/study/report/compare.ts";
 import { renderPlot } from "../lib/study/report/plot.ts";
@@ -25,6 +27,8 @@ With - or none, stdin is read.
   --cores N             the cores of the timed machine (default: from machine.json beside the file)
   --threads-param NAME  which of another tool's parameters counts the threads
   --zero baseline|all   whether 0 threads in hyperfine's scan is sequential, or means all cores
+  --ok-status LIST      the exit statuses of hyperfine's runs that count as success (default 0)
+  --title TEXT          the title of the report and of its first graph
   --weak                the work grows with the threads; gives scaled speedups
   --versus NAME         that parameter's values are rivals, all measured against the fastest baseline
 
@@ -42,22 +46,29 @@ function fileOf(path: string): string {
 function studyBeside(path: string): StudyData | undefined {
   const record = path.endsWith(".csv") ? readRecord(dirname(path)) : undefined;
   if (record === undefined) return undefined;
-  const data = studyData(record, readSamples(dirname(path)), {});
+  const data = studyData(record, readSamples(dirname(path)), kindOf(record.settings));
   return basename(path) === "timings.csv"
     ? data
     : { ...data, tables: {}, failures: [], analysis: {} };
 }
 
-/** Only the study's samples say how many threads ran. */
-function noteThreadsThatRan(rows: Row[], stored: Row[]): void {
+/** Gives each run all that its sample holds, such as CPU time. Returns whether the file has just the study's runs. */
+function addSamples(rows: Row[], stored: Row[]): boolean {
   const keyOf = ({ labels, threads }: Row): string =>
-    JSON.stringify([Object.values(labels), threads]);
-  const byKey = new Map(stored.map((row) => [keyOf(row), row.runs]));
+    JSON.stringify([Object.values(labels).map(tidyLabel), threads]);
+  const byKey = new Map(stored.map((row) => [keyOf(row), row]));
+  let matched = 0;
   for (const row of rows) {
-    for (const run of row.runs) {
-      run.threadsRan = byKey.get(keyOf(row))?.find(({ round }) => round === run.round)?.threadsRan;
-    }
+    const samples = byKey.get(keyOf(row))?.runs ?? [];
+    row.runs = row.runs.map((run) => {
+      const sample = samples.find(({ round, seconds }) =>
+        round === run.round && seconds === run.seconds
+      );
+      matched += Number(sample !== undefined);
+      return sample ?? run;
+    });
   }
+  return [rows, stored].every((table) => table.flatMap(({ runs }) => runs).length === matched);
 }
 
 async function read(path: string, options: ReadOptions): Promise<TimingsFile> {
@@ -69,9 +80,16 @@ async function read(path: string, options: ReadOptions): Promise<TimingsFile> {
   const study = studyBeside(path);
   try {
     const timings = readTimings(bytes, { ...options, allowGaps: study?.isComplete === false });
-    for (const note of timings.notes ?? []) console.error(`${name}: ${note}`);
-    noteThreadsThatRan(timings.rows, study?.tables.main ?? []);
-    return { ...timings, study };
+    const stored = study?.tables.main;
+    if (stored !== undefined && !addSamples(timings.rows, stored)) {
+      (timings.leftOut ??= []).push(
+        "The file differs from the study's samples. The figures are the file's, and the method is the study's.",
+      );
+    }
+    for (const note of [...timings.notes ?? [], ...timings.leftOut ?? []]) {
+      console.error(`${name}: ${note}`);
+    }
+    return { ...timings, study, provenance: stored && study!.provenance };
   } catch (error) {
     throw new Error(`cannot read ${name}: ${(error as Error).message}`);
   }
@@ -116,6 +134,8 @@ export function main(args: string[]): Promise<number> {
       zero: "value",
       weak: "switch",
       versus: "value",
+      "ok-status": "value",
+      title: "value",
     });
     const { out } = flags;
     const paths = positionals.length > 0 ? positionals.map(fileOf) : ["-"];
@@ -131,7 +151,11 @@ export function main(args: string[]): Promise<number> {
     const zero = flags.zero === undefined
       ? undefined
       : choiceArgument("--zero", flags.zero, ["baseline", "all"]);
-    const options = { threadsParameter: flags["threads-param"], zero };
+    const options = {
+      threadsParameter: flags["threads-param"],
+      zero,
+      okStatus: statusesArgument(flags["ok-status"]),
+    };
     const sources = await Promise.all(paths.map((path) => read(path, options)));
     let files: Record<string, string>;
     let status = 0;
@@ -139,9 +163,10 @@ export function main(args: string[]): Promise<number> {
       const comparison = compareStudies(sources[0].rows, sources[1].rows);
       printTable(comparison.table);
       console.log(comparison.summary);
-      const slower = tolerance === undefined
-        ? []
-        : surelySlower(comparison, tolerance, sources[1].study?.failures);
+      const slower = tolerance === undefined ? [] : [
+        ...surelySlower(comparison, tolerance, sources[1].study?.failures),
+        ...sources[1].study ? [] : sources[1].leftOut ?? [],
+      ];
       for (const line of slower) console.error(`plot: ${line}`);
       status = Number(slower.length > 0);
       if (out === undefined) return status;
@@ -156,6 +181,7 @@ export function main(args: string[]): Promise<number> {
         weak: flags.weak ?? shared(({ analysis }) => analysis.weak),
         versus: flags.versus ?? shared(({ analysis }) => analysis.versus),
         failures: shared(({ failures }) => failures),
+        title: flags.title ?? shared(({ title }) => title),
       });
     }
     await write(out!, files, paths);

@@ -1,18 +1,24 @@
-import { integerArgument, parseArguments } from "../lib/support/cli/args.ts";
+import { choiceArgument, integerArgument, parseArguments } from "../lib/support/cli/args.ts";
 import { runCommand, UsageError } from "../lib/support/cli/command.ts";
 import { onInterrupt } from "../lib/support/cli/interrupt.ts";
 import { kindOf } from "../lib/studies.ts";
 import { sweepPlan } from "../lib/study/plan/sweep.ts";
 import { runSlurmTask } from "../lib/study/slurm/task.ts";
 import { thisHost } from "./support/host.ts";
-import { countsArgument, finishStudy, STUDY_FLAGS, STUDY_HELP } from "./support/study.ts";
+import {
+  countsArgument,
+  finishStudy,
+  statusesArgument,
+  STUDY_FLAGS,
+  STUDY_HELP,
+} from "./support/study.ts";
 
 const HELP = `Usage: sweep --threads LIST --out DIR [options] -- PROGRAM [ARGUMENT...]
 
 Times any program over thread counts and parameters, and writes graphs and a report.
 {threads}, {round} and {NAME} stand for their values in the commands, --stdin and --env.
 
-  --threads LIST     thread counts, such as 1,2,4 or 1..8
+  --threads LIST     thread counts, such as 1,2,4 or 1..8, or 1..64x2, which doubles
   --out DIR          where to write
   --param NAME=LIST  a parameter and its values; may be repeated; \\, is a comma in a value
   --baseline LINE    the sequential program (default: the lowest thread count serves)
@@ -23,7 +29,12 @@ Times any program over thread counts and parameters, and writes graphs and a rep
   --warmup N         untimed runs of each setting (default 1)
   --timeout SECONDS  stops the study if one run takes longer
   --check            requires the stdout of every run to equal its baseline's
-  --time-from REGEX  the program times itself: the first group in its output is the seconds
+  --verify LINE      a shell command that gets one run's output of each setting, and must exit with 0
+  --ok-status LIST   the exit statuses that count as success (default 0)
+  --output WHERE     stdout goes to a pipe that is drained (the default), to null, or to a file
+  --title TEXT       the title of the report and of its first graph
+  --time-from REGEX  the program times itself: the first group in its output is the time, in the
+                     unit that follows it, or else in seconds
   --weak             the work grows with the threads; gives scaled speedups
   --versus NAME      that parameter's values are rivals, all measured against the fastest baseline
   --shell            runs the commands through sh, with each value quoted
@@ -33,6 +44,7 @@ Example: deno task sweep --threads 1,2,4 --param size=small,large --out study --
 
 const FLAGS = {
   ...STUDY_FLAGS,
+  title: "value",
   param: "list",
   baseline: "value",
   stdin: "value",
@@ -41,6 +53,9 @@ const FLAGS = {
   warmup: "value",
   timeout: "value",
   check: "switch",
+  verify: "value",
+  "ok-status": "value",
+  output: "value",
   shell: "switch",
   "time-from": "value",
   weak: "switch",
@@ -94,7 +109,7 @@ export function main(args: string[]): Promise<number> {
     }
     const settings = [
       "threads",
-      ...Object.keys(FLAGS).filter((name) => !(name in STUDY_FLAGS)),
+      ...Object.keys(FLAGS).filter((name) => !(name in STUDY_FLAGS) && name !== "title"),
     ];
     return await finishStudy(
       flags,
@@ -116,6 +131,13 @@ export function main(args: string[]): Promise<number> {
           stdin: flags.stdin,
           shell: flags.shell,
           check: flags.check,
+          verify: flags.verify,
+          okStatus: statusesArgument(flags["ok-status"]),
+          output: choiceArgument(
+            "--output",
+            flags.output ?? "pipe",
+            ["pipe", "null", "file"] as const,
+          ),
           timeFrom: flags["time-from"],
           weak: flags.weak,
           versus: flags.versus,

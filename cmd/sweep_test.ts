@@ -55,7 +55,7 @@ systemTest("sweep passes values as single arguments, with stdin, env and prepare
   assert.deepEqual(here.lines("calls").sort(), [...wanted, ...wanted, ...wanted].sort());
   assert.ok(Deno.statSync(`${here.path}/made ${odd}`).isFile);
   assert.deepEqual([here.lines("out/timings.csv")[0], here.lines("out/timings.csv").length], [
-    "size,threads,round,seconds",
+    "size,threads,round,seconds,peak_bytes",
     13,
   ]);
   const plotted = await finish(startCommand("plot", ["out", "--out", "again"], { cwd: here.path }));
@@ -82,7 +82,7 @@ for (const signal of ["SIGKILL", "SIGINT"] as const) {
     assert.equal((await here.sweep("--resume", ...args)).code, 0);
     assert.deepEqual(here.lines("out/samples.jsonl").slice(0, 4), before);
     const settings = here.lines("out/timings.csv").slice(1).map((line) =>
-      line.replace(/,[^,]*$/, "")
+      line.split(",", 2).join()
     );
     assert.deepEqual(
       settings,
@@ -163,8 +163,8 @@ systemTest("--weak and --versus change what is divided, in plot too", async () =
     "tool,threads,mean_seconds,speedup,low,high,efficiency",
     "4,1,4,1,,,1",
     "4,2,4,2,,,1",
-    "5,1,5,0.8,,,0.8",
-    "5,2,5,1.6,,,0.8",
+    "5,1,5,0.8,,,1",
+    "5,2,5,1.6,,,1",
   ]);
   await finish(startCommand("plot", ["out", "--out", "again"], { cwd: here.path }));
   assert.deepEqual(here.lines("again/speedup.csv"), here.lines("out/speedup.csv"));
@@ -272,4 +272,38 @@ systemTest("a half-finished study of the first format resumes", async () => {
     here.lines("out/samples.jsonl").slice(0, -3),
     stored("samples.jsonl").trim().split("\n"),
   );
+});
+
+systemTest("output goes to a pipe, is verified, and may come with another status", async () => {
+  using here = project();
+  const script =
+    "[ -p /dev/stdout -o -S /dev/stdout ] && echo piped >> kinds; head -c 300000 /dev/zero; echo {threads}; exit 1";
+  const args = [
+    "--threads",
+    "1..4x2",
+    "--runs",
+    "1",
+    "--ok-status",
+    "0,1",
+    "--title",
+    "<My> study",
+    "--shell",
+  ];
+  const { code, stderr } = await here.sweep(
+    ...args,
+    "--verify",
+    "tail -c 2 | grep {threads}",
+    "--",
+    script,
+  );
+  assert.deepEqual([code, here.lines("kinds").length], [0, 3], stderr);
+  const report = here.lines("out/report.md");
+  assert.match(
+    report.join("\n"),
+    /^# &lt;My&gt; study[^]*went to a pipe[^]*passed this check[^]*status 0 or 1/,
+  );
+  await finish(startCommand("plot", ["out", "--out", "again"], { cwd: here.path }));
+  assert.deepEqual(here.lines("again/report.md").slice(0, report.length), report);
+  const wrong = await here.sweep(...args, "--verify", "tail -c 2 | grep 1", "--", script);
+  assert.match(wrong.stderr, /echo 2; exit 1' fails --verify/);
 });

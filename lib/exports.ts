@@ -22,7 +22,12 @@ export { SharedMap, type SharedMapOptions } from "./sync/map/shared_map.ts";
 export { ClosedError, ThreadError, TimeoutError } from "./core/errors.ts";
 export type { Handle } from "./core/handle.ts";
 export type { NameOption } from "./core/subject.ts";
-export { type DeadlockHandler, onDeadlock, threadDump } from "./debug/deadlock/watcher.ts";
+export {
+  type DeadlockHandler,
+  type DeadlockOptions,
+  onDeadlock,
+  threadDump,
+} from "./debug/deadlock/watcher.ts";
 export type { Guard } from "./core/waiting/permits.ts";
 export type { SyncWaitOptions, WaitOptions } from "./core/waiting/wait_options.ts";
 export { Mutex } from "./sync/locks/mutex.ts";

@@ -53,9 +53,19 @@ export const STUDY_HELP =
 const MAX_RANGE_LENGTH = 10_000;
 
 function rangeArgument(name: string, text: string, max?: number): number[] {
-  const [from, to = from] = text.split(/\.\.(.*)/, 2).map((end) =>
+  const [, range = text, factor] = /^(.*\.\..*)[x*×](.*)$/.exec(text) ?? [];
+  const [from, to = from] = range.split(/\.\.(.*)/, 2).map((end) =>
     integerArgument(name, end.trim(), 1, max)
   );
+  if (factor !== undefined && to >= from) {
+    const counts = [];
+    for (
+      let count = from;
+      count < to;
+      count *= integerArgument(`the factor of ${name}`, factor, 2)
+    ) counts.push(count);
+    return [...counts, to];
+  }
   if (to < from || to - from >= MAX_RANGE_LENGTH) {
     throw new UsageError(
       `${name} has the range ${text}, which must rise, by less than ${MAX_RANGE_LENGTH}`,
@@ -64,12 +74,16 @@ function rangeArgument(name: string, text: string, max?: number): number[] {
   return Array.from({ length: to - from + 1 }, (_, i) => from + i);
 }
 
-/** Reads whole numbers and ranges such as `1..8`, with commas between, and returns them in rising order. */
+/** Reads whole numbers and ranges such as `1..8` or `1..64x2`, with commas between, and returns them in rising order. */
 export function countsArgument(name: string, text: string, max?: number): number[] {
   const counts = text.split(",").flatMap((part) => rangeArgument(name, part, max));
   const twice = counts.find((count, i) => counts.indexOf(count) < i);
   if (twice !== undefined) throw new UsageError(`${name} has ${twice} twice`);
   return counts.sort((a, b) => a - b);
+}
+
+export function statusesArgument(text: string | undefined): number[] | undefined {
+  return text?.split(",").map((each) => integerArgument("--ok-status", each.trim(), 0, 255));
 }
 
 function slurmArguments(flags: Flags<typeof STUDY_FLAGS>): SlurmOptions {
@@ -88,7 +102,7 @@ function slurmArguments(flags: Flags<typeof STUDY_FLAGS>): SlurmOptions {
 
 /** Runs a new plan. With `--resume` and no settings `given` but `--runs`, it runs the folder's. */
 export async function finishStudy(
-  flags: Flags<typeof STUDY_FLAGS>,
+  flags: Flags<typeof STUDY_FLAGS> & { title?: string },
   out: string,
   given: boolean,
   makePlan: () => Plan,
@@ -97,6 +111,7 @@ export async function finishStudy(
   const host = thisHost();
   let plan = stored && !given ? stored.settings : makePlan();
   if (flags.runs !== undefined) plan = withRuns(plan, integerArgument("--runs", flags.runs, 1));
+  if (flags.title !== undefined) plan = { ...plan, title: flags.title };
   const kind = kindOf(plan);
   const slurm = flags.slurm || stored?.slurm ? slurmArguments(flags) : undefined;
   const stray = SLURM_FLAGS.find((name) => flags[name] !== undefined);
@@ -120,7 +135,9 @@ export async function finishStudy(
     return 0;
   } catch (error) {
     if (!interrupt.signal.aborted && (error as Error).name !== "AbortError") throw error;
-    if (JSON.stringify(readRecord(resumedFolder(out))?.settings) !== JSON.stringify(plan)) {
+    if (
+      !stored && JSON.stringify(readRecord(resumedFolder(out))?.settings) !== JSON.stringify(plan)
+    ) {
       throw new Error(`interrupted before the first sample; ${out} is as it was`);
     }
     throw new Error(

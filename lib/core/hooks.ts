@@ -4,6 +4,7 @@
  */
 import type { Site } from "../support/stack.ts";
 import { threadGlobal } from "./thread.ts";
+import type { AwaitedCall } from "./waiting/awaited.ts";
 import type { PendingCall } from "./waiting/call.ts";
 
 /** What a thread does besides running and waiting. */
@@ -15,7 +16,7 @@ export interface ChildThread {
   /** What listeners hand on to the new thread, each under a name of its own. */
   readonly inherited: Record<string, unknown>;
   /** The oldest task that it owes a result for. */
-  oldestTask?(): { readonly site: Site | undefined } | undefined;
+  oldestTask?(): { readonly site: Site | undefined; readonly awaited?: AwaitedCall } | undefined;
 }
 
 /** How a loop is shared, whatever its items cost. */

@@ -1,6 +1,5 @@
 /** The identity of a shared object, by which waits, reports and traces name it. */
 import { checkOptions, throwTypeError } from "../support/check.ts";
-import type { Site } from "../support/stack.ts";
 import { uniqueId } from "./thread.ts";
 
 /** The option that every shared object takes. */
@@ -22,6 +21,10 @@ export interface LockView {
   holder(): number;
   /** How many read locks are held, in all threads. */
   readers(): number;
+  /** The holder's `lockSerial` when it took the lock. */
+  serial?(): number;
+  /** Whether one thread has ever released what another took. Then no holder is sure to be the one to let go. */
+  isHandedOver?(): boolean;
 }
 
 /** An identity, with what one thread knows of the object. */
@@ -31,8 +34,7 @@ export class Subject {
   lock: LockView | undefined = undefined;
   /** This thread's read locks. */
   reads = 0;
-  /** Where this thread last took the lock with an async call. */
-  takenAt: Site | undefined = undefined;
+  lastReadSerial = 0;
   /** Whether it is in `waits.takenLocks`. */
   isListed = false;
   /** How many async calls of this thread wait on it, and the serial number of the first of that run. */

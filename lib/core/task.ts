@@ -6,6 +6,7 @@
  * to it, also while other tasks run on the same thread.
  */
 import { getAsyncContext, setAsyncContext } from "../platform/internals.ts";
+import type { AnyFunction } from "../support/check.ts";
 import { requireStackRoom } from "../support/stack_room.ts";
 import { threadGlobal } from "./thread.ts";
 
@@ -38,8 +39,15 @@ type Words = { readonly [index: number]: number };
 
 const NEVER_CHANGES: Words = new Int32Array(1);
 
+export interface AwaitedLoop {
+  readonly id: string;
+  readonly functions: readonly AnyFunction[];
+}
+
 export class Task {
   hasEnded = false;
+  /** For an item of a loop that a holder of a lock may be awaiting. */
+  loop: AwaitedLoop | undefined = undefined;
   #parent: Task | undefined;
   #deadline = Infinity;
   #words: Words;
@@ -56,8 +64,9 @@ export class Task {
   }
 
   /** A task that its own thread cancels, by `end`. */
-  static within(parent: Task | undefined): Task {
+  static within(parent: Task | undefined, loop?: AwaitedLoop): Task {
     const task = new Task(NEVER_CHANGES);
+    task.loop = loop;
     // Or loops that start each other from timers would make an endless chain.
     while (parent?.hasEnded && parent.#parent !== undefined && !parent.isCancelled) {
       parent = parent.#parent;

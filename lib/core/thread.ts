@@ -23,6 +23,8 @@ interface ThisThread {
   readonly id: number;
   /** How many ids `uniqueId` has given out. */
   idCount: number;
+  /** Counts the locks that it has taken, and wraps. So a lock can say in which task it was taken. */
+  lockSerial: number;
   /** How far it has moved its clock forward, to catch up with another's. */
   clockOffsetMs: number;
   /** Where blocking selects sleep: see `EventCount`. Threads hand it on to those that they start. */
@@ -47,6 +49,7 @@ function newThreadId(): number {
 export const thisThread: ThisThread = threadGlobal("thread", () => ({
   id: newThreadId(),
   idCount: 0,
+  lockSerial: 0,
   clockOffsetMs: 0,
   hub: undefined,
   cores: undefined,

@@ -34,3 +34,21 @@ export function userFrames(site: Site | undefined): Frame[] {
   known.set(site, frames);
   return frames;
 }
+
+const sources = new Map<string, string[]>();
+
+/** The lines of a file, by its URL or its path, or none if it may not be read. */
+export function sourceLines(url: string): string[] {
+  if (!sources.has(url)) sources.set(url, readLines(url));
+  return sources.get(url)!;
+}
+
+function readLines(url: string): string[] {
+  try {
+    const path = /^\w\w+:/.test(url) ? new URL(url.split("#")[0]) : url;
+    if (Deno.permissions.querySync({ name: "read", path }).state !== "granted") return [];
+    return Deno.readTextFileSync(path).split("\n");
+  } catch {
+    return [];
+  }
+}

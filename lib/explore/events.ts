@@ -2,7 +2,8 @@
  * The log of a schedule, which the threads write and the caller reads. An event has four numbers: its thread
  * and flags together, and three that depend on the flags.
  */
-import { EVENT_FIELDS, EVENTS, IS_INEXACT, type ScheduleMemory } from "./scheduler.ts";
+import { MANY_EVENTS } from "./gaps.ts";
+import { EVENT_FIELDS, EVENTS, GAPS, type ScheduleMemory } from "./scheduler.ts";
 
 /** Something that the thread alone has learned or decided: a number. */
 export const LOCAL = 0;
@@ -38,7 +39,7 @@ export class EventWriter {
     const events = this.#events;
     const at = EVENT_FIELDS * this.#counters[EVENTS];
     if (at === events.length) {
-      this.#counters[IS_INEXACT] = 1;
+      this.#counters[GAPS] |= MANY_EVENTS;
       return -1;
     }
     events[at] = this.#thread | flags;

@@ -64,6 +64,7 @@ test("a search that is cut short says so", async () => {
     schedules: 3,
     complete: false,
     preemptions: 0,
+    reason: "it stopped at maxSchedules, 3",
   });
 });
 

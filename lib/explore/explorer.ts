@@ -5,6 +5,8 @@ import { serialise } from "../send/values/serialise.ts";
 import type { AnyFunction } from "../support/check.ts";
 import { describeError } from "../support/errors.ts";
 import { ExploreError } from "./error.ts";
+import { CHANGES_WORD, WRITES } from "./events.ts";
+import { describeGaps, UNSEEN_WRITES } from "./gaps.ts";
 import type { Watching } from "./messages.ts";
 import type { Exploration, ExploreOptions } from "./options.ts";
 import { type Parcel, parcelOf } from "./parcel.ts";
@@ -31,9 +33,8 @@ interface Failure {
 }
 
 const CHECK_TICK_MS = 0.01;
-/** What a built-in function says of a proxy that it takes for no array. */
-const REFUSED_PROXY =
-  /typed ?array|ArrayBuffer|BufferSource|DataView|incompatible receiver|could not be cloned|plain data/i;
+/** A schedule that has run out of steps is run again with this many, to see whether it ends. */
+const TRIAL_STEPS = 200_000;
 
 /** An item's attachments can be taken out once, and each schedule starts with the same items. */
 function refuseAttachment(): never {
@@ -55,6 +56,14 @@ export class Explorer<Shared> implements Disposable {
   readonly #shared: Shared;
   readonly #snapshot: Snapshot;
   readonly #start: Parcel;
+  readonly #maxSteps: number;
+  /** The numbers of those buffers in `#start` that belong to no object of Skein's. */
+  readonly #usersBuffers: number[];
+  /** Why the search is not complete: the threads' `GAPS`, and what the caller has found. */
+  #gaps = 0;
+  readonly #doubts = new Set<string>();
+  /** How many choices a schedule had made when it ran out of steps. */
+  #choicesInLimit = 0;
   #watching: Watching;
   #group: ThreadGroup;
 
@@ -75,6 +84,10 @@ export class Explorer<Shared> implements Disposable {
     let id = 0;
     this.#start = parcelOf(serialised, (_, owner) => ({ id: id++, owner }));
     this.#snapshot = new Snapshot([...this.#start.buffers.keys()]);
+    this.#maxSteps = maxSteps;
+    this.#usersBuffers = [...this.#start.buffers.values()].flatMap(({ id, owner }) =>
+      owner === undefined ? id : []
+    );
     const memory = schedule.allocateSchedule(options.threads.length, maxSteps);
     this.#group = new ThreadGroup(memory, this.#start, this.#watching);
   }
@@ -87,38 +100,100 @@ export class Explorer<Shared> implements Disposable {
     const newSearch = (): Search =>
       new Search(bound, this.#watching !== "nothing" && this.#internal.isReduced !== false);
     let search = newSearch();
-    let isExact = true;
     let fixed = 0;
     for (let schedules = 1;; schedules++) {
       this.#options.signal?.throwIfAborted();
-      const ending = await this.#run(fixed, "quiet");
-      if (this.#memory.counters[schedule.HAS_LEARNED] || await this.#stopsWatching(ending)) {
+      const outcome = await this.#try(fixed, `schedule ${schedules}`);
+      if (outcome === "begin again") {
         [search, schedules, fixed] = [newSearch(), 0, 0];
         continue;
       }
-      const failure = await this.#judge(ending);
-      if (failure) throw await this.#explain(failure, ending, `schedule ${schedules}`);
+      if (outcome === "give up") return this.#result(schedules, -1);
       if (!search.learn(this.#memory)) throw unrepeatable();
-      isExact &&= this.#memory.counters[schedule.IS_INEXACT] === 0;
       fixed = search.next(this.#memory.chosen);
-      if (fixed > 0 && schedules < maxSchedules) continue;
-      const complete = fixed === 0 && isExact;
-      return {
+      if (fixed === 0) return this.#result(schedules, bound);
+      if (schedules < maxSchedules) continue;
+      return this.#result(
         schedules,
-        complete,
-        preemptions: complete ? bound : isExact ? search.level - 1 : -1,
-      };
+        search.level - 1,
+        `it stopped at maxSchedules, ${maxSchedules}`,
+      );
     }
   }
 
   async replay(text: string): Promise<Exploration> {
-    let ending: number;
-    do ending = await this.#runTraced(text); while (
-      this.#memory.counters[schedule.HAS_LEARNED] || await this.#stopsWatching(ending)
+    const choices = parseSchedule(text);
+    if (choices.length > this.#memory.chosen.length) this.#regroup(choices.length);
+    do this.#memory.chosen.set(choices); while (
+      await this.#try(choices.length, "the replay") === "begin again"
     );
-    const failure = await this.#judge(ending);
-    if (failure) throw await this.#error(failure, text, "the replay", ending !== STALLED);
-    return { schedules: 1, complete: false, preemptions: -1 };
+    return this.#result(1, -1, "only one schedule was replayed");
+  }
+
+  /** `searched` is the highest bound that has had all its schedules. */
+  #result(schedules: number, searched: number, cut?: string): Exploration {
+    const gaps = [...this.#doubts, ...describeGaps(this.#gaps)];
+    const reason = [...cut === undefined ? [] : [cut], ...gaps].join("; and ");
+    const preemptions = gaps.length > 0 ? -1 : searched;
+    return reason === ""
+      ? { schedules, complete: true, preemptions }
+      : { schedules, complete: false, preemptions, reason };
+  }
+
+  /** Runs and judges one schedule. It throws if the program is wrong. */
+  async #try(fixed: number, which: string): Promise<"go on" | "begin again" | "give up"> {
+    let ending = await this.#run(fixed, "quiet");
+    if (this.#memory.counters[schedule.HAS_LEARNED] && !this.#snapshot.hasGrown) {
+      return "begin again";
+    }
+    const { maxSteps } = this.#memory;
+    const isLong = ending === schedule.ENDLESS && !this.#snapshot.hasGrown;
+    if (isLong) ending = await this.#runLonger();
+    const mayBeRight = ending === schedule.ENDLESS && this.#options.maxSteps === undefined &&
+      this.#keepsWriting();
+    const failure = await this.#judge(mayBeRight ? schedule.UNDER_WAY : ending);
+    if (failure !== undefined) {
+      const text = formatSchedule(this.#memory);
+      if (await this.#isDueToWatching(failure, text)) return "begin again";
+      throw await this.#explain(failure, ending, text, which);
+    }
+    this.#gaps |= this.#memory.counters[schedule.GAPS];
+    if (this.#snapshot.hasGrown) {
+      this.#doubts.add("a shared buffer grew, and cannot be put back for a further schedule");
+    } else if (isLong) {
+      const steps = mayBeRight
+        ? `over ${this.#memory.maxSteps}`
+        : this.#memory.counters[schedule.STEPS];
+      this.#doubts.add(
+        `a schedule took ${steps} steps, and maxSteps is ${maxSteps}; make the test smaller, or raise that`,
+      );
+    } else {
+      const isLogged = this.#watching !== "nothing" && !(this.#gaps & UNSEEN_WRITES);
+      if (isLogged && this.#snapshot.hasUnloggedWrite(this.#usersBuffers, this.#memory)) {
+        this.#gaps |= UNSEEN_WRITES;
+      }
+      return "go on";
+    }
+    return "give up";
+  }
+
+  /** Whether the last stretch of the schedule changed memory, as work does and waiting does not. */
+  #keepsWriting(): boolean {
+    const { events, counters } = this.#memory;
+    const count = counters[schedule.EVENTS];
+    for (let i = count >> 1; i < count; i++) {
+      const at = schedule.EVENT_FIELDS * i;
+      if (events[at] & (WRITES | CHANGES_WORD) && this.#usersBuffers.includes(events[at + 1])) {
+        return true;
+      }
+    }
+    return false;
+  }
+
+  #runLonger(): Promise<number> {
+    const fixed = this.#choicesInLimit = this.#memory.counters[schedule.CHOICES];
+    this.#regroup(Math.max(TRIAL_STEPS, this.#memory.maxSteps));
+    return this.#run(fixed, "quiet");
   }
 
   [Symbol.dispose](): void {
@@ -126,43 +201,54 @@ export class Explorer<Shared> implements Disposable {
   }
 
   #run(fixed: number, manner: "traced" | "quiet"): Promise<number> {
-    if (!this.#group.isReusable) {
-      const old = this.#memory;
-      this.#group[Symbol.dispose]();
-      const memory = {
-        ...schedule.allocateSchedule(old.threads, old.maxSteps),
-        loops: old.loops,
-        uses: old.uses,
-        chosen: old.chosen,
-      };
-      this.#group = new ThreadGroup(memory, this.#start, this.#watching);
-    }
+    if (!this.#group.isReusable) this.#regroup(this.#memory.maxSteps);
     this.#snapshot.restore();
     return this.#group.run(fixed, manner);
   }
 
-  #runTraced(text: string): Promise<number> {
-    const choices = parseSchedule(text);
-    const { chosen } = this.#memory;
-    if (choices.length > chosen.length) throw unrepeatable();
-    chosen.set(choices);
-    return this.#run(choices.length, "traced");
+  /** New threads, with all that has been learned. */
+  #regroup(maxSteps: number): void {
+    const { threads, loops, uses, chosen } = this.#memory;
+    this.#group[Symbol.dispose]();
+    const memory = { ...schedule.allocateSchedule(threads, maxSteps), loops, uses };
+    memory.chosen.set(chosen.subarray(0, memory.chosen.length));
+    this.#group = new ThreadGroup(memory, this.#start, this.#watching);
   }
 
-  /** Some built-in functions take no proxy for an array. If one may have thrown, the arrays go unwatched. */
-  async #stopsWatching(ending: number): Promise<boolean> {
-    if (ending !== schedule.THREW || this.#watching === "nothing") return false;
-    const { error } = await this.#group.thrown();
-    const { name, message } = Object(error);
-    if (!/^(TypeError|DataCloneError)$/.test(name) || !REFUSED_PROXY.test(message)) return false;
-    if (this.#options.races !== false) {
-      console.error(
-        `explore cannot look for data races here, since a watched array led to ${
-          describeError(error)
-        }`,
-      );
+  #runAgain(text: string, manner: "traced" | "quiet"): Promise<number> {
+    const choices = parseSchedule(text);
+    this.#memory.chosen.set(choices);
+    return this.#run(choices.length, manner);
+  }
+
+  /**
+   * A watched array is a proxy, which some built-in functions refuse, or tell from an array. If one may have, the
+   * schedule is run with no proxies. Unless it fails there too, the search goes on without them.
+   */
+  async #isDueToWatching(failure: Failure, text: string): Promise<boolean> {
+    const { name } = Object(failure.options?.cause);
+    const mayBe = this.#memory.counters[schedule.WAS_INSPECTED] === 1 ||
+      (failure.kind === "threw" && /^(TypeError|DataCloneError)$/.test(name));
+    const watching = this.#watching;
+    if (!mayBe || failure.kind === "race" || watching === "nothing" || this.#snapshot.hasGrown) {
+      return false;
     }
     this.#watching = "nothing";
+    this.#regroup(this.#memory.maxSteps);
+    const ending = await this.#runAgain(text, "quiet");
+    const again = ending === schedule.DIVERGED ? undefined : await this.#judge(ending);
+    if (again?.summary === failure.summary) {
+      this.#watching = watching;
+      this.#regroup(this.#memory.maxSteps);
+      return false;
+    }
+    const doubt = `shared arrays could not be watched for data races, since that led to: ${
+      failure.summary.split("\n")[0]
+    }`;
+    this.#doubts.add(doubt);
+    if (this.#options.races !== false) {
+      console.error(`explore cannot look for data races here: ${doubt}`);
+    }
     return true;
   }
 
@@ -176,6 +262,7 @@ export class Explorer<Shared> implements Disposable {
     if (this.#options.races !== false && ending !== STALLED && findRace(this.#memory)) {
       return { kind: "race", summary: "data race" };
     }
+    if (ending === schedule.UNDER_WAY) return undefined;
     if (ending === schedule.FINISHED) return this.#check();
     if (ending === schedule.THREW) {
       const { error, thread } = await this.#group.thrown();
@@ -217,7 +304,9 @@ export class Explorer<Shared> implements Disposable {
         world.defer(addHooks({ detaching: (parcel) => (parcel as Parcel).serialised.value }));
         pending = check(this.#shared, returned);
       }
-      await pending;
+      if (await pending === false) {
+        return { kind: "check", summary: "the check failed: it returned false" };
+      }
     } catch (error) {
       return {
         kind: "check",
@@ -228,12 +317,22 @@ export class Explorer<Shared> implements Disposable {
   }
 
   /** Runs the failing schedule once more, to list its steps. */
-  async #explain(failure: Failure, ending: number, which: string): Promise<ExploreError> {
-    const text = formatSchedule(this.#memory);
-    const hasSteps = ending !== STALLED && await this.#runTraced(text) === ending;
+  async #explain(
+    failure: Failure,
+    ending: number,
+    text: string,
+    which: string,
+  ): Promise<ExploreError> {
+    const isRepeatable = ending !== STALLED && !this.#snapshot.hasGrown;
+    // The list of a longer trial would take minutes to make.
+    if (ending === schedule.ENDLESS) this.#regroup(this.#maxSteps);
+    const shown = ending === schedule.ENDLESS
+      ? formatSchedule(this.#memory, this.#choicesInLimit)
+      : text;
+    const hasSteps = isRepeatable && await this.#runAgain(shown, "traced") === ending;
     // What ends differently the second time has depended on real time, and is no finding.
-    if (!hasSteps && ending === schedule.DEADLOCKED) throw unrepeatable();
-    return this.#error(failure, text, which, hasSteps);
+    if (isRepeatable && !hasSteps && ending === schedule.DEADLOCKED) throw unrepeatable();
+    return this.#error(failure, shown, which, hasSteps);
   }
 
   async #error(

@@ -6,7 +6,7 @@ export interface ExploreOptions<Shared> {
   setup(): Shared;
   /** Up to 16 functions, which are sent as for `spawn`. Each gets what `setup` returned, and its own number. */
   threads: readonly ((shared: Shared, thread: number) => unknown)[];
-  /** Runs on the calling thread after each schedule, also with what each thread returned. It fails by throwing. */
+  /** Runs on the calling thread after each schedule, also with what each thread returned. It fails by throwing, or by returning `false`. */
   // deno-lint-ignore no-explicit-any
   check?(shared: NoInfer<Shared>, results: any[]): unknown;
   /** How often a schedule may switch from a thread that could go on, or let time or chance be unusual. The default is 2. */
@@ -15,7 +15,7 @@ export interface ExploreOptions<Shared> {
   replay?: string;
   /** Where the search gives up, with `complete` false. The default is a million. */
   maxSchedules?: number;
-  /** A schedule with this many steps counts as spinning for ever. The default is 20,000. */
+  /** The most steps of a schedule that is searched. The default is 20,000. */
   maxSteps?: number;
   /** Whether two plain accesses to shared memory that conflict are a failure. The default is true. */
   races?: boolean;
@@ -29,8 +29,10 @@ export interface ExploreOptions<Shared> {
 export interface Exploration {
   /** How many schedules were run. */
   schedules: number;
-  /** Whether those were all that the bound on preemptions allows. */
+  /** Whether those were all that the bound on preemptions allows, with nothing unwatched, dropped or cut. */
   complete: boolean;
+  /** Why it is not complete. A complete search has none. */
+  reason?: string;
   /** The highest bound on preemptions that was searched in full, or -1 if none was. */
   preemptions: number;
 }

@@ -68,10 +68,14 @@ export const MAILS = 10;
 export const MAIL_SENDER = 11;
 /** Whether something was learned of a loop or a word, so that this schedule had other choices than later ones will. */
 export const HAS_LEARNED = 12;
-/** Whether something happened that hides schedules, or accesses. */
-export const IS_INEXACT = 13;
+/** See `gaps.ts`. */
+export const GAPS = 13;
 /** Rises while a thread is busy with no step. */
 export const SIGNS_OF_LIFE = 14;
+/** Whether a watched array has been looked at as an object, which may tell it from a real one. */
+export const WAS_INSPECTED = 15;
+/** As bits: the threads whose functions have ended, and that wait for what those left behind. */
+export const LINGERING = 16;
 
 const NO_BATON = 0;
 export const GO = 1;
@@ -119,7 +123,7 @@ export function allocateSchedule(threads: number, maxSteps: number): ScheduleMem
   return {
     threads,
     maxSteps,
-    counters: sharedWords(CACHE_LINE_WORDS),
+    counters: sharedWords(2 * CACHE_LINE_WORDS),
     batons: sharedWords((CALLER + 1) * CACHE_LINE_WORDS),
     status: sharedWords(MAX_THREADS),
     notified: sharedWords(2 * MAX_THREADS),
@@ -189,11 +193,7 @@ export class Scheduler {
       }
     }
     const all = enabled | sleeping;
-    if (all === 0) {
-      return this.end(
-        status.subarray(0, threads).every((each) => each === DONE) ? FINISHED : DEADLOCKED,
-      );
-    }
+    if (all === 0) return this.#endOrDismiss();
     const own = enabled & 1 << current;
     let free = manner === "yields" && all !== own ? enabled & ~own : own || enabled;
     const isAllAsleep = free === 0;
@@ -207,6 +207,18 @@ export class Scheduler {
     if (choice < 0) return this.end(DIVERGED);
     if (sleeping >> choice & 1) this.advance(times[choice]);
     return choice;
+  }
+
+  /** When nothing can happen any more. A thread that only lingers is woken to no event, and so finishes. */
+  #endOrDismiss(): number {
+    const { counters, status } = this.memory;
+    const left = [...status.subarray(0, counters[THREADS]).keys()].filter((each) =>
+      status[each] !== DONE
+    );
+    if (left.length === 0) return this.end(FINISHED);
+    return left.every((each) => counters[LINGERING] >> each & 1 && status[each] === IDLE)
+      ? left[0]
+      : this.end(DEADLOCKED);
   }
 
   advance(time: number): void {

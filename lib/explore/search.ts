@@ -89,19 +89,33 @@ export class Search {
   }
 }
 
-/** A letter for each choice, `a` for thread 0, with a count after one that repeats. */
-export function formatSchedule({ counters, chosen }: ScheduleMemory): string {
+/** Raise this when the same program meets other choices than before. Those of 0.2.0 have no version. */
+const SCHEDULE_VERSION = "2";
+
+/** The version, and then a letter for each choice, `a` for thread 0, with a count after one that repeats. */
+export function formatSchedule(
+  { counters, chosen }: ScheduleMemory,
+  count: number = counters[CHOICES],
+): string {
   const letters = Array.from(
-    chosen.subarray(0, counters[CHOICES]),
+    chosen.subarray(0, count),
     (choice) => (10 + choice).toString(36),
   ).join("");
-  return letters.replace(/(.)\1+/g, (run, letter) => `${letter}${run.length}`) || "-";
+  return SCHEDULE_VERSION +
+    (letters.replace(/(.)\1+/g, (run, letter) => `${letter}${run.length}`) || "-");
 }
 
 export function parseSchedule(text: string): number[] {
-  if (typeof text !== "string" || !/^(-|([a-z]\d{0,7})+)$/.test(text)) {
+  if (typeof text !== "string" || !/^\d*(-|([a-z]\d{0,7})+)$/.test(text)) {
     throw new TypeError(
       `replay must be the schedule of an ExploreError, but is ${JSON.stringify(text)}`,
+    );
+  }
+  if (/^\d*/.exec(text)![0] !== SCHEDULE_VERSION) {
+    throw new TypeError(
+      `replay ${
+        JSON.stringify(text)
+      } is from an older or a newer version of Skein, which takes other steps; run explore without it to get a new one`,
     );
   }
   return [...text.matchAll(/([a-z])(\d*)/g)].flatMap(([, letter, count]) =>

@@ -1,7 +1,7 @@
 /** The steps of a failing schedule, in words. */
 import { type FunctionText, textWithUrl } from "../send/functions/source.ts";
 import { mapStack } from "../send/functions/stack.ts";
-import type { Frame } from "../debug/frames.ts";
+import { type Frame, sourceLines } from "../debug/frames.ts";
 import type { TraceStep } from "./messages.ts";
 
 /** Of a longer list, the first and the last half of this many are shown. */
@@ -9,22 +9,11 @@ const MAX_SHOWN = 120;
 const MAX_EFFECTS = 5;
 const PLACE = /^(.*?)(?:, <anonymous>)?:(\d+):\d+$/;
 
-/** The lines of a file, if they may be read. */
-function linesOf(url: string): string[] {
-  try {
-    const path = new URL(url.split("#")[0]);
-    if (Deno.permissions.querySync({ name: "read", path }).state !== "granted") return [];
-    return Deno.readTextFileSync(path).split("\n");
-  } catch {
-    return [];
-  }
-}
-
 /** Types and layout are gone from a function's source, so its line is found in the file by its words. */
 function searchFile(source: FunctionText, line: number): number | undefined {
   const own = source.text.split("\n");
   const wordsOf = (text: string): string => text.match(/[\w$]+/g)?.join(" ") ?? "";
-  const file = linesOf(source.url).map(wordsOf);
+  const file = sourceLines(source.url).map(wordsOf);
   const words = wordsOf(own[line - 1] ?? "");
   const matches = [...file.keys()].filter((i) =>
     words !== "" && ` ${file[i]} `.includes(` ${words} `)
@@ -48,7 +37,7 @@ export function lineDescriber(): (frame: Frame) => string {
     const line = Number(number);
     const source = textWithUrl(url);
     const name = url.startsWith("data:") ? "a data: module" : url.replace(/^.*\//, "");
-    const text = (source?.text.split("\n") ?? linesOf(url))[line - 1]?.trim();
+    const text = (source?.text.split("\n") ?? sourceLines(url))[line - 1]?.trim();
     const mapped = mapStack(place);
     const inFile = source &&
       (mapped === place ? searchFile(source, line) : PLACE.exec(mapped)?.[2]);

@@ -1,5 +1,6 @@
 /** The last part of a failure's report, which says what went wrong. */
-import { findDeadlocks, type Picture } from "../debug/deadlock/deadlock.ts";
+import { findDeadlocks } from "../debug/deadlock/deadlock.ts";
+import type { Picture } from "../debug/deadlock/picture.ts";
 import { describeDeadlock } from "../debug/deadlock/report.ts";
 import type { ThreadState } from "../debug/deadlock/state.ts";
 import type { TraceStep } from "./messages.ts";
@@ -38,7 +39,7 @@ export function describeHang(states: Map<number, ThreadState>): string {
     label: `thread ${slot}`,
     sequence: 0,
   }));
-  const picture: Picture = { threads, isWhole: true, hasDied: () => false };
+  const picture: Picture = { threads, isWhole: true, hasDied: () => false, hasEnded: () => false };
   const waits = threads.flatMap((thread) => thread.state.waits.map((wait) => ({ thread, wait })));
   const cycle = findDeadlocks(picture).find(({ kind }) => kind === "cycle");
   return describeDeadlock(

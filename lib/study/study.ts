@@ -15,7 +15,7 @@ import {
   type StudyRecord,
   writeRecord,
 } from "./run/record.ts";
-import { conditionsChange, planChange } from "./run/resume.ts";
+import { conditionsChange, inMethodOf, planChange } from "./run/resume.ts";
 import { PlanRunner } from "./run/runner.ts";
 import { missingSamples, studyData, tableOf } from "./run/samples.ts";
 import { measureOnSlurm, refuseWhileQueued } from "./slurm/measure.ts";
@@ -90,7 +90,7 @@ class StudyRun {
   /** Takes up the study in `folder`, with the runs of the new plan. */
   resume(old: StudyRecord, folder: string): void {
     const fresh = this.#record;
-    const plan = fresh.settings;
+    const plan = inMethodOf(old.settings, fresh.settings);
     const samples = readSamples(folder);
     const conditions = conditionsChange(old, fresh);
     // Skein's own programs change with each release, and a finished study needs only its report.
@@ -216,9 +216,13 @@ class StudyRun {
   }
 
   #writeTimings(): void {
-    const files = this.#record.settings.studies.map((study) => [
+    const { kind, studies } = this.#record.settings;
+    const files = studies.map((study) => [
       study.name === "main" ? "timings.csv" : `${study.name}.csv`,
-      timingsCsv(tableOf(study, this.#samples).rows, study.settings.some(({ job }) => job.memory)),
+      timingsCsv(
+        tableOf(study, this.#samples).rows,
+        kind === "sweep" || study.settings.some(({ job }) => job.memory),
+      ),
     ]);
     this.#out.write(Object.fromEntries(files), this.#record);
   }

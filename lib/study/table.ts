@@ -3,14 +3,22 @@ import { formatCsv } from "../support/csv/csv.ts";
 
 /** One run of a setting. */
 export interface Run {
-  /** The wall-clock time. */
+  /** The wall-clock time, or the time that the program printed. */
   seconds: number;
+  /** The wall-clock time of the whole process, where `seconds` is the program's own figure. */
+  processSeconds?: number;
   /** Runs of one round were taken side by side. */
   round?: number;
   /** The compute node, on a cluster. */
   node?: string;
   /** User and system time, with that of its children, where the system tells it. */
   cpuSeconds?: number;
+  /** What all other processes took meanwhile on the CPUs that it could use, and what the runner itself took. */
+  otherCpuSeconds?: number;
+  /** As for `otherCpuSeconds`. */
+  runnerCpuSeconds?: number;
+  /** How many CPUs `otherCpuSeconds` is of. Under a container's quota, that is more than the cores. */
+  cpus?: number;
   /** What the study's kind has read from its output. */
   figures?: Record<string, number>;
   /** The peak resident memory, with that of its children, where the system tells it. */
@@ -81,6 +89,12 @@ export interface Provenance {
   quick: boolean;
   /** What was timed in the main study. */
   commands: string[];
+  /** Where the stdout of timed runs went. */
+  output?: "pipe" | "null" | "file";
+  /** The commands that have verified each setting's output. */
+  verifiers?: string[];
+  /** The exit statuses that counted as success, if not only 0. */
+  okStatus?: number[];
 }
 
 /** All that a report is made from. */
@@ -93,6 +107,8 @@ export interface StudyData {
   isComplete: boolean;
   /** How speedups are worked out. */
   analysis: Analysis;
+  /** The report's own title. */
+  title?: string;
   /** The cores of the timed machine. */
   cores?: number;
   /** How the timings were taken. */

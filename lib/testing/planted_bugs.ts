@@ -150,14 +150,14 @@ export const BUGS: readonly Bug[] = [{
   tests: "lib/threads/pool/worker_pool_test.ts",
 }, {
   name: "a loop takes a helper's outcome though its own world has changed",
-  test: "",
+  test: "once either side has changed",
   file: "lib/threads/loops/judge.ts",
   right: /if \(!this\.checkWorld\(\)\) return undefined;/,
   wrong: "",
   tests: "lib/threads/loops/judge_test.ts",
 }, {
   name: "a loop takes the outcome of a helper that has changed its world",
-  test: "",
+  test: "once either side has changed",
   file: "lib/threads/loops/judge.ts",
   right: /range\.trouble !== undefined && /,
   wrong: "false && ",
@@ -168,7 +168,7 @@ export const BUGS: readonly Bug[] = [{
   file: "lib/threads/loops/judge.ts",
   right: /objects!\.applyPatch\(entry\)/,
   wrong: "void entry",
-  tests: "lib/threads/loops/loops_test.ts",
+  tests: "lib/threads/loops/promise_test.ts",
 }];
 
 async function isFound({ test, file, right, wrong, folder, tests }: Bug): Promise<boolean> {

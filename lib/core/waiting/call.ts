@@ -1,6 +1,7 @@
 /** A call that has to wait, as reports and traces see it. */
 import type { Site } from "../../support/stack.ts";
 import type { Subject } from "../subject.ts";
+import type { AwaitedCall } from "./awaited.ts";
 import type { Task } from "../task.ts";
 
 export interface WaitLimits {
@@ -31,6 +32,7 @@ export interface PendingCall {
   /** Whether a blocked call will try again at a time of its own, as one does that waits for a rate. */
   readonly willRetry?: boolean;
   /** Only an async call has these. */
+  awaited?: AwaitedCall;
   readonly settlers?: Settlers;
   giveUp?(reason: unknown): void;
 }

@@ -8,7 +8,8 @@ import type { Site } from "../../support/stack.ts";
 import { hooks } from "../hooks.ts";
 import type { Subject } from "../subject.ts";
 import { currentTask, type Task } from "../task.ts";
-import { thisThread, threadGlobal } from "../thread.ts";
+import { threadGlobal } from "../thread.ts";
+import type { AwaitedCall } from "./awaited.ts";
 import type { PendingCall, WaitLimits } from "./call.ts";
 import { sampleSite } from "./site.ts";
 
@@ -17,8 +18,12 @@ interface Waits {
   readonly pending: Set<PendingCall>;
   /** How many calls of any kind have had to wait. */
   count: number;
+  /** The async call that began to wait last, while it does. */
+  latest: PendingCall | undefined;
+  /** The loops that a holder of a lock may be awaiting. */
+  readonly loops: Set<AwaitedCall>;
   stopTicking: (() => void) | undefined;
-  /** At least the locks that this thread holds as a reader, or by an async call. */
+  /** At least the locks that this thread holds as a reader. */
   readonly takenLocks: Set<Subject>;
   /** The lengths of long timers that Skein has cancelled. */
   readonly cancelledTimers: Set<number>;
@@ -27,6 +32,8 @@ interface Waits {
 export const waits: Waits = threadGlobal("waits", () => ({
   pending: new Set(),
   count: 0,
+  latest: undefined,
+  loops: new Set(),
   stopTicking: undefined,
   takenLocks: new Set(),
   cancelledTimers: new Set(),
@@ -49,6 +56,7 @@ function tickLater(): void {
 
 export function addPending(call: PendingCall): void {
   call.serial = ++waits.count;
+  waits.latest = call;
   call.began = realNow();
   if (call.subjects.length > 0) call.site = sampleSite();
   for (const subject of call.subjects) {
@@ -60,6 +68,7 @@ export function addPending(call: PendingCall): void {
 
 export function removePending(call: PendingCall): void {
   if (!waits.pending.delete(call)) return;
+  if (waits.latest === call) waits.latest = undefined;
   for (const subject of call.subjects) subject.waiting--;
   if (waits.pending.size === 0) waits.stopTicking?.();
   hooks.waitEnded?.(call);
@@ -102,16 +111,12 @@ export class BlockedCall implements PendingCall {
 const MIN_LOCKS_LISTED = 64;
 let maxLocksListed = MIN_LOCKS_LISTED;
 
-export function isHeldHere({ reads, lock }: Subject): boolean {
-  return reads > 0 || lock?.holder() === thisThread.id;
-}
-
-/** Lists a lock that this thread has taken. Those that it has released are dropped now and then. */
+/** Lists a lock that this thread reads. Those that it has released are dropped now and then. */
 export function listTakenLock(subject: Subject): void {
   const { takenLocks } = waits;
   if (takenLocks.size >= maxLocksListed) {
     for (const each of takenLocks) {
-      if (isHeldHere(each)) continue;
+      if (each.reads > 0) continue;
       takenLocks.delete(each);
       each.isListed = false;
     }

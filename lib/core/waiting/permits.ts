@@ -4,7 +4,8 @@
  *
  * Layout, in int32 words: the claim (its owner's ticket or 0, and the time of a challenge or 0, changed
  * together as one int64), the number of free permits, the event count, the last ticket given out, and for
- * reports, the id of the thread that holds a user's lock alone.
+ * reports, the id of the thread that holds a user's lock alone, its `lockSerial` then, and whether one thread has
+ * ever released another's hold.
  *
  * Invariant: permits change hands only by a compare-and-swap on the free count, which never goes below 0.
  * The claim decides only who may try, so a stale view of it costs fairness and never exclusion.
@@ -24,12 +25,10 @@
  */
 import { requireStackRoom } from "../../support/stack_room.ts";
 import { sharedWords } from "../memory.ts";
-import type { Subject } from "../subject.ts";
+import type { LockView, Subject } from "../subject.ts";
 import { checkCancelled } from "../task.ts";
 import { loadWord, thisThread } from "../thread.ts";
 import type { WaitLimits } from "./call.ts";
-import { listTakenLock } from "./pending.ts";
-import { sampleSite } from "./site.ts";
 import { type Attempt, Blocked, EventCount } from "./wait.ts";
 
 export const CLAIM_TICKET = 0;
@@ -37,6 +36,8 @@ const PERMITS_FREE = 2;
 export const PERMITS_WAKE = 3;
 export const LAST_TICKET = 4;
 const HOLDER = 5;
+const SERIAL = 6;
+const IS_HANDED_OVER = 7;
 /** A blocked thread lets others overtake this long: a claim makes each hand-over cost a wake-up. */
 const PATIENCE_MS = 1;
 /** A claim whose owner does not answer for this long is taken to be a dead thread's. */
@@ -92,17 +93,15 @@ export class Permits {
   readonly #words: Int32Array;
   readonly #claim: BigInt64Array;
   readonly #event: EventCount;
-  readonly #subject: Subject | undefined;
 
   static allocate(free: number): Int32Array {
-    const words = sharedWords(6);
+    const words = sharedWords(8);
     words[PERMITS_FREE] = free;
     return words;
   }
 
   /** A lock of Skein's own has no `subject`. */
   constructor(words: Int32Array, subject?: Subject) {
-    this.#subject = subject;
     this.#words = words;
     this.#claim = new BigInt64Array(words.buffer, words.byteOffset, 1);
     this.#event = new EventCount(words, PERMITS_WAKE, subject && [subject]);
@@ -119,6 +118,25 @@ export class Permits {
 
   noteHolder(): void {
     this.#words[HOLDER] = thisThread.id;
+    this.#words[SERIAL] = thisThread.lockSerial = (thisThread.lockSerial + 1) | 0;
+  }
+
+  get serial(): number {
+    return this.#words[SERIAL];
+  }
+
+  noteHandOver(): void {
+    this.#words[IS_HANDED_OVER] = 1;
+  }
+
+  /** What reports can see of a lock with that many readers. */
+  viewAsLock(readers: () => number): LockView {
+    return {
+      holder: () => this.holder,
+      readers,
+      serial: () => this.serial,
+      isHandedOver: () => this.#words[IS_HANDED_OVER] === 1,
+    };
   }
 
   tryTake(count: number): boolean {
@@ -149,15 +167,11 @@ export class Permits {
     }
   }
 
-  /** As `take`, for a user's lock. Its holder and the line that took it are noted for reports. */
-  async takeLock(count: number, limits: WaitLimits, what: string, isAlone: boolean): Promise<void> {
-    const subject = this.#subject!;
-    const site = sampleSite();
-    if (this.#event.hasAsyncWaiters || !this.#tryTake(count)) await this.take(count, limits, what);
-    if (isAlone) this.noteHolder();
-    else subject.reads++;
-    subject.takenAt = site ?? subject.takenAt;
-    if (!subject.isListed) listTakenLock(subject);
+  /** As `take`, but there is no promise if it need not wait. */
+  takeInTurn(count: number, limits: WaitLimits, what: string): Promise<void> | undefined {
+    return this.#event.hasAsyncWaiters || !this.#tryTake(count)
+      ? this.take(count, limits, what)
+      : undefined;
   }
 
   /** Takes the only permit, as a lock that Skein itself needs: no timeout or cancelling ends the wait. */

@@ -24,7 +24,7 @@ const THREAD_COUNT = 5;
 const SLOTS_USED = 6;
 /** Whether the main module has been unloaded. Under `--watch` the process lives on. */
 export const IS_UNLOADED = 7;
-/** Two rings, each a count and then its entries: ids of threads that died, and hashes of reported waits. */
+/** Two rings, each a count and then its entries: ids of threads that died or, negated, ended, and hashes of reported waits. */
 const RING_SIZE = 255;
 const DEAD = 8;
 const REPORTED = DEAD + 1 + RING_SIZE;
@@ -40,7 +40,7 @@ const ANSWERED = 6;
 const IS_BLOCKED = 7;
 const LENGTH = 8;
 const TEXT = 9;
-const SLOT_WORDS = 8192;
+const SLOT_WORDS = 16_384;
 const MAX_SLOTS = 512;
 export const MAX_TEXT_BYTES: number = 4 * (SLOT_WORDS - TEXT);
 
@@ -96,7 +96,7 @@ export class Registry {
       if (words[IN_USE] === 1 && words[PARENT] === slot) this.remove(child, hasDied);
     }
     const words = this.#slot(slot);
-    if (hasDied) this.#addToRing(DEAD, words[THREAD_ID]);
+    this.#addToRing(DEAD, hasDied ? words[THREAD_ID] : -words[THREAD_ID]);
     words[PARENT] = -1;
     words[IS_BLOCKED] = words[LENGTH] = 0;
     Atomics.store(words, IN_USE, 0);
@@ -104,6 +104,14 @@ export class Registry {
 
   hasDied(threadId: number): boolean {
     return threadId !== 0 && this.#isInRing(DEAD, threadId);
+  }
+
+  hasEnded(threadId: number): boolean {
+    return this.hasDied(-threadId);
+  }
+
+  roleOf(slot: number): string | undefined {
+    return slot < 0 ? undefined : ROLES[this.#slot(slot)[ROLE]];
   }
 
   wasReported(hashes: number[]): boolean {

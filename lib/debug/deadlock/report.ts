@@ -1,7 +1,8 @@
 /** Thread dumps and deadlock reports, in words. */
 import { describeIdentity, type Identity } from "../../core/subject.ts";
 import { mapPlace } from "../../send/functions/stack.ts";
-import { type Deadlock, holdersOf, type Picture, type ThreadPicture } from "./deadlock.ts";
+import type { Deadlock, StuckWait } from "./deadlock.ts";
+import { holdersOf, type Picture, type ThreadPicture } from "./picture.ts";
 import type { Frame } from "../frames.ts";
 import type { WaitState } from "./state.ts";
 
@@ -9,6 +10,7 @@ const HEADLINES: Record<Deadlock["kind"], string> = {
   "cycle": "each of these waits for a lock that another of them holds",
   "own thread": "a thread is blocked on something that only it could change",
   "dead holder": "a thread has died while it held a lock",
+  "left held": "a function has ended, and has left a lock held",
   "all waiting": "every thread is waiting, and nothing is left that could wake one",
 };
 
@@ -16,6 +18,10 @@ const LOCK_ORDER =
   "Take the locks in the same order everywhere, or release one before taking the next.";
 const NOT_REENTRANT =
   "A lock cannot be taken again by its holder: release it first, or take it in one place only.";
+
+const SECOND_READ =
+  "A read lock waits behind a writer that is waiting, so do not take a second one while you hold the first.";
+const HELD_ACROSS = "Release the lock before you await a function or a loop that needs it.";
 
 function at(frames: readonly Frame[]): string {
   return frames.length > 0 ? `\n    at ${mapPlace(frames[0].place)}` : "";
@@ -61,9 +67,11 @@ function describeThread(thread: ThreadPicture, picture: Picture, now: number | u
     }${place}`;
   });
   if (state.waitsLeftOut > 0) lines.push(`  and ${state.waitsLeftOut} more calls wait`);
-  for (const { slot, frames } of state.tasks) {
-    const other = picture.threads.find((each) => each.slot === slot);
-    if (other) lines.push(`  waits for the result of ${other.label}${at(frames)}`);
+  for (const { slot, loop, frames } of state.tasks) {
+    const other = loop === undefined
+      ? picture.threads.find((each) => each.slot === slot)?.label
+      : "a parallel loop";
+    if (other) lines.push(`  waits for the result of ${other}${at(frames)}`);
   }
   if (lines.length > 0) return [label, ...lines].join("\n");
   if (state.failure !== undefined) {
@@ -98,7 +106,23 @@ function remedyFor({ what }: WaitState, { kind, name }: Identity): string {
 }
 
 function remedies({ kind, waits, threads }: Deadlock, picture: Picture): string[] {
-  if (kind === "cycle") return [LOCK_ORDER];
+  if (kind === "cycle") {
+    const hasOneLock = new Set(waits.map(({ wait }) => wait.objects[0].id)).size === 1;
+    if (!hasOneLock) return [LOCK_ORDER];
+    const isRead = waits.some(({ wait }) => wait.lock?.isRead && wait.lock.holder === 0);
+    return [
+      isRead
+        ? SECOND_READ
+        : threads.some(({ state }) => state?.tasks.length)
+        ? HELD_ACROSS
+        : NOT_REENTRANT,
+    ];
+  }
+  if (kind === "left held") {
+    return [
+      "Take the lock with a using block, which also releases it after a throw or an early return.",
+    ];
+  }
   if (kind === "dead holder") {
     return [
       "Release the lock with a using block, and wait with timeoutMs where its holder may be stopped.",
@@ -125,9 +149,30 @@ export function describeThreads(picture: Picture, now: number | undefined): stri
 }
 
 export function describeDeadlock(deadlock: Deadlock, picture: Picture, now?: number): string {
+  // The picture also has the waits that are no part of it.
+  const names = new Set(deadlock.waits.flatMap(({ wait }) => wait.objects.map(describeIdentity)));
+  const involved = deadlock.kind === "all waiting"
+    ? ""
+    : `\nIt involves ${[...names].join(" and ")}.`;
   return [
-    `deadlock: ${HEADLINES[deadlock.kind]}.`,
+    `deadlock: ${HEADLINES[deadlock.kind]}.${involved}`,
     describeThreads(picture, now),
     remedies(deadlock, picture).join("\n"),
   ].join("\n\n");
+}
+
+/** For waits that have lasted long, and may yet end. */
+export function describeStall(
+  waits: readonly StuckWait[],
+  stalledMs: number,
+  picture: Picture,
+  now: number,
+): string {
+  const names = new Set(
+    waits.map(({ wait }) => `${wait.what} for ${wait.objects.map(describeIdentity).join(" or ")}`),
+  );
+  return `a stall: ${[...names].join(", ")} ${
+    names.size === 1 ? "has" : "have"
+  } waited for over ${stalledMs} ms, and may yet go on.\n\n` +
+    describeThreads(picture, now);
 }

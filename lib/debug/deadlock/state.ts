@@ -1,8 +1,10 @@
 /** What a thread says of itself when it is asked. It is plain data, which goes to other threads as JSON. */
 import { handles } from "../../core/handle.ts";
-import type { Identity } from "../../core/subject.ts";
+import { thisThread } from "../../core/thread.ts";
+import type { AwaitedCall } from "../../core/waiting/awaited.ts";
+import type { Identity, Subject } from "../../core/subject.ts";
 import type { PendingCall } from "../../core/waiting/call.ts";
-import { isHeldHere, TICK_MS, waits } from "../../core/waiting/pending.ts";
+import { TICK_MS, waits } from "../../core/waiting/pending.ts";
 import {
   hasActiveResources,
   hasPendingOps,
@@ -11,11 +13,15 @@ import {
   OPS_OF_A_WORKER,
   type OwnTimers,
 } from "../../platform/event_sources.ts";
+import { realNow } from "../../support/clock.ts";
 import { describeError } from "../../support/errors.ts";
 import { captureSite } from "../../support/stack.ts";
 import { loopCounts } from "../../threads/helpers/counts.ts";
-import { IDLE_MS, lastTask } from "../../threads/transport/protocol.ts";
+import { lastTask, type SerialRange } from "../../threads/transport/last_task.ts";
+import { IDLE_MS } from "../../threads/transport/protocol.ts";
 import { type Frame, userFrames } from "../frames.ts";
+import { callsOf } from "./calls.ts";
+import { type HeldUp, heldUpBy } from "./holders.ts";
 import { membership } from "./membership.ts";
 
 export interface WaitState {
@@ -30,24 +36,51 @@ export interface WaitState {
   readonly hasSignal: boolean;
   /** Whether no other thread has any of its objects. */
   readonly isPrivate: boolean;
-  readonly lock?: { readonly holder: number; readonly readers: number };
+  readonly lock?: LockState;
+  readonly heldUp?: HeldUp;
+  /** The awaited loop in whose item it was made. */
+  readonly loop?: string;
+  /** Whether a task that has ended has left it behind. */
+  readonly isLeftOver?: boolean;
 }
 
-export interface Holding {
+export interface LockState {
+  readonly holder: number;
+  readonly readers: number;
+  /** Whether the call wants a read lock. */
+  readonly isRead?: boolean;
+  readonly serial?: number;
+  readonly isHandedOver?: boolean;
+}
+
+export interface ReadLocks {
   readonly id: string;
   readonly reads: number;
-  /** Where an async call took it. */
-  readonly frame: Frame | undefined;
+  /** That of the latest. */
+  readonly serial: number;
+}
+
+/** A wait for the result of the thread in a `slot`, or of a `loop`. */
+export interface ResultWait {
+  readonly slot?: number;
+  readonly loop?: string;
+  readonly frames: readonly Frame[];
+  readonly heldUp?: HeldUp;
 }
 
 export interface ThreadState {
+  /** When it said this, in milliseconds since 1970. */
+  readonly at?: number;
   readonly isBlocked: boolean;
   readonly waits: readonly WaitState[];
   readonly waitsLeftOut: number;
-  /** The threads whose results it waits for. */
-  readonly tasks: readonly { readonly slot: number; readonly frames: readonly Frame[] }[];
-  readonly holdings: readonly Holding[];
-  /** Whether anything else could make it run. Timers, and the handles of `node:`, are looked for only on suspicion. */
+  readonly tasks: readonly ResultWait[];
+  /** Whether it also waits for results that are not listed. */
+  readonly hasOtherTasks?: boolean;
+  readonly holdings: readonly ReadLocks[];
+  /** The locks that it has taken in tasks which were bound to release them, and have ended. */
+  readonly ended?: readonly SerialRange[];
+  /** Whether anything else could make it run, or would once it is no longer blocked. Timers, and the handles of `node:`, are looked for only on suspicion. */
   readonly activity: "some" | "none but perhaps timers" | "none";
   readonly hasPendingOps: boolean;
   readonly hasHandleEscaped: boolean;
@@ -71,27 +104,49 @@ export function waitState(call: PendingCall): WaitState {
       name: identity.name?.slice(0, 200),
     })),
     since: performance.timeOrigin + began,
-    frames: userFrames(site),
+    frames: userFrames(site).length > 0 ? userFrames(site) : framesOf(call.awaited),
     isTimed: limits.timeoutMs !== Infinity || deadline !== Infinity ||
       (!lock && call.willRetry === true),
     hasSignal: limits.signal !== undefined,
     isPrivate: subjects.length > 0 && subjects.every(({ isShared }) => !isShared),
-    lock: lock && { holder: lock.holder(), readers: lock.readers() },
+    lock: lock && {
+      holder: lock.holder(),
+      readers: lock.readers(),
+      isRead: what.startsWith("RwLock.read"),
+      serial: lock.serial?.(),
+      isHandedOver: lock.isHandedOver?.(),
+    },
+    heldUp: heldUpBy(call.awaited),
+    loop: call.task?.hasEnded ? undefined : call.task?.loop?.id,
+    isLeftOver: call.task?.outermost.hasEnded,
   };
 }
 
-/** Those for locks first, since a cycle is found only among the listed ones. */
+function framesOf(awaited: AwaitedCall | undefined): Frame[] {
+  return callsOf(awaited?.site).slice(0, 1).map(({ name, file, line, column }) => ({
+    name,
+    place: `${file.replace(/^\//, "file:///")}:${line}:${column}`,
+  }));
+}
+
+/**
+ * A server may have thousands. Those that a holder of a lock may await come first, since a cycle is found only among
+ * the listed ones, and then the oldest of each kind for each object.
+ */
 function asyncWaits(maxWaits: number): { listed: PendingCall[]; count: number } {
-  const locks: PendingCall[] = [];
-  const others: PendingCall[] = [];
+  const lists: PendingCall[][] = [[], [], [], []];
+  const seen = new Map<Subject, string>();
   let count = 0;
   for (const call of waits.pending) {
-    if (call.subjects.length === 0) continue;
+    const [subject] = call.subjects;
+    if (subject === undefined) continue;
     count++;
-    const list = call.subjects[0].lock ? locks : others;
+    const isFirst = !seen.get(subject)?.includes(call.what);
+    if (isFirst) seen.set(subject, (seen.get(subject) ?? "") + call.what);
+    const list = lists[call.awaited && subject.lock ? isFirst ? 0 : 2 : isFirst ? 1 : 3];
     if (list.length < maxWaits) list.push(call);
   }
-  return { listed: [...locks, ...others].slice(0, maxWaits), count };
+  return { listed: lists.flat().slice(0, maxWaits), count };
 }
 
 /**
@@ -100,7 +155,7 @@ function asyncWaits(maxWaits: number): { listed: PendingCall[]; count: number } 
  */
 function locate(call: PendingCall): void {
   const { settlers } = call;
-  if (settlers === undefined || call.site !== undefined) return;
+  if (settlers === undefined || call.site !== undefined || call.awaited !== undefined) return;
   const outcome = Promise.withResolvers<unknown>();
   outcome.promise.catch(() => {});
   const follow = async (): Promise<unknown> => {
@@ -114,12 +169,37 @@ function locate(call: PendingCall): void {
   call.site = {};
 }
 
-export function holdings(): Holding[] {
-  return [...waits.takenLocks].filter(isHeldHere).map((subject) => ({
-    id: subject.identity.id,
-    reads: subject.reads,
-    frame: userFrames(subject.takenAt)[0],
+export function holdings(): ReadLocks[] {
+  return [...waits.takenLocks].filter(({ reads }) => reads > 0)
+    .map(({ identity, reads, lastReadSerial }) => ({
+      id: identity.id,
+      reads,
+      serial: lastReadSerial,
+    }));
+}
+
+function resultWaits(): ResultWait[] {
+  const ofThreads = [...membership.children].flatMap(([{ oldestTask }, slot]) => {
+    const task = oldestTask?.();
+    return task
+      ? { slot, frames: userFrames(task.site).slice(0, 1), heldUp: heldUpBy(task.awaited) }
+      : [];
+  });
+  const ofLoops = [...waits.loops].map((each) => ({
+    loop: each.id,
+    frames: framesOf(each),
+    heldUp: heldUpBy(each),
   }));
+  return [...ofThreads, ...ofLoops];
+}
+
+/** A pool's module may keep a lock from one call to the next, so there only a call that threw has left it behind. */
+function endedSerials(): readonly SerialRange[] {
+  if (!membership.isStartedBySkein || membership.registry.roleOf(membership.slot) === "pool") {
+    return lastTask.failed;
+  }
+  const last = lastTask.isRunning ? lastTask.beganAt : thisThread.lockSerial;
+  return [[(last - 2 ** 30) | 0, last]];
 }
 
 const OWN_TIMERS: OwnTimers = { running: [TICK_MS, IDLE_MS], cancelled: waits.cancelledTimers };
@@ -140,16 +220,17 @@ export function stateOfThisThread(
   if (blocked) blocked.site ??= captureSite();
   else if (isSuspected) listed.forEach(locate);
   const hasOps = hasOutsideWork();
-  const isActive = blocked !== undefined || hasOps || loopCounts.computing > 0 ||
+  const tasks = blocked ? [] : resultWaits();
+  const isActive = hasOps || (blocked ? waits.pending.size > 0 : loopCounts.computing > 0) ||
     (isSuspected && (hasActiveResources() || hasTimers(OWN_TIMERS, waits.count)));
   return {
+    at: performance.timeOrigin + realNow(),
     isBlocked: blocked !== undefined,
     waits: listed.map(waitState),
     waitsLeftOut: count - listed.length,
-    tasks: blocked ? [] : [...membership.children].flatMap(([{ oldestTask }, slot]) => {
-      const task = oldestTask?.();
-      return task ? { slot, frames: userFrames(task.site).slice(0, 1) } : [];
-    }).slice(0, 2 * maxWaits),
+    tasks: tasks.slice(0, 2 * maxWaits),
+    hasOtherTasks: tasks.length > 2 * maxWaits || loopCounts.waiting > waits.loops.size,
+    ended: endedSerials(),
     holdings: holdings().slice(0, 2 * maxWaits),
     activity: isActive ? "some" : isSuspected ? "none" : "none but perhaps timers",
     hasPendingOps: hasOps,

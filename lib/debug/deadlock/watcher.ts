@@ -11,11 +11,12 @@ import type { PendingCall } from "../../core/waiting/call.ts";
 import { TICK_MS } from "../../core/waiting/pending.ts";
 import { refillSites } from "../../core/waiting/site.ts";
 import { mapPlace } from "../../send/functions/stack.ts";
-import { checkFunction } from "../../support/check.ts";
+import { checkFunction, checkOptions, checkPositive } from "../../support/check.ts";
 import { realNow } from "../../support/clock.ts";
 import { captureSite } from "../../support/stack.ts";
 import { userFrames } from "../frames.ts";
-import { type Deadlock, findDeadlocks, type Picture } from "./deadlock.ts";
+import { type Deadlock, findDeadlocks, type StuckWait } from "./deadlock.ts";
+import type { Picture } from "./picture.ts";
 import { membership, type Watcher } from "./membership.ts";
 import {
   ASKED_AT,
@@ -26,11 +27,17 @@ import {
   ROUND,
   SUSPECTED,
 } from "./registry.ts";
-import { describeDeadlock, describeThreads } from "./report.ts";
+import { describeDeadlock, describeStall, describeThreads } from "./report.ts";
 import { stateOfThisThread } from "./state.ts";
 
 /** Gets the text of a deadlock report. */
 export type DeadlockHandler = (report: string) => void;
+
+/** Options of {@linkcode onDeadlock}. */
+export interface DeadlockOptions {
+  /** Also reports each wait that has lasted this long, once, as a suspicion. By default only what is certain is reported. */
+  stalledMs?: number;
+}
 
 const PRINT = 0;
 const OFF = 1;
@@ -39,7 +46,7 @@ const HANDLED = 2;
 
 const CONFIRM_MS = 750;
 const CONFIRM_ELSEWHERE_MS = 1900;
-const MAX_WAITS = 40;
+const MAX_WAITS = 100;
 const MAX_DUMP_WAIT_MS = 100;
 
 const { notify, wait: sleep } = Atomics;
@@ -54,10 +61,14 @@ function hashOf(text: string): number {
   return hash | 1;
 }
 
+function hashOfWait({ thread, wait }: StuckWait): number {
+  return hashOf(`${thread.threadId} ${wait.serial}`);
+}
+
 /** One for each wait that is part of it. */
 function hashesOf({ waits, threads }: Deadlock): number[] {
   return waits.length > 0
-    ? waits.map(({ thread, wait }) => hashOf(`${thread.threadId} ${wait.serial}`))
+    ? waits.map(hashOfWait)
     : [hashOf(threads.map(({ threadId, state }) => [threadId, state!.waitCount]).join())];
 }
 
@@ -69,6 +80,9 @@ interface Suspicion {
 
 class DeadlockWatcher implements Watcher {
   handler: DeadlockHandler | undefined;
+  stalledMs = Infinity;
+  /** For each thread, the serial number of the last wait that has been called stalled. */
+  readonly #stalledUpTo = new Map<number, number>();
   /** By the kind of deadlock and one of its waits, since further ones may keep joining it. */
   #suspicions = new Map<string, Suspicion>();
   #lookedAt = 0;
@@ -92,7 +106,8 @@ class DeadlockWatcher implements Watcher {
 
   onAsked(): void {
     this.#answer(undefined);
-    if (this.registry.words[MODE] !== OFF && (membership.slot === 0 || this.handler)) this.#look();
+    const isReporter = membership.slot === 0 || this.handler || this.stalledMs !== Infinity;
+    if (this.registry.words[MODE] !== OFF && isReporter) this.#look();
   }
 
   dump(): string {
@@ -147,6 +162,7 @@ class DeadlockWatcher implements Watcher {
       })),
       isWhole: registry.words[IS_PARTIAL] === 0,
       hasDied: (threadId) => registry.hasDied(threadId),
+      hasEnded: (threadId) => registry.hasEnded(threadId),
     };
   }
 
@@ -173,7 +189,26 @@ class DeadlockWatcher implements Watcher {
           sequences: new Map(deadlock.threads.map((each) => [each.slot, each.sequence])),
         };
       this.#suspicions.set(key, suspicion);
-      if (this.#isConfirmed(deadlock, suspicion, now)) return this.#report(deadlock, picture);
+      if (!this.#isConfirmed(deadlock, suspicion, now)) continue;
+      registry.noteReported(hashes);
+      this.#report(`Skein found a ${describeDeadlock(deadlock, picture, wallClock())}`);
+    }
+    if (this.stalledMs !== Infinity) this.#reportStalls(picture);
+  }
+
+  #reportStalls(picture: Picture): void {
+    const now = wallClock();
+    const stalled = picture.threads.flatMap((thread) =>
+      (thread.state?.waits ?? []).filter(({ serial, since, objects }) =>
+        objects.length > 0 && thread.state!.at! - since >= this.stalledMs &&
+        serial > (this.#stalledUpTo.get(thread.threadId) ?? 0)
+      ).map((wait) => ({ thread, wait }))
+    ).filter((each) => !this.registry.wasReported([hashOfWait(each)]));
+    for (const { thread: { threadId }, wait } of stalled) {
+      this.#stalledUpTo.set(threadId, Math.max(wait.serial, this.#stalledUpTo.get(threadId) ?? 0));
+    }
+    if (stalled.length > 0) {
+      this.#report(`Skein suspects ${describeStall(stalled, this.stalledMs, picture, now)}`);
     }
   }
 
@@ -191,11 +226,9 @@ class DeadlockWatcher implements Watcher {
       threads.every(({ slot, sequence }) => sequence - (sequences.get(slot) ?? 0) >= 4);
   }
 
-  #report(deadlock: Deadlock, picture: Picture): void {
-    this.registry.noteReported(hashesOf(deadlock));
-    const report = `Skein found a ${describeDeadlock(deadlock, picture, wallClock())}`;
+  #report(report: string): void {
     try {
-      (this.registry.words[MODE] === PRINT ? console.error : this.handler!)(report);
+      (this.registry.words[MODE] === PRINT ? console.error : this.handler ?? console.error)(report);
     } catch (error) {
       console.error(`${report}\n\nIts handler threw:`, error);
     }
@@ -208,7 +241,7 @@ const watcher = (membership.watcher ??= new DeadlockWatcher()) as DeadlockWatche
 /**
  * Says what becomes of deadlock reports, in the whole process. By default one goes to stderr, and the program
  * goes on waiting. A `handler` runs on this thread, even inside a blocking wait. `false` turns reports off, and
- * `true` restores the default.
+ * `true` restores the default. With `options.stalledMs`, a report that begins "Skein suspects" is about a long wait, which may yet end.
  *
  * @example
  * ```ts
@@ -219,7 +252,13 @@ const watcher = (membership.watcher ??= new DeadlockWatcher()) as DeadlockWatche
  * onDeadlock(true);
  * ```
  */
-export function onDeadlock(handler: DeadlockHandler | boolean): void {
+export function onDeadlock(
+  handler: DeadlockHandler | boolean,
+  options: DeadlockOptions = {},
+): void {
+  checkOptions(options, ["stalledMs"]);
+  const { stalledMs = Infinity } = options;
+  watcher.stalledMs = stalledMs === Infinity ? stalledMs : checkPositive("stalledMs", stalledMs);
   const { words } = watcher.registry;
   watcher.handler = typeof handler === "boolean" ? undefined : checkFunction("handler", handler);
   Atomics.store(words, MODE, watcher.handler ? HANDLED + membership.slot : handler ? PRINT : OFF);

@@ -21,6 +21,7 @@ import type { Chunk, Deliver, Reply, Setup } from "../../threads/helpers/protoco
 import type { SpawnJob } from "../../threads/spawn/runtime.ts";
 import { serialiseRequest } from "../../threads/transport/thread.ts";
 import { CHANGES_WORD, RELEASES } from "../events.ts";
+import { UNCUT_LOOP, UNSHARED_STREAM } from "../gaps.ts";
 import type { Mail } from "../messages.ts";
 import { parcelOf } from "../parcel.ts";
 import { placeOf } from "../races.ts";
@@ -31,7 +32,7 @@ import * as schedule from "../scheduler.ts";
 
 /** Words that stand for the count of threads, and by a thread's number for its start, end and cancelling. */
 const [COUNT, START, END, CANCEL] = [-1, -2, -3, -4];
-/** A loop is cut into at most this many parts, one for each thread. */
+/** A loop is usually cut into at most this many parts, one for each thread. */
 const MAX_LOOP_PARTS = 3;
 
 interface Order {
@@ -69,9 +70,18 @@ export class Children {
     return outcome;
   }
 
-  /** Each part of a loop but the first is one chunk, which one further thread runs with the helpers' own code. */
+  /**
+   * Each part of a loop but the first is one chunk, which one further thread runs with the helpers' own code. A real
+   * loop may be cut anywhere. So at the cost of a preemption it is cut in two at each place, which parts every pair of items.
+   */
   planLoop(count: number | undefined): FixedPlan | undefined {
+    if (count === undefined) this.thread.noteGap(UNSHARED_STREAM);
     if (count === undefined || count < 2) return undefined;
+    if (count > schedule.MAX_THREADS) this.thread.noteGap(UNCUT_LOOP);
+    const cut = count > MAX_LOOP_PARTS
+      ? this.thread.choose(Math.min(count, schedule.MAX_THREADS), 0)
+      : 0;
+    if (cut > 0) return { after: 0, keeps: cut, chunkSize: count - cut, callerClaims: false };
     const chunkSize = Math.ceil(count / MAX_LOOP_PARTS);
     return { after: 0, keeps: chunkSize, chunkSize, callerClaims: false };
   }

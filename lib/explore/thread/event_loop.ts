@@ -1,9 +1,8 @@
 /** The timers and async waits of an explored thread, and the choice of which ends first. */
 import { hasOutsideWork } from "../../debug/deadlock/state.ts";
-import { MAX_INT32 } from "../../support/check.ts";
 import { realNow } from "../../support/clock.ts";
 import { nextTurn } from "../../support/event_loop.ts";
-import { replace } from "../virtual_clock.ts";
+import { DROPPED_TIMERS } from "../gaps.ts";
 import type { VirtualThread } from "./virtual_thread.ts";
 import * as schedule from "../scheduler.ts";
 
@@ -14,12 +13,18 @@ export interface Pending {
   readonly waiter?: number;
   /** Whether the thread's own code knows nothing of it. */
   readonly isBackground?: boolean;
+  /** Whether it is to fire even if the thread's function has ended. */
+  readonly isKept?: boolean;
   fire(how: "ok" | "timed-out"): unknown;
 }
 
 /** How long to wait for I/O, and for a promise that nothing of the thread's is seen to settle, as of an import. */
 const MAX_OUTSIDE_MS = 4000;
 const MAX_UNSEEN_MS = 1500;
+
+/** An interval would go on for ever. */
+const MAX_LINGERING_EVENTS = 12;
+const NOTHING_LEFT = Symbol("nothing left");
 
 const { setTimeout: realTimeout } = globalThis;
 
@@ -34,33 +39,38 @@ export class VirtualEventLoop {
     this.#refuse = refuse;
   }
 
-  install(undo: DisposableStack): void {
-    replace(undo, globalThis, "setTimeout", this.#setTimeout);
-    replace(undo, globalThis, "setInterval", this.#setInterval);
-    for (const name of ["clearTimeout", "clearInterval"]) {
-      replace(undo, globalThis, name, (id: number) => this.#pending.delete(id));
-    }
-    replace(undo, Deno, "unrefTimer", () => {});
-    replace(undo, AbortSignal, "timeout", (ms: number) => {
-      const controller = new AbortController();
-      this.#setTimeout(
-        () => controller.abort(new DOMException("the signal timed out", "TimeoutError")),
-        ms,
-      );
-      return controller.signal;
-    });
-  }
-
   reset(): void {
     this.#pending.clear();
   }
 
-  add(pending: Pending): number {
-    this.#pending.set(++this.#lastId, pending);
-    return this.#lastId;
+  newId(): number {
+    return ++this.#lastId;
   }
 
-  /** Runs `body` and the event loop until it settles, and `isOwed` is false. What is pending then never fires. */
+  add(pending: Pending, id: number = this.newId()): void {
+    this.#pending.delete(id);
+    this.#pending.set(id, pending);
+  }
+
+  remove(id: number): void {
+    this.#pending.delete(id);
+  }
+
+  /** After the function has ended: runs what it has left behind, as a real thread would. */
+  async linger(hasWaits: () => boolean): Promise<void> {
+    const { counters } = this.#thread.memory;
+    counters[schedule.LINGERING] |= 1 << this.#thread.number;
+    for (let fired = 0;; fired++) {
+      await this.#awaitOutsideWork(() => !hasOutsideWork());
+      if (!hasWaits() && !this.#pending.values().some(({ isKept }) => isKept)) return;
+      if (fired === MAX_LINGERING_EVENTS) return this.#thread.noteGap(DROPPED_TIMERS);
+      this.#thread.count();
+      if (await this.#fireNext() === NOTHING_LEFT) return;
+      await new Promise<void>(nextTurn);
+    }
+  }
+
+  /** Runs `body` and the event loop until it settles, and `isOwed` is false. */
   async run(body: () => unknown, isOwed: () => boolean): Promise<unknown> {
     let isSettled = false;
     const result = Promise.try(body);
@@ -117,6 +127,7 @@ export class VirtualEventLoop {
       return true;
     }).sort(([, a], [, b]) => a.deadline - b.deadline);
     const all = [...woken, ...timers];
+    if (all.length === 0) return NOTHING_LEFT;
     const [id, next] = all[all.length > 1 ? thread.choose(all.length, 2 ** woken.length - 1) : 0];
     const how = isNotified(next) ? "ok" : "timed-out";
     if (how === "timed-out") thread.scheduler.advance(next.deadline);
@@ -129,27 +140,4 @@ export class VirtualEventLoop {
     if (next.waiter !== undefined) thread.waiters.remove(next.waiter);
     return next.fire(how);
   }
-
-  readonly #setTimeout = (
-    callback: (...args: unknown[]) => void,
-    ms = 0,
-    ...args: unknown[]
-  ): number => {
-    // The longest timer only keeps a process alive. Firing it would hide a lost wake-up.
-    const deadline = ms >= MAX_INT32 ? Infinity : this.#thread.deadlineIn(ms);
-    return this.add({ deadline, delayMs: Math.max(0, ms), fire: () => void callback(...args) });
-  };
-
-  readonly #setInterval = (callback: () => void, ms = 0): number => {
-    const id = ++this.#lastId;
-    const delayMs = Math.max(1, ms);
-    const arm = (): unknown =>
-      this.#pending.set(id, { deadline: this.#thread.deadlineIn(delayMs), delayMs, fire });
-    const fire = (): void => {
-      arm();
-      callback();
-    };
-    arm();
-    return id;
-  };
 }

@@ -19,6 +19,7 @@ import { type Parcel, parcelOf } from "../parcel.ts";
 import { installVirtualClock, replace } from "../virtual_clock.ts";
 import { Children } from "./children.ts";
 import { VirtualEventLoop } from "./event_loop.ts";
+import { installVirtualTimers } from "./timers.ts";
 import { VirtualAtomics } from "./virtual_atomics.ts";
 import { DISMISSED, VirtualThread } from "./virtual_thread.ts";
 import * as schedule from "../scheduler.ts";
@@ -35,6 +36,8 @@ export class Participant {
   readonly #atomics: VirtualAtomics;
   #seeded = seededRandom(0);
   #strays: unknown[] = [];
+  /** After `close()`, the thread dies with its function, and what that has left behind never goes on. */
+  #isClosed = false;
 
   constructor(order: StartMessage, post: (message: WorkerMessage) => void) {
     const refuse = (what: string): never => this.refuse(what);
@@ -94,6 +97,9 @@ export class Participant {
       this.#reset();
       try {
         await (thread.number < thread.memory.threads ? this.#runFunction() : this.children.serve());
+        if (!this.#isClosed) {
+          await this.#loop.linger(() => waits.pending.size + this.children.running.size > 0);
+        }
         if (this.#strays.length > 0) throw this.#strays[0];
         thread.finish();
       } catch (error) {
@@ -130,7 +136,7 @@ export class Participant {
 
   #install(world: DisposableStack): void {
     this.#atomics.install(world);
-    this.#loop.install(world);
+    installVirtualTimers(world, this.#loop, this.#thread);
     world.defer(addHooks(this.#hooks()));
     replace(world, thisThread, "usesPlainLoads", this.#order.watching === "everything");
     // One thread runs at a time, so code that spins only where that pays does not.
@@ -141,6 +147,7 @@ export class Participant {
       "Worker",
       new Proxy(Worker, { construct: () => this.refuse("a Worker") }),
     );
+    replace(world, globalThis, "close", () => void (this.#isClosed = true));
     const onStray = (event: PromiseRejectionEvent): void => {
       event.preventDefault();
       this.#strays.push(event.reason);
@@ -152,13 +159,20 @@ export class Participant {
   /** Each schedule starts from nothing that an earlier one left in this thread. */
   #reset(): void {
     const { number } = this.#thread;
-    Object.assign(thisThread, { id: number + 1, idCount: 0, clockOffsetMs: 0, hub: undefined });
+    Object.assign(thisThread, {
+      id: number + 1,
+      idCount: 0,
+      lockSerial: 0,
+      clockOffsetMs: 0,
+      hub: undefined,
+    });
     waits.count = 0;
     waits.pending.clear();
     waits.takenLocks.clear();
     forgetAllTasks();
     this.#seeded = seededRandom(number + 1);
     this.#strays = [];
+    this.#isClosed = false;
     this.#atomics.isInterrupted = () => false;
     for (const part of [this.#thread, this.#loop, this.#atomics.shared]) part.reset();
   }
@@ -201,7 +215,9 @@ export class Participant {
     const blocked = this.#blocked;
     const { waitsAt } = this.#atomics;
     const status = this.#thread.memory.status[this.#thread.number];
-    const isBlocked = status !== schedule.IDLE;
+    // A schedule that runs out of steps may stop a thread between two events.
+    const isBlocked = status !== schedule.IDLE &&
+      (blocked !== undefined || status !== schedule.RUNNABLE || waits.pending.size === 0);
     const frames = userFrames(captureSite());
     const calls = isBlocked ? blocked ? [blocked] : [] : [...waits.pending];
     const listed = calls.map((call) => ({

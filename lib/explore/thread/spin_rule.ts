@@ -6,10 +6,11 @@
  * does not, it is endless, and from then on it sleeps there until something changes, which hides no outcome.
  */
 import { captureSite } from "../../support/stack.ts";
+import { LONG_LOOP } from "../gaps.ts";
 import {
   CHANGES,
+  GAPS,
   HAS_LEARNED,
-  IS_INEXACT,
   MAX_LOOPS,
   type ScheduleMemory,
   SIGNS_OF_LIFE,
@@ -64,7 +65,7 @@ export class SpinRule {
       loops[loop.index + 1] = loop.kind = ENDLESS;
     }
     if (loop.kind === BOUNDED) return "step";
-    if (loop.kind === LONG) counters[IS_INEXACT] = 1;
+    if (loop.kind === LONG) counters[GAPS] |= LONG_LOOP;
     counters[SIGNS_OF_LIFE]++;
     if (loop.kind !== ENDLESS) return "no step";
     this.leave();

@@ -47,7 +47,7 @@ export class VirtualAtomics {
     this.#thread = thread;
     this.#loop = loop;
     this.#watching = watching;
-    this.shared = new WatchedMemory(thread.number, watching, this.#onAccess);
+    this.shared = new WatchedMemory(thread, watching, this.#onAccess);
   }
 
   install(undo: DisposableStack): void {
@@ -228,6 +228,7 @@ export class VirtualAtomics {
       deadline: thread.deadlineIn(timeoutMs),
       delayMs: timeoutMs ?? Infinity,
       waiter: thread.waiters.add(place, thread.number, "async"),
+      isKept: this.shared.infoOf(words.buffer).owner === undefined,
       fire: (how) => {
         this.#endWait(words, index, how);
         resolve(how);

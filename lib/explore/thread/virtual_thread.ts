@@ -2,6 +2,7 @@
 import { userFrames } from "../../debug/frames.ts";
 import { captureSite } from "../../support/stack.ts";
 import { AT_TIME, ATOMIC, EventWriter, LOCAL } from "../events.ts";
+import { MANY_OPTIONS } from "../gaps.ts";
 import type { TraceStep, WorkerMessage } from "../messages.ts";
 import { SpinRule } from "./spin_rule.ts";
 import { Waiters } from "./waiters.ts";
@@ -42,6 +43,10 @@ export class VirtualThread {
 
   get isTraced(): boolean {
     return this.memory.counters[schedule.IS_TRACED] === 1;
+  }
+
+  noteGap(gap: number): void {
+    this.memory.counters[schedule.GAPS] |= gap;
   }
 
   /** At the start of each schedule. */
@@ -91,7 +96,7 @@ export class VirtualThread {
     this.count();
     this.events.add(LOCAL, -count);
     const options = 2 ** Math.min(count, schedule.MAX_THREADS) - 1;
-    if (count > schedule.MAX_THREADS) this.memory.counters[schedule.IS_INEXACT] = 1;
+    if (count > schedule.MAX_THREADS) this.noteGap(MANY_OPTIONS);
     this.events.add(AT_TIME, this.scheduler.now + 0.5 + this.number);
     const choice = this.scheduler.pick(options, options & ~(areFree | 1), 0);
     if (choice < 0) this.end(schedule.DIVERGED);

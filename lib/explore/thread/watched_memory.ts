@@ -2,7 +2,10 @@
 import { forEachObject, isContainer, replaceMembers } from "../../send/values/containers.ts";
 import type { Watching } from "../messages.ts";
 import type { BufferInfo, Parcel } from "../parcel.ts";
+import { UNSEEN_READS } from "../gaps.ts";
+import { WAS_INSPECTED } from "../scheduler.ts";
 import { replace } from "../virtual_clock.ts";
+import type { VirtualThread } from "./virtual_thread.ts";
 
 // deno-lint-ignore no-explicit-any
 type View = any;
@@ -22,7 +25,28 @@ reduceRight some values`.split(/\s/),
 const OWN_BUFFER = "a Skein object";
 const IDS_A_THREAD = 2 ** 17;
 
+/** Methods of a `Buffer` that are known to make a view and touch nothing, or to read no more than the whole. */
+const BUFFER_VIEWS = /^(slice|subarray)$/;
+const BUFFER_READS = /^(toString|toJSON|equals|compare|indexOf|lastIndexOf|includes|copy)$/;
+/** These are written in JavaScript, with indexes. */
+const BUFFER_NUMBERS = /^(read|write)(Big)?(U?[Ii]nt|Float|Double)/;
+
 const { isView } = ArrayBuffer;
+const BUILT_IN_PROTOTYPES = new Set<unknown>(
+  VIEW_CLASSES.map((name) => Reflect.get(globalThis, name)?.prototype),
+);
+
+/** Whether the method comes from a subclass, such as `Buffer` or one of the user's. */
+function isOfSubclass(view: View, key: PropertyKey): boolean {
+  for (
+    let owner = view;
+    owner !== null && !BUILT_IN_PROTOTYPES.has(owner);
+    owner = Object.getPrototypeOf(owner)
+  ) {
+    if (Object.hasOwn(owner, key)) return true;
+  }
+  return false;
+}
 
 /** The range that `slice(start, end)` covers. */
 function rangeOf(length: number, start: unknown = 0, end: unknown = length): [number, number] {
@@ -34,14 +58,14 @@ function rangeOf(length: number, start: unknown = 0, end: unknown = length): [nu
 }
 
 export class WatchedMemory {
-  readonly #thread: number;
+  readonly #thread: VirtualThread;
   readonly #watching: Watching;
   readonly #onAccess: OnAccess;
   readonly #buffers = new WeakMap<ArrayBufferLike, BufferInfo>();
   readonly #targets = new WeakMap<object, View>();
   #made = 0;
 
-  constructor(thread: number, watching: Watching, onAccess: OnAccess) {
+  constructor(thread: VirtualThread, watching: Watching, onAccess: OnAccess) {
     this.#thread = thread;
     this.#watching = watching;
     this.#onAccess = onAccess;
@@ -55,7 +79,7 @@ export class WatchedMemory {
   readonly infoOf = (buffer: ArrayBufferLike, owner?: string): BufferInfo => {
     let info = this.#buffers.get(buffer);
     if (info === undefined || (owner !== undefined && info.owner === OWN_BUFFER)) {
-      info = { id: info?.id ?? (this.#thread + 1) * IDS_A_THREAD + this.#made++, owner };
+      info = { id: info?.id ?? (this.#thread.number + 1) * IDS_A_THREAD + this.#made++, owner };
       this.#buffers.set(buffer, info);
     }
     return info;
@@ -101,6 +125,20 @@ export class WatchedMemory {
       replace(undo, globalThis, name, watched);
       replace(undo, Class.prototype, "constructor", watched);
     }
+    const [{ from }, { encodeInto }] = [Buffer, TextEncoder.prototype];
+    replace(undo, Buffer, "from", (source: unknown, ...rest: unknown[]) => {
+      const buffer = Reflect.apply(from, Buffer, [this.#readWhole(source), ...rest]);
+      return source instanceof SharedArrayBuffer ? this.#watch(buffer) : buffer;
+    });
+    const encoder = new TextEncoder();
+    replace(undo, TextEncoder.prototype, "encodeInto", (text: string, given: View) => {
+      const view = this.unwrap(given);
+      if (view === given) return encodeInto.call(encoder, text, view);
+      const bytes = new Uint8Array(Math.min(view.length, 3 * `${text}`.length));
+      const result = encodeInto.call(encoder, text, bytes);
+      given.set(bytes.subarray(0, result.written));
+      return result;
+    });
     replace(undo, ArrayBuffer, "isView", (value: unknown) => isView(this.unwrap(value)));
     for (
       const [owner, name] of [[TextDecoder.prototype, "decode"], [
@@ -139,8 +177,12 @@ export class WatchedMemory {
     const proxy: View = new Proxy(view, {
       get: (_, key) => {
         if (isIndex(key)) this.#onAccess(view, Number(key), 1, false);
+        if (key === Symbol.toStringTag) this.#thread.memory.counters[WAS_INSPECTED] = 1;
         const member = view[key];
         if (typeof member !== "function" || key === "constructor") return member;
+        if (isOfSubclass(view, key)) {
+          return (...args: unknown[]) => this.#callOfSubclass(view, proxy, String(key), args);
+        }
         if (GENERIC_METHODS.has(key)) return Reflect.get(Array.prototype, key).bind(proxy);
         return (...args: unknown[]) => {
           const result = this.#call(view, key, args);
@@ -154,6 +196,34 @@ export class WatchedMemory {
     });
     this.#targets.set(proxy, view);
     return proxy;
+  }
+
+  #callOfSubclass(view: View, proxy: View, method: string, args: View[]): unknown {
+    const member = view[method];
+    if (!Buffer.isBuffer(view) || BUFFER_NUMBERS.test(method)) return member.apply(proxy, args);
+    const call = (): unknown => member.apply(view, args.map(this.unwrap));
+    if (BUFFER_VIEWS.test(method)) return this.#watch(call());
+    // To say that it reads everything would invent races.
+    const readsPart = BUFFER_READS.test(method) &&
+      (args.length > 1 || /^(index|last|includes|copy)/.test(method));
+    if (readsPart || !(BUFFER_READS.test(method) || /^(write|fill)$/.test(method))) {
+      this.#thread.noteGap(UNSEEN_READS);
+    } else if (BUFFER_READS.test(method)) [proxy, ...args].forEach((each) => this.#readWhole(each));
+    const result = this.#noticingWrites([proxy, ...args], call);
+    return result === view ? proxy : result;
+  }
+
+  /** For a built-in that must have the real arrays. What it has changed in them counts as written. */
+  #noticingWrites(values: unknown[], call: () => unknown): unknown {
+    const views = values.filter((each) => this.#targets.has(each as object)).map(this.unwrap);
+    const copies = views.map((view) => Array.from(view));
+    const result = call();
+    for (const [i, view] of views.entries()) {
+      for (const [index, before] of copies[i].entries()) {
+        if (!Object.is(view[index], before)) this.#onAccess(view, index, 1, true);
+      }
+    }
+    return result;
   }
 
   #call(view: View, method: PropertyKey, args: View[]): unknown {

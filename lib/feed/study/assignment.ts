@@ -1,6 +1,7 @@
 /** The hand-in: a report that can be read alone. Each figure and each comparison in it is made from the samples. */
 import type { Block } from "../../study/report/document.ts";
-import { busyCoresOf, cpuSecondsOf, fastestOf, heading } from "../../study/report/sections.ts";
+import { busyCoresOf, cpuSecondsOf } from "../../study/stats/conditions.ts";
+import { fastestOf, heading } from "../../study/report/sections.ts";
 import {
   formatInterval,
   formatLabel,

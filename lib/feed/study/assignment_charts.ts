@@ -1,7 +1,8 @@
 /** The five graphs of the assignment's report. */
 import { mean } from "simple-statistics";
 import type { Block } from "../../study/report/document.ts";
-import { pointOf } from "../../study/report/sections.ts";
+import { pointOf } from "../../study/report/charts.ts";
+
 import {
   barSpec,
   besideSpec,

@@ -1,6 +1,7 @@
 /** The four questions of the feed report. Each answer is made from the samples. */
 import type { Block } from "../../study/report/document.ts";
-import { heading, HOLLOW_NOTE, pointOf, threadsThatRan } from "../../study/report/sections.ts";
+import { HOLLOW_NOTE, pointOf } from "../../study/report/charts.ts";
+import { heading, threadsThatRan } from "../../study/report/sections.ts";
 import { barSpec, lineSpec } from "../../study/report/specs.ts";
 import {
   formatInterval,

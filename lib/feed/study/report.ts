@@ -4,13 +4,13 @@ import { readTimingsCsv } from "../../study/read/timings_csv.ts";
 import { benchmarkBlocks } from "../../study/report/benchmarks.ts";
 import type { Block } from "../../study/report/document.ts";
 import { amdahlSection } from "../../study/report/scaling.ts";
+import { speedupCharts } from "../../study/report/charts.ts";
+import { method } from "../../study/report/method.ts";
 import {
   fastestOf,
   findings,
   heading,
-  method,
   resultsTable,
-  speedupCharts,
   speedupCsv,
   threadsThatRan,
 } from "../../study/report/sections.ts";
@@ -208,10 +208,15 @@ function tunedServerReport(data: StudyData, { library, serving }: Extras): Block
       ...speedupCharts(main, { title: "", legend: "Requests", cores: data.cores })[1],
       chart: hasAssignment ? "auto-time" : "time",
     },
-    resultsTable(main, {}),
-    ...forced.length > 0 ? [heading("With every thread started", 3), resultsTable(forced, {})] : [],
+    resultsTable(main, { cores: data.cores }),
+    ...forced.length > 0
+      ? [heading("With every thread started", 3), resultsTable(forced, { cores: data.cores })]
+      : [],
     ...hasAssignment
-      ? [heading("The textbook server", 3), resultsTable(summarise(data.tables.main), {})]
+      ? [
+        heading("The textbook server", 3),
+        resultsTable(summarise(data.tables.main), { cores: data.cores }),
+      ]
       : [],
     ...amdahlSection(forced.length > 0 ? forced : main, data.cores),
     ...cpuSection(largestForced, data.cores),

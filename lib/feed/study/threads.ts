@@ -1,7 +1,9 @@
 /** The parts of the feed report on what threads cost: where they break even, their CPU time, and their waits. */
 import { seededRandom } from "../../support/cli/random.ts";
 import type { Block } from "../../study/report/document.ts";
-import { busyCoresOf, cpuSecondsOf, heading, pointOf } from "../../study/report/sections.ts";
+import { pointOf } from "../../study/report/charts.ts";
+import { busyCoresOf, cpuSecondsOf } from "../../study/stats/conditions.ts";
+import { heading } from "../../study/report/sections.ts";
 import { barSpec, lineSpec } from "../../study/report/specs.ts";
 import {
   formatLabel,

@@ -2,7 +2,8 @@
 import { formatCsv } from "../../support/csv/csv.ts";
 import type { Report } from "../../study/kind.ts";
 import type { Block } from "../../study/report/document.ts";
-import { fastestOf, heading, method } from "../../study/report/sections.ts";
+import { method } from "../../study/report/method.ts";
+import { fastestOf, heading } from "../../study/report/sections.ts";
 import { barSpec } from "../../study/report/specs.ts";
 import { warnings } from "../../study/report/warnings.ts";
 import { formatInterval, formatLabel, formatSeconds, judge } from "../../study/report/wording.ts";

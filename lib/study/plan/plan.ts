@@ -15,11 +15,13 @@ export interface Job {
   stdin?: string;
   /** A command to run, untimed, before every run. */
   prepare?: string[];
+  /** A command that gets the output of one untimed run on its stdin, and must succeed. */
+  verify?: string[];
   /** Files to delete before every run. */
   fresh?: string[];
-  /** Whether its study's CSV file has a column for peak memory. Every sample has that figure. */
+  /** Whether its study's CSV file has a column for peak memory, as a sweep's always has. */
   memory?: boolean;
-  /** A regular expression. Its first group in the output is the run's time, in seconds. */
+  /** A regular expression. Its first group in the output is the run's time. */
   timeFrom?: string;
   /** A regular expression. Its first group in stderr is the number of threads that really ran. */
   threadsFrom?: string;
@@ -71,6 +73,14 @@ export interface Plan extends Analysis {
   cwd?: string;
   /** Files to make first: each one's name, and the job that prints it. */
   inputs: Record<string, Job>;
+  /** Where stdout goes, if no check needs it in a file. The default is `"null"`. */
+  output?: "pipe" | "null" | "file";
+  /** Whether a unit after a time that the program prints counts. Without this, all are seconds. */
+  readsUnits?: boolean;
+  /** The exit statuses that count as success. The default is 0. */
+  okStatus?: number[];
+  /** The report's title. */
+  title?: string;
   /** Whether this is a shortened study. */
   quick?: boolean;
 }

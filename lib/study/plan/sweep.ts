@@ -30,7 +30,15 @@ export interface Sweep extends Analysis {
   shell?: boolean;
   /** Requires each setting's stdout to equal its baseline's. */
   check?: boolean;
-  /** A regular expression whose first group in a run's output is its time in seconds. */
+  /** A line for the shell, which gets one run's output for each setting on its stdin, and must exit with 0. */
+  verify?: string;
+  /** The exit statuses that count as success. The default is 0. */
+  okStatus?: number[];
+  /** Where stdout goes, if no check needs it in a file. The default is a pipe, since some programs skip work for `/dev/null`. */
+  output?: Plan["output"];
+  /** The report's title. */
+  title?: string;
+  /** A regular expression whose first group in a run's output is its time: in the unit that follows, or else in seconds. */
   timeFrom?: string;
   /** Where the commands run. */
   cwd: string;
@@ -111,8 +119,8 @@ export function sweepPlan(sweep: Sweep): Plan {
           return values.has(name) ? quote(values.get(name)!) : whole;
         },
       );
+    const shell = systemShell();
     const argvOf = (name: string, line: string | string[]): string[] => {
-      const shell = systemShell();
       if (sweep.shell) return [...shell.argv, fill([line].flat().join(" "), shell.quote)];
       return (typeof line === "string" ? splitWords(name, line) : line).map((word) => fill(word));
     };
@@ -122,6 +130,9 @@ export function sweepPlan(sweep: Sweep): Plan {
       stdin: stdin && fill(stdin),
       prepare: prepare === undefined ? undefined : argvOf("--prepare", prepare),
       timeFrom,
+      verify: sweep.verify === undefined
+        ? undefined
+        : [...shell.argv, fill(sweep.verify, shell.quote)],
     };
   }
 
@@ -145,5 +156,9 @@ export function sweepPlan(sweep: Sweep): Plan {
     inputs: {},
     weak: sweep.weak || undefined,
     versus: sweep.versus,
+    output: sweep.output ?? "pipe",
+    readsUnits: true,
+    okStatus: sweep.okStatus,
+    title: sweep.title,
   };
 }

@@ -1,5 +1,5 @@
 /** Turns other tools' named measurements into curves, and says what it chose on the way. */
-import { groupsOf, type Row, type Run } from "../table.ts";
+import { groupsOf, type Provenance, type Row, type Run } from "../table.ts";
 
 /** Options of {@linkcode readTimings}. */
 export interface ReadOptions {
@@ -9,6 +9,8 @@ export interface ReadOptions {
   zero?: "baseline" | "all";
   /** Leaves out the curves that have no baseline, in place of refusing the file. */
   allowGaps?: boolean;
+  /** The exit statuses of hyperfine's runs that count as success. The default is 0. */
+  okStatus?: number[];
 }
 
 /** What a file of timings holds. */
@@ -17,8 +19,12 @@ export interface Timings {
   rows: Row[];
   /** The output of `deno bench --json`, if none of its benchmarks has one. */
   benchmarks?: string;
-  /** What was chosen or left out in reading it, as sentences. */
+  /** What was chosen in reading it, as sentences. */
   notes?: string[];
+  /** The runs that failed or have an empty cell, as sentences. */
+  leftOut?: string[];
+  /** How they were taken, if a study's record lies beside them. */
+  provenance?: Provenance;
 }
 
 export interface CurveEntry {
@@ -30,6 +36,11 @@ const THREAD_NAME =
   /^((num|n|omp_num|max)[_-]?)?(threads?|jobs|workers|cores|cpus?|procs?|goroutines)$|^(np|nt|j)$/i;
 /** Often a size or a time, so it counts only where nothing else does. */
 const VAGUE_NAME = /^[ntp]$/i;
+
+/** Text that looks the same is the same label: no-break and other fixed spaces are spaces. */
+export function tidyLabel(text: string): string {
+  return text.replace(/[\ufeff\u200b]/g, "").replace(/\p{Zs}/gu, " ").normalize().trim();
+}
 
 export function isThreadName(name: string): boolean {
   return THREAD_NAME.test(name);
@@ -69,13 +80,15 @@ export function rowsOf(entries: CurveEntry[], name: string, notes: string[]): Ro
     if (!/^\d+$/.test(parameters[name])) {
       throw new Error(`${name} must be a whole number of threads, but is "${parameters[name]}"`);
     }
-    const labels = Object.fromEntries([...names].map((each) => [each, parameters[each] ?? ""]));
+    const labels = Object.fromEntries(
+      [...names].map((each) => [each, tidyLabel(parameters[each] ?? "")]),
+    );
     const threads = Number(parameters[name]);
     const key = JSON.stringify([labels, threads]);
     if (!rows.has(key)) rows.set(key, { labels, threads, runs: [] });
     rows.get(key)!.runs.push(...runs);
   }
-  return [...rows.values()];
+  return [...rows.values()].filter(({ runs }) => runs.length > 0);
 }
 
 /** The names of the parameters that have several values. */

@@ -14,11 +14,13 @@ export const GO_RESULT = /^(Benchmark\S*)[ \t]+\d+[ \t].*?(?<=\s)([\d.eE+-]+)[ \
 /** GOMAXPROCS, which `-cpu` sets. Go adds it to a name unless it is 1. */
 const PROCS = "cpu";
 
-function entriesOf(text: string): CurveEntry[] {
+function entriesOf(text: string, leftOut: string[]): CurveEntry[] {
   const results: { name: string; pkg: string; seconds: number }[] = [];
   let pkg = "";
   for (const line of text.split(/\r\n?|\n/)) {
-    if (/^\s*--- FAIL/.test(line)) throw new Error(`it holds a failure: ${line.trim()}`);
+    if (/^\s*--- FAIL/.test(line)) {
+      leftOut.push(`Left out, since it failed: ${line.replace(/.*FAIL:? */, "")}.`);
+    }
     pkg = /^pkg:\s*(.*)/.exec(line)?.[1] ?? pkg;
     const [, name, nanoseconds] = GO_RESULT.exec(line) ?? [];
     if (name === undefined) continue;
@@ -38,8 +40,13 @@ function entriesOf(text: string): CurveEntry[] {
   });
 }
 
-export function goRows(text: string, chosen: string | undefined, notes: string[]): Row[] {
-  const entries = entriesOf(text);
+export function goRows(
+  text: string,
+  chosen: string | undefined,
+  notes: string[],
+  leftOut: string[],
+): Row[] {
+  const entries = entriesOf(text, leftOut);
   const varying = varyingNames(entries);
   const candidates = chosen === undefined ? varying.filter(isThreadName) : varying;
   if (candidates.length === 0) {

@@ -33,12 +33,15 @@ const TIMING_PART =
   /^((iterations|repeats|min_time|min_warmup_time):.*|(real|manual|process)_time)$/;
 
 /** Single runs, and for a benchmark that was reported by its aggregates alone, the mean. */
-function samplesOf(results: GoogleResult[], notes: string[]): GoogleResult[] {
-  const failed = results.find(({ error_occurred }) => error_occurred);
-  if (failed) throw new Error(`${failed.name} failed: ${failed.error_message}`);
+function samplesOf(results: GoogleResult[], notes: string[], leftOut: string[]): GoogleResult[] {
+  for (const { name, error_message } of results.filter(({ error_occurred }) => error_occurred)) {
+    leftOut.push(`Left out, since it failed: ${name} (${error_message}).`);
+  }
   const skipped = results.filter((each) => each.skipped).map(({ name }) => name);
   if (skipped.length > 0) notes.push(`Left out, since they were skipped: ${skipped.join(", ")}.`);
-  const runs = results.filter((each) => each.run_type !== "aggregate" && !each.skipped);
+  const runs = results.filter((each) =>
+    each.run_type !== "aggregate" && !each.skipped && !each.error_occurred
+  );
   const names = new Set(runs.map(({ run_name }) => run_name));
   const means = results.filter((each) =>
     each.aggregate_name === "mean" && !names.has(each.run_name)
@@ -66,12 +69,13 @@ export function googleRows(
   output: GoogleOutput,
   chosen: string | undefined,
   notes: string[],
+  leftOut: string[],
 ): Row[] {
   // From 1.9 on, real_time is what an iteration takes on its own thread. Before, it was divided by them.
   const [, major = 0, minor = 0] =
     /(\d+)\.(\d+)/.exec(output.context?.library_version ?? "")?.map(Number) ?? [];
   const isPerThread = major > 1 || (major === 1 && minor >= 9);
-  const entries = samplesOf(output.benchmarks, notes).map((result): CurveEntry => {
+  const entries = samplesOf(output.benchmarks, notes, leftOut).map((result): CurveEntry => {
     const seconds = result.real_time * UNITS[result.time_unit ?? "ns"];
     if (!(seconds > 0)) throw new Error(`${result.name} has no time above 0`);
     const runs = [{ seconds: isPerThread ? seconds / (result.threads ?? 1) : seconds }];

@@ -1,8 +1,15 @@
-/** hyperfine's `--export-json` and `--export-csv` of a parameter scan. */
+/** hyperfine's `--export-json` and `--export-csv`, of a parameter scan or of commands with telling names. */
 
 import { groupsOf, type Row } from "../table.ts";
-import { chooseThreads, type CurveEntry, type ReadOptions, rowsOf } from "./curves.ts";
-import { findTable, labelReader, secondsReader } from "./spreadsheet.ts";
+import {
+  chooseThreads,
+  type CurveEntry,
+  isThreadName,
+  type ReadOptions,
+  rowsOf,
+  tidyLabel,
+} from "./curves.ts";
+import { findTable, isMissing, labelReader, secondsReader } from "./spreadsheet.ts";
 
 export interface HyperfineResult {
   command: string;
@@ -32,14 +39,18 @@ export function parseHyperfineCsv(text: string): HyperfineResult[] | undefined {
   }));
   return lines.map(({ number, cells }) => {
     const mean = readSeconds(cells.get("mean")!);
-    if (!(mean >= 0 && mean < Infinity)) {
+    if (!(mean >= 0 && mean < Infinity) && !isMissing(cells.get("mean")!)) {
       throw new Error(`line ${number}: mean must be a number, but is "${cells.get("mean")}"`);
     }
     const parameters = readers.map(({ name, read }) => [
       spellings.get(name)!.slice(PARAMETER.length),
       read(cells.get(name)!),
     ]);
-    return { command: cells.get("command")!, mean, parameters: Object.fromEntries(parameters) };
+    return {
+      command: cells.get("command")!,
+      mean: isMissing(cells.get("mean")!) ? NaN : mean,
+      parameters: Object.fromEntries(parameters),
+    };
   });
 }
 
@@ -50,15 +61,37 @@ function commonName(lines: string[]): string {
 }
 
 /** hyperfine lists each command once for each set of values, always in the same order. */
-function entriesOf(results: HyperfineResult[]): CurveEntry[] {
+function entriesOf(
+  results: HyperfineResult[],
+  okStatus: number[],
+  leftOut: string[],
+): CurveEntry[] {
   const scans = [...Map.groupBy(results, ({ parameters }) => JSON.stringify(parameters)).values()];
   const names = scans[0].map((_, i) => commonName(scans.flatMap((scan) => scan[i]?.command ?? [])));
   const areDistinct = new Set(names).size === names.length;
   return scans.flatMap((commands) =>
     commands.map(({ command, mean, times, exit_codes = [], parameters = {} }, i) => {
-      const runs = (times?.length ? times : [mean]).map((seconds) => ({ seconds }));
-      if (exit_codes.some((code) => code !== 0)) {
-        throw new Error(`it holds failed runs of ${command}`);
+      const all = times?.length ? times : [mean];
+      // A mean alone includes the runs that failed.
+      const hasFailed = (run: number): boolean =>
+        (times?.length ? exit_codes.slice(run, run + 1) : exit_codes).some((code) =>
+          !okStatus.includes(code!)
+        );
+      const runs = all.filter((seconds, run) => Number.isFinite(seconds) && !hasFailed(run)).map((
+        seconds,
+      ) => ({ seconds }));
+      const codes = [...new Set(exit_codes.filter((code) => !okStatus.includes(code!)))];
+      if (runs.length < all.length) {
+        const why = codes.length === 0
+          ? "no time is given"
+          : `it ended with ${
+            codes.map((code) => code === null ? "a signal" : `status ${code}`).join(" or ")
+          }; --ok-status lets a status count`;
+        leftOut.push(
+          `Left out: ${
+            all.length - runs.length
+          } of ${all.length} runs of ${command}, in which ${why}.`,
+        );
       }
       if (!runs.every(({ seconds }) => seconds > 0)) {
         throw new Error(`${command} has no time above 0; run hyperfine with -N`);
@@ -68,6 +101,24 @@ function entriesOf(results: HyperfineResult[]): CurveEntry[] {
       return { parameters: { ...parameters, command: name }, runs };
     })
   );
+}
+
+/** The values in a name such as `xz, threads: 2`, `jobs=4` or `8 threads`. What is left of it is the `command`. */
+function parametersIn(name: string): Record<string, string> {
+  const parameters: Record<string, string> = {};
+  const rest = tidyLabel(name)
+    .replace(
+      /-*([a-z_][\w-]*) *[:=] *([^\s,;)]+)/gi,
+      (_, key, value) => (parameters[key.toLowerCase()] = value, ""),
+    )
+    .replace(/\b(\d+)[ -]([a-z]+)\b/gi, (whole, value, word) => {
+      const key = word.toLowerCase().replace(/s?$/, "s");
+      return isThreadName(key) ? (parameters[key] = value, "") : whole;
+    });
+  return {
+    ...parameters,
+    command: rest.replace(/\(\s*\)/g, "").replace(/^[\s,;:-]+|[\s,;:-]+$/g, ""),
+  };
 }
 
 /** To many programs 0 threads means all cores, and to others it means none. The times tell which. */
@@ -95,14 +146,26 @@ function resolveZero(rows: Row[], name: string, zero: ReadOptions["zero"], notes
 }
 
 export function hyperfineRows(
-  results: HyperfineResult[],
+  given: HyperfineResult[],
   options: ReadOptions,
   notes: string[],
+  leftOut: string[],
 ): Row[] {
-  const names = Object.keys(results[0]?.parameters ?? {});
+  const isScan = given.some(({ parameters = {} }) => Object.keys(parameters).length > 0);
+  const results = isScan
+    ? given
+    : given.map((each) => ({ ...each, parameters: parametersIn(each.command) }));
+  const names = [...new Set(results.flatMap(({ parameters = {} }) => Object.keys(parameters)))]
+    .filter((name) => isScan || name !== "command");
   if (names.length === 0) {
-    throw new Error("it is from hyperfine, but not from a scan with -P or -L");
+    throw new Error(
+      'it is from hyperfine, but not from a scan with -P or -L, and has no name such as -n "threads: 2"',
+    );
   }
   const name = chooseThreads(names, options.threadsParameter, notes);
-  return resolveZero(rowsOf(entriesOf(results), name, notes), name, options.zero, notes);
+  const entries = entriesOf(results, options.okStatus ?? [0], leftOut);
+  if (!isScan && new Set(entries.map(({ parameters }) => parameters.command)).size === 1) {
+    for (const { parameters } of entries) delete parameters.command;
+  }
+  return resolveZero(rowsOf(entries, name, notes), name, options.zero, notes);
 }

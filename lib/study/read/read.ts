@@ -17,17 +17,19 @@ function decode(bytes: Uint8Array): string {
   }
 }
 
-function readRows(text: string, options: ReadOptions, notes: string[]): Row[] {
+function readRows(text: string, options: ReadOptions, notes: string[], leftOut: string[]): Row[] {
   const chosen = options.threadsParameter;
   if (!text.trimStart().startsWith("{")) {
     const scan = parseHyperfineCsv(text);
-    if (scan !== undefined) return hyperfineRows(scan, options, notes);
-    return GO_RESULT.test(text) ? goRows(text, chosen, notes) : readTimingsCsv(text, notes);
+    if (scan !== undefined) return hyperfineRows(scan, options, notes, leftOut);
+    return GO_RESULT.test(text)
+      ? goRows(text, chosen, notes, leftOut)
+      : readTimingsCsv(text, notes, leftOut);
   }
   const json = JSON.parse(text);
   const holds = (name: string): boolean => json[name]?.length > 0;
-  if (Array.isArray(json.results)) return hyperfineRows(json.results, options, notes);
-  if (holds("benchmarks")) return googleRows(json, chosen, notes);
+  if (Array.isArray(json.results)) return hyperfineRows(json.results, options, notes, leftOut);
+  if (holds("benchmarks")) return googleRows(json, chosen, notes, leftOut);
   if (holds("benches")) return denoRows(json, chosen, notes);
   throw new Error("it is JSON, but has no results of hyperfine, deno bench or Google Benchmark");
 }
@@ -49,17 +51,25 @@ function readRows(text: string, options: ReadOptions, notes: string[]): Row[] {
 export function readTimings(bytes: Uint8Array, options: ReadOptions | string = {}): Timings {
   const settled = typeof options === "string" ? { threadsParameter: options } : options;
   const text = decode(bytes);
-  const notes: string[] = [];
-  let rows = readRows(text, settled, notes);
+  const [notes, leftOut]: string[][] = [[], []];
+  let rows = readRows(text, settled, notes, leftOut);
   if (rows.length === 0) {
     if (text.includes('"benches"')) return { rows, benchmarks: text };
-    throw new Error("it has no timing with a thread count");
+    throw new Error(["it has no timing with a thread count", ...leftOut.slice(0, 1)].join(". "));
   }
-  if (settled.allowGaps) {
+  if (settled.allowGaps || leftOut.length > 0) {
     const lowest = Math.min(...rows.map(({ threads }) => threads));
+    const orphans = groupsOf(rows).filter(([{ threads }]) => threads > lowest);
+    for (const [{ labels }] of settled.allowGaps ? [] : orphans) {
+      leftOut.push(
+        `Left out, since its baseline is missing: the curve of ${
+          Object.values(labels).join(" / ")
+        }.`,
+      );
+    }
     rows = groupsOf(rows).filter(([{ threads }]) => threads === lowest).flat();
   }
   const fault = faultOfGroups(rows);
   if (fault !== undefined) throw new Error(fault);
-  return notes.length > 0 ? { rows, notes } : { rows };
+  return { rows, ...notes.length > 0 && { notes }, ...leftOut.length > 0 && { leftOut } };
 }

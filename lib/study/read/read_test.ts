@@ -186,3 +186,46 @@ test("a column of remarks is no parameter, but one that tells settings apart is"
   const flags = "flag,threads,round,seconds\n,1,1,4\n,2,1,2\n-x,1,1,3\n-x,2,1,1\n";
   assert.deepEqual(curves(flags), { "": "1:1 2:2", "-x": "1:1 2:3" });
 });
+
+test("what failed or is empty is left out, and named", () => {
+  const timingsOf = (text: string) => readTimings(new TextEncoder().encode(text));
+  const { rows, leftOut } = timingsOf(
+    "tool,threads,seconds\na b,1,4\na\u00a0b,2,2\na b,2,\na b,,3\n,2,9\na b,1,FAILED\n",
+  );
+  assert.deepEqual(rows.map(({ labels, threads, runs }) => [labels.tool, threads, runs.length]), [[
+    "a b",
+    1,
+    1,
+  ], ["a b", 2, 1]]);
+  assert.deepEqual(leftOut!.map((text) => /^Lines? ([\d, ]+)/.exec(text)![1]), [
+    "4, 7 ",
+    "5 ",
+    "6 ",
+  ]);
+  const results = [1, 2].map((n) => ({
+    command: `threads: ${n}`,
+    mean: 1,
+    times: [4 / n, 9],
+    exit_codes: [0, 2 - n],
+  }));
+  const named = timingsOf(JSON.stringify({ results }));
+  assert.deepEqual(named.rows.map(({ labels, threads, runs }) => [labels, threads, runs.length]), [[
+    {},
+    1,
+    1,
+  ], [{}, 2, 2]]);
+  assert.match(named.leftOut![0], /1 of 2 runs of threads: 1, in which it ended with status 1/);
+});
+
+test("hyperfine's names give the threads and the curves", () => {
+  const results = ["xz, 1 thread", "xz, 2 threads", "zstd (threads=1)", "zstd (threads=2)"].map((
+    command,
+  ) => ({ command, mean: 1 }));
+  const { rows } = readTimings(new TextEncoder().encode(JSON.stringify({ results })));
+  assert.deepEqual(rows.map(({ labels, threads }) => `${labels.command} ${threads}`), [
+    "xz 1",
+    "xz 2",
+    "zstd 1",
+    "zstd 2",
+  ]);
+});

@@ -1,6 +1,8 @@
 /** Tables and numbers in a CSV file, in any of the forms in which a spreadsheet saves them. */
 import { DELIMITERS, parseCsv, unguard } from "../../support/csv/csv.ts";
 
+import { tidyLabel as tidy } from "./curves.ts";
+
 const GROUPED = /^[1-9]\d{0,2}([,.'\s]\d{3})+$/;
 
 interface CsvLine {
@@ -17,7 +19,6 @@ interface Table {
 
 /** The table whose header has the `needed` names, whatever its delimiter, and whatever stands above it. */
 export function findTable(text: string, needed: string[]): Table | undefined {
-  const tidy = (cell: string): string => cell.replace(/[\ufeff\u200b]/g, "").trim();
   const isHeader = (row: string[]): boolean =>
     needed.every((name) => row.some((cell) => tidy(cell).toLowerCase() === name));
   for (const delimiter of DELIMITERS) {
@@ -72,4 +73,18 @@ export function labelReader(name: string, cells: string[]): (text: string) => st
   const areWhole = cells.every((cell) => /^\d+$/.test(wholeNumber(cell)));
   const isDoubtful = name !== "size" && cells.some((cell) => /^\d+\.\d+$/.test(cell));
   return areWhole && !isDoubtful ? wholeNumber : String;
+}
+
+/** Whether a cell says that there is no figure, as a script or a spreadsheet does for a run that failed. */
+export function isMissing(cell: string): boolean {
+  return /^(|[-–—?]+|n\/?a|nan|null|none|inf|#.+|fail(ed|ure)?|err(or)?|time[d ]*out|oom|killed|crash(ed)?|dnf)$/i
+    .test(cell);
+}
+
+/** Such as "Line 4 is" or "Lines 4, 9 and 2 more are". */
+export function someLines(numbers: number[]): string {
+  const more = numbers.length > 10 ? ` and ${numbers.length - 10} more` : "";
+  return numbers.length === 1
+    ? `Line ${numbers[0]} is`
+    : `Lines ${numbers.slice(0, 10).join(", ")}${more} are`;
 }

@@ -1,7 +1,14 @@
 /** Reads `timings.csv`, also as a spreadsheet has saved it. */
 import { groupsOf, type Row } from "../table.ts";
 import { faultOfGroups } from "./curves.ts";
-import { findTable, labelReader, secondsReader, wholeNumber } from "./spreadsheet.ts";
+import {
+  findTable,
+  isMissing,
+  labelReader,
+  secondsReader,
+  someLines,
+  wholeNumber,
+} from "./spreadsheet.ts";
 
 const MEASURES = ["threads", "round", "seconds", "node", "peak_bytes"];
 const ROUND_NAME =
@@ -14,12 +21,13 @@ interface Timing {
   threads: number;
   round: number | undefined;
   seconds: number;
+  peakBytes: number | undefined;
 }
 
 /** Gathers the timings by `parameters`, or says which line repeats a round. */
 function gather(timings: Timing[], parameters: string[]): Row[] | string {
   const rows = new Map<string, Row>();
-  for (const { line, threads, round, seconds, ...timing } of timings) {
+  for (const { line, threads, round, seconds, peakBytes, ...timing } of timings) {
     const labels = Object.fromEntries(parameters.map((name) => [name, timing.labels[name]]));
     const key = JSON.stringify([labels, threads]);
     if (!rows.has(key)) rows.set(key, { labels, threads, runs: [] });
@@ -27,7 +35,7 @@ function gather(timings: Timing[], parameters: string[]): Row[] | string {
     if (round !== undefined && runs.some((run) => run.round === round)) {
       return `line ${line} repeats round ${round} of its setting; give joined studies as separate files`;
     }
-    runs.push({ seconds, round });
+    runs.push({ seconds, round, ...peakBytes && { peakBytes } });
   }
   for (const { runs } of rows.values()) runs.sort((a, b) => (a.round ?? 0) - (b.round ?? 0));
   return [...rows.values()];
@@ -53,15 +61,28 @@ function isRemark(name: string, timings: Timing[], parameters: string[]): boolea
     !formsCurves(gather(timings, parameters));
 }
 
-export function readTimingsCsv(text: string, notes: string[]): Row[] {
+export function readTimingsCsv(text: string, notes: string[], leftOut: string[] = []): Row[] {
   const table = findTable(text, ["threads", "seconds"]);
   if (table === undefined) {
     throw new Error(
       "it is not from a tool that plot knows, and has no columns called threads and seconds",
     );
   }
-  const { names, lines } = table;
+  const { names } = table;
+  let { lines } = table;
   if (lines.length === 0) throw new Error("it has a header and no timings");
+  for (const name of ["seconds", "threads", "round"].filter((name) => names.includes(name))) {
+    const missing = lines.filter(({ cells }) => isMissing(cells.get(name)!));
+    if (missing.length === lines.length) throw new Error(`its column ${name} has no figure`);
+    if (missing.length > 0) {
+      leftOut.push(
+        `${
+          someLines(missing.map(({ number }) => number))
+        } left out, for want of a figure under ${name}.`,
+      );
+    }
+    lines = lines.filter((line) => !isMissing(line.cells.get(name)!));
+  }
   const column = (name: string): string[] => lines.map(({ cells }) => cells.get(name) ?? "");
   const isWhole = (cell: string): boolean => /^\d+$/.test(wholeNumber(cell));
   const roundName = names.includes("round")
@@ -81,7 +102,7 @@ export function readTimingsCsv(text: string, notes: string[]): Row[] {
   );
   const readSeconds = secondsReader(column("seconds"));
   const readers = parameters.map((name) => [name, labelReader(name, column(name))] as const);
-  const timings = lines.map(({ number, cells }): Timing => {
+  let timings = lines.map(({ number, cells }): Timing => {
     const refuse = (name: string, wanted: string): never => {
       throw new Error(`line ${number}: ${name} must be ${wanted}, but is "${cells.get(name)}"`);
     };
@@ -96,8 +117,28 @@ export function readTimingsCsv(text: string, notes: string[]): Row[] {
       readers.map(([name, read]) => [name, read(cells.get(name)!)]),
     );
     const round = roundName === undefined ? undefined : count(roundName);
-    return { line: number, labels, threads: count("threads"), round, seconds };
+    const peakBytes = Number(wholeNumber(cells.get("peak_bytes") ?? "")) || undefined;
+    return { line: number, labels, threads: count("threads"), round, seconds, peakBytes };
   });
+  for (const name of parameters) {
+    // An empty label can be a value like any other, but then it has a curve of its own.
+    const blank = timings.filter(({ labels }) => labels[name] === "");
+    const lowest = Math.min(...timings.map(({ threads }) => threads));
+    const isCurve = formsCurves(gather(blank, parameters)) &&
+      blank.some(({ threads }) => threads === lowest);
+    if (blank.length === 0 || 2 * blank.length >= timings.length || isCurve) continue;
+    // A column of remarks makes no curves.
+    const others = timings.filter(({ labels }) => labels[name] !== "");
+    const curves = gather(others, parameters);
+    if (
+      typeof curves === "string" || REMARK_NAME.test(name) ||
+      groupsOf(curves).every(({ length }) => length < 2)
+    ) continue;
+    leftOut.push(
+      `${someLines(blank.map(({ line }) => line))} left out, for want of a value under ${name}.`,
+    );
+    timings = others;
+  }
   for (const name of parameters.toReversed()) {
     if (!isRemark(name, timings, parameters)) continue;
     parameters = parameters.filter((each) => each !== name);

@@ -4,7 +4,7 @@ import { summarise } from "../stats/speedup.ts";
 import type { Analysis, Failure, Row } from "../table.ts";
 import { benchmarkBlocks } from "./benchmarks.ts";
 import { type Block, renderDocument } from "./document.ts";
-import { speedupReport } from "./report.ts";
+import { provenanceSections, speedupReport } from "./report.ts";
 import { heading, speedupCsv } from "./sections.ts";
 
 /** The rows of all sources as one table, with a label for the file if there are several. */
@@ -29,7 +29,7 @@ function joinedRows(sources: Map<string, Timings>): Row[] {
 export async function renderPlot(
   sources: Map<string, Timings>,
   cores?: number,
-  { failures, ...analysis }: Analysis & { failures?: Failure[] } = {},
+  { failures, title, ...analysis }: Analysis & { failures?: Failure[]; title?: string } = {},
 ): Promise<Record<string, string>> {
   const rows = joinedRows(sources);
   const names = Object.keys(rows[0]?.labels ?? {});
@@ -48,15 +48,36 @@ export async function renderPlot(
   const benches = timings.flatMap(({ benchmarks }) =>
     benchmarks ? JSON.parse(benchmarks).benches : []
   );
-  const notes = [...new Set(timings.flatMap(({ notes = [] }) => notes))];
+  const remarks = (
+    kind: "notes" | "leftOut",
+  ): string[] => [
+    ...new Set(
+      [...sources].flatMap(([name, each]) =>
+        (each[kind] ?? []).map((text) => sources.size > 1 ? `${name}: ${text}` : text)
+      ),
+    ),
+  ];
+  const notes = remarks("notes");
+  const provenance = timings.length === 1 ? timings[0].provenance : undefined;
   const blocks: Block[] = results.length > 0
-    ? speedupReport(results, { analysis, cores, failures })
+    ? speedupReport(results, { analysis, cores, failures, title, provenance }, remarks("leftOut"))
     : [];
   if (benches.length > 0) {
-    blocks.push(heading("Benchmarks", results.length > 0 ? 2 : 1), ...benchmarkBlocks({ benches }));
+    blocks.push(
+      results.length > 0 ? heading("Benchmarks") : heading(title ?? "Benchmarks", 1),
+      ...benchmarkBlocks({ benches }),
+    );
   }
   blocks.push(heading("Sources"), { text: `Drawn from ${[...sources.keys()].join(", ")}.` });
   if (notes.length > 0) blocks.push({ list: notes });
+  for (const [name, each] of sources) {
+    if (each.provenance === undefined || each.provenance === provenance) continue;
+    const parts = provenanceSections(each.provenance, analysis);
+    blocks.push(
+      heading(name),
+      ...parts.map((part) => "heading" in part ? heading(part.heading, 3) : part),
+    );
+  }
   const files = await renderDocument(blocks);
   return results.length > 0 ? { "speedup.csv": speedupCsv(results, analysis), ...files } : files;
 }

@@ -1,39 +1,50 @@
 /** From tables of samples to all the files of a report. This module loads Vega. */
 import type { StudyKind } from "../kind.ts";
 import { type Result, summarise } from "../stats/speedup.ts";
-import type { StudyData } from "../table.ts";
+import type { Analysis, Provenance, StudyData } from "../table.ts";
+import { speedupCharts } from "./charts.ts";
+import { method } from "./method.ts";
 import { type Block, renderDocument } from "./document.ts";
 import { amdahlSection, overheadSection } from "./scaling.ts";
-import {
-  failureSection,
-  findings,
-  heading,
-  method,
-  resultsTable,
-  speedupCharts,
-  speedupCsv,
-} from "./sections.ts";
+import { failureSection, findings, heading, resultsTable, speedupCsv } from "./sections.ts";
 import { warnings } from "./warnings.ts";
 
+export function provenanceSections(provenance: Provenance, analysis: Analysis): Block[] {
+  return [...method(provenance, analysis), heading("What was timed"), {
+    commands: provenance.commands,
+  }];
+}
+
 /** The report of any table of timings. */
-export function speedupReport(results: Result[], data: Partial<StudyData>): Block[] {
+export function speedupReport(
+  results: Result[],
+  data: Partial<StudyData>,
+  leftOut: string[] = [],
+): Block[] {
   const { analysis = {}, failures = [], cores, provenance } = data;
-  const title = heading("Speedup report", 1);
+  const title = heading(data.title ?? "Speedup report", 1);
   if (results.length === 0) return [title, ...failureSection(failures)];
   const legend = Object.keys(results[0].labels).join(" / ");
-  const chartTitle = analysis.weak ? "Scaled speedup" : "Speedup";
-  const [speedup, time] = speedupCharts(results, { ...analysis, title: chartTitle, legend, cores });
+  const chartTitle = data.title ?? (analysis.weak ? "Scaled speedup" : "Speedup");
+  const [speedup, ...charts] = speedupCharts(results, {
+    ...analysis,
+    title: chartTitle,
+    legend,
+    cores,
+  });
   return [
     title,
     speedup,
     findings(results, analysis),
     ...failureSection(failures),
-    ...warnings(results, cores, provenance),
+    ...leftOut.length > 0 ? [heading("What was left out"), { list: leftOut }] : [],
+    ...warnings(results, cores, provenance, analysis.weak),
     heading("Results"),
-    time,
-    resultsTable(results, analysis, failures),
+    resultsTable(results, { ...analysis, cores }, failures),
+    ...charts,
     ...analysis.weak ? [] : amdahlSection(results, cores),
     ...overheadSection(results, cores, analysis),
+    ...provenance ? provenanceSections(provenance, analysis) : [],
   ];
 }
 
@@ -52,11 +63,6 @@ export async function renderStudy(
     };
   }
   const results = summarise(data.tables.main, data.analysis);
-  const blocks = [
-    ...speedupReport(results, data),
-    ...method(data.provenance, data.analysis),
-    heading("What was timed"),
-    { commands: data.provenance.commands },
-  ];
+  const blocks = speedupReport(results, data);
   return { "speedup.csv": speedupCsv(results, data.analysis), ...await renderDocument(blocks) };
 }

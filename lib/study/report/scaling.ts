@@ -1,10 +1,11 @@
 /** Scaling laws and cost models, each set beside what was measured. */
 import { fitAmdahl, PROJECTED_CORES } from "../stats/amdahl.ts";
+import { conditionsOf, isUnitInDoubt } from "../stats/conditions.ts";
 import { fitOverhead, threadsIn } from "../stats/model.ts";
 import type { Result } from "../stats/speedup.ts";
 import { type Analysis, groupsOf } from "../table.ts";
 import type { Block } from "./document.ts";
-import { heading } from "./sections.ts";
+import { hasKarpFlatt, heading } from "./sections.ts";
 import {
   formatLabel,
   formatPercent,
@@ -18,8 +19,10 @@ import {
 /** A prediction fits if it is this close to the measured speedup, or inside its interval. */
 const CLOSE_SHARE = 0.1;
 
-const UNTESTED =
-  "Three costs can be made to match almost any three thread counts, so it takes a fourth to test them.";
+/** An interval that spans more than this factor would let any model fit. */
+const MAX_INTERVAL = 1.5;
+/** Three costs can be made to match almost any three times. */
+const MIN_COUNTS = 4;
 
 export interface Prediction {
   result: Result;
@@ -29,7 +32,7 @@ export interface Prediction {
 function fits({ result, speedup }: Prediction): boolean {
   const { low = NaN, high = NaN } = result;
   return Math.abs(speedup / result.speedup - 1) <= CLOSE_SHARE ||
-    (speedup >= low && speedup <= high);
+    (speedup >= low && speedup <= high && high / low < MAX_INTERVAL);
 }
 
 /** A table of predicted beside measured speedups, and a sentence on where they part. */
@@ -44,10 +47,7 @@ export function predictionBlocks(predictions: Prediction[]): Block[] {
   const text = misfits.length === 0
     ? `The model fits every setting: each prediction is within ${close} of the measured speedup, or inside its interval.`
     : `The model does not fit ${misfits.length} of ${predictions.length} settings, where it is off by over ` +
-      `${close} and outside the interval: ${
-        someOf(cases)
-      }. Something that it leaves out matters there, ` +
-      "such as caches, memory bandwidth or uneven shares of the work.";
+      `${close} and no narrow interval holds the prediction: ${someOf(cases)}.`;
   const rows = predictions.map((each) => [
     ...Object.values(each.result.labels).map(formatLabel),
     `${each.result.threads}`,
@@ -59,6 +59,19 @@ export function predictionBlocks(predictions: Prediction[]): Block[] {
   return [{ table: [[...labels, "Threads", "Predicted", "Measured", "Fits"], ...rows] }, { text }];
 }
 
+/** One sentence for each reason, with the curves that it is about unless it is about all. */
+function refusals(
+  what: string,
+  reasons: [curve: Result[], why: string][],
+  curves: number,
+): string[] {
+  return [...Map.groupBy(reasons, ([, why]) => why)].map(([why, some]) =>
+    `${what}${
+      some.length === curves ? "" : ` for ${listOf(some.map(([[first]]) => subjectOf(first)))}`
+    }: ${why}.`
+  );
+}
+
 export function overheadSection(
   results: Result[],
   cores: number | undefined,
@@ -66,68 +79,102 @@ export function overheadSection(
 ): Block[] {
   const sentences: string[] = [];
   const predictions: Prediction[] = [];
-  for (const group of groupsOf(results)) {
-    const model = fitOverhead(group, cores, weak);
-    if (model === undefined) continue;
+  const reasons: [Result[], string][] = [];
+  const curves = groupsOf(results);
+  for (const curve of curves) {
+    const { limit, whyNoModel } = conditionsOf(curve, cores, weak);
+    const threaded = curve.filter(({ threads }) => threads > 0);
+    const why = whyNoModel ??
+      (isUnitInDoubt(curve) ? "the unit of the times is not known" : undefined) ??
+      (new Set(threaded.map(threadsIn)).size < MIN_COUNTS
+        ? "it takes four thread counts to test its three costs"
+        : undefined);
+    if (why !== undefined) {
+      reasons.push([curve, why]);
+      continue;
+    }
+    const model = fitOverhead(curve, limit, weak)!;
+    const own = threaded.map((result) => ({
+      result,
+      speedup: result.speedup * result.mean / model.predictSeconds(result),
+    }));
+    predictions.push(...own);
     const [serial, parallel, perThread] = [model.serial, model.parallel, model.perThread].map(
       formatSeconds,
     );
-    const isExact = new Set(group.filter(({ threads }) => threads > 0).map(threadsIn)).size === 3;
-    sentences.push(
-      `For ${
-        subjectOf(group[0])
-      }: ${serial} serial, ${parallel} shared, and ${perThread} for each further thread.` +
-        (isExact ? ` ${UNTESTED}` : ""),
-    );
-    for (const result of group.filter(({ threads, baseline }) => threads > 0 && !baseline)) {
-      predictions.push({
-        result,
-        speedup: result.speedup * result.mean / model.predictSeconds(result),
-      });
+    const among = limit === undefined
+      ? "all threads"
+      : `at most ${limit} ${limit === 1 ? "core" : "cores"}`;
+    if (!own.every(fits)) reasons.push([curve, "the model does not fit"]);
+    else {
+      sentences.push(
+        `For ${
+          subjectOf(curve[0])
+        }: ${serial} serial, ${parallel} shared among ${among}, and ${perThread} for each further thread.`,
+      );
     }
   }
-  if (predictions.length === 0) return [];
   const text =
-    "The model takes a run's time to be a serial part, a part that is shared among the threads" +
-    `${cores ? ` on at most ${cores} cores` : ""}, and an overhead for each further thread. ` +
-    "Its costs are fitted to the mean times.";
+    "The model takes a run's time to be a serial part, which no thread shortens, a part that is shared, and an " +
+    "overhead for each further thread. Its costs are fitted to the mean times, and were not measured one by one.";
+  const list = [...sentences, ...refusals("No costs are given", reasons, curves.length)];
   return [
     heading("A model with overhead"),
     { text },
-    { list: sentences },
-    ...predictionBlocks(predictions),
+    { list },
+    ...predictions.length > 0 ? predictionBlocks(predictions) : [],
   ];
 }
 
 export function amdahlSection(results: Result[], cores?: number): Block[] {
   const list: string[] = [];
-  const refusals = new Map<string, string[]>();
-  const groups = groupsOf(results);
-  for (const group of groups) {
-    const name = subjectOf(group[0]);
-    const asked = group.filter(({ threadsRan }) => threadsRan === undefined);
-    const fit = fitAmdahl(asked, cores);
+  const reasons: [Result[], string][] = [];
+  const gaps: [Result[], string][] = [];
+  const curves = groupsOf(results);
+  for (const curve of curves) {
+    const conditions = conditionsOf(curve, cores);
+    const { limit = Infinity, whyNoModel, outrunsCores } = conditions;
+    const hidden = curve.filter((each) =>
+      each.karpFlatt !== undefined && !hasKarpFlatt(each, conditions)
+    );
+    if (hidden.length > 0 && whyNoModel !== undefined) gaps.push([curve, whyNoModel]);
+    else {
+      if (hidden.some((each) => threadsIn(each) > limit)) {
+        gaps.push([curve, "beyond the cores it would count waiting for a core as serial work"]);
+      }
+      if (hidden.some((each) => threadsIn(each) <= limit)) {
+        gaps.push([
+          curve,
+          "where the speedup is above the number of threads, the law does not hold",
+        ]);
+      }
+    }
+    const asked = curve.filter(({ threadsRan }) => threadsRan === undefined);
+    const fit = whyNoModel ?? fitAmdahl(asked, limit);
     if (typeof fit === "string") {
-      refusals.set(fit, [...refusals.get(fit) ?? [], name]);
+      reasons.push([curve, fit]);
       continue;
     }
-    const reach = Math.min(cores ?? Infinity, asked.at(-1)!.threads);
-    // The fit's speedup is over the curve's own baseline, which against a rival is not 1.
-    const projected = (fit.projected * group[0].speedup).toFixed(2);
-    const projection =
-      ` Projection, not a measurement: a speedup of ${projected} on ${PROJECTED_CORES} cores.`;
-    const serial = `For ${name}, Amdahl's law fits a serial fraction of ${
+    const serial = `For ${subjectOf(curve[0])}, Amdahl's law fits a serial fraction of ${
       formatPercent(fit.serial)
     }.`;
-    list.push(reach < PROJECTED_CORES ? serial + projection : serial);
+    // The fit's speedup is over the curve's own baseline, which against a rival is not 1.
+    const projection = ` Projection, not a measurement: a speedup of ${
+      (fit.projected * curve[0].speedup).toFixed(2)
+    } on ${PROJECTED_CORES} cores.`;
+    list.push(
+      Math.min(limit, asked.at(-1)!.threads) < PROJECTED_CORES && !outrunsCores
+        ? serial + projection
+        : serial,
+    );
   }
-  for (const [why, names] of refusals) {
-    const which = names.length === groups.length ? "" : ` for ${listOf(names)}`;
-    list.push(`No Amdahl fit is given${which}: ${why}.`);
-  }
+  list.push(
+    ...refusals("No Amdahl fit is given", reasons, curves.length),
+    ...refusals("Karp-Flatt figures are left out", gaps, curves.length),
+  );
   const text =
-    "Efficiency is the speedup for each thread that ran. The Karp-Flatt figure is the serial " +
-    "fraction with which Amdahl's law would give the measured speedup. If it stays level as threads are " +
-    "added, serial work is the limit; if it rises, overhead is; above 1, the threads cost more than they save.";
+    "Efficiency is the speedup over a curve's own baseline, for each thread that ran. The Karp-Flatt figure is the " +
+    "serial fraction with which Amdahl's law would give that speedup. It stays level for a fixed share of serial work, rises " +
+    "with a cost that grows with the threads, and is above 1 where they cost more than they save.";
   return [heading("Scaling"), { text }, { list }];
 }

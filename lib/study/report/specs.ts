@@ -26,6 +26,11 @@ export interface LineChart {
   cores?: number;
   /** Draws the speedup of a program that loses nothing on that many cores, as far as the y axis reaches. */
   hasIdeal?: boolean;
+  /** The ideal line's speedup for each thread, which is 1 by default, and where it turns flat, if not at `cores`. */
+  ideal?: { slope: number; limit: number | undefined };
+  /** Marks 100%, and writes the y axis in percent. */
+  isShare?: boolean;
+  startsAtZero?: boolean;
   width?: number;
   /** The range of the y axis, where two graphs are to be compared. */
   yDomain?: [number, number];
@@ -92,12 +97,12 @@ function reference(channel: "x" | "y", value: number, text: string): Spec[] {
   ];
 }
 
-function idealLine(ticks: number[], cores: number, top: number): Spec[] {
+function idealLine(ticks: number[], cores: number, top: number, slope = 1): Spec[] {
   const [first, last] = [ticks[0], ticks.at(-1)!];
-  const corner = Math.max(first, Math.min(cores, top, last));
-  const values = [first, corner, ...cores <= top ? [last] : []].map((x) => ({
+  const corner = Math.max(first, Math.min(cores, top / slope, last));
+  const values = [first, corner, ...cores <= top / slope ? [last] : []].map((x) => ({
     x,
-    y: Math.min(x, corner, cores),
+    y: slope * Math.min(x, corner, cores),
   }));
   const encoding = {
     x: { field: "x", type: "quantitative" },
@@ -115,6 +120,14 @@ function idealLine(ticks: number[], cores: number, top: number): Spec[] {
       mark: { type: "text", color: GREY, text: "ideal", align: "right", dy: -7 },
     },
   ];
+}
+
+function doublings([low, high]: [number, number]): number[] {
+  const first = Math.ceil(Math.log2(low));
+  return Array.from(
+    { length: Math.floor(Math.log2(high)) - first + 1 },
+    (_, i) => 2 ** (first + i),
+  );
 }
 
 /** Charts with one legend, side by side, each under its own title. */
@@ -160,7 +173,7 @@ export function lineSpec(chart: LineChart): Spec {
   const { points, cores } = chart;
   const domain = [...new Set(points.map(({ series }) => series))];
   const ticks = [...new Set(points.map(({ x }) => x))].sort((a, b) => a - b);
-  const offset = chart.parity ? PARITY_LABEL_WIDTH : undefined;
+  const offset = chart.parity || chart.isShare ? PARITY_LABEL_WIDTH : undefined;
   const legend = domain.length > 1 ? { title: chart.legend, symbolOpacity: 1, offset } : null;
   const series = (range: string[]): Spec => ({
     field: "series",
@@ -182,11 +195,22 @@ export function lineSpec(chart: LineChart): Spec {
     // Vega drops every other label of a log axis, unless it is told how many there are.
     axis: { values: ticks, tickCount: 10 * ticks.length, format: ",d", labelOverlap: "greedy" },
   };
+  const isLogLog = chart.logY && chart.hasIdeal;
   const y = (field: string): Spec => ({
     field,
     type: "quantitative",
     title: chart.y,
-    scale: { ...scale(chart.logY), domain: chart.yDomain },
+    scale: {
+      ...scale(chart.logY),
+      domain: chart.yDomain,
+      ...isLogLog && { base: 2 },
+      ...chart.startsAtZero && { zero: true, padding: undefined, nice: true },
+    },
+    axis: chart.isShare
+      ? { format: ".0%" }
+      : isLogLog
+      ? { values: doublings(chart.yDomain!), tickCount: 100, format: ",~g" }
+      : undefined,
   });
   const color = series(COLOURS);
   const ranged = points.some(({ low }) => low !== undefined);
@@ -220,7 +244,15 @@ export function lineSpec(chart: LineChart): Spec {
           encoding: { x, y: y("y"), shape: series(SHAPES) },
         }]
         : [],
-      ...chart.hasIdeal ? idealLine(ticks, cores ?? Infinity, chart.yDomain![1]) : [],
+      ...chart.hasIdeal
+        ? idealLine(
+          ticks,
+          (chart.ideal ? chart.ideal.limit : cores) ?? Infinity,
+          chart.yDomain![1],
+          chart.ideal?.slope,
+        )
+        : [],
+      ...chart.isShare ? reference("y", 1, "ideal") : [],
       ...chart.parity ? reference("y", 1, "speedup 1") : [],
       // Far to the right of the data, the mark would squeeze the lines into a corner.
       ...cores && cores <= 2 * ticks.at(-1)!

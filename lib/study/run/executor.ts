@@ -1,6 +1,7 @@
 /** Runs one job of a plan, in scratch space of its own. */
 import { resolve } from "node:path";
 import { piecesOf, unlessMissing } from "../../support/cli/files.ts";
+import { systemShell } from "../../support/cli/shell.ts";
 import type { Host, StudyKind } from "../kind.ts";
 import {
   type Check,
@@ -13,6 +14,7 @@ import {
   type Plan,
 } from "../plan/plan.ts";
 import type { Run } from "../table.ts";
+import { printedTime } from "./printed_time.ts";
 import { RunFailure, tailOf, timeProcess } from "./process.ts";
 
 export interface Environment {
@@ -29,11 +31,11 @@ export interface JobOutcome {
   printed: boolean;
 }
 
-function secondsIn(job: Job, outputs: string[]): number {
-  const pattern = new RegExp(job.timeFrom!, "m");
-  const [, found] =
-    outputs.map((path) => pattern.exec(Deno.readTextFileSync(path))).find(Boolean) ?? [];
-  const seconds = Number(found);
+function secondsIn(job: Job, outputs: string[], readsUnits: boolean): number {
+  const { text: found, seconds = NaN } =
+    outputs.map((path) => printedTime(job.timeFrom!, Deno.readTextFileSync(path), readsUnits)).find(
+      Boolean,
+    ) ?? {};
   if (seconds > 0 && seconds < Infinity) return seconds;
   const output = outputs.map(tailOf).filter(Boolean).join("\n");
   const fault = found === undefined
@@ -84,23 +86,68 @@ export class Executor implements Disposable {
     await file.sync();
   }
 
+  /** The time that is measured for a program that does nothing. */
+  async idleSeconds(): Promise<number> {
+    const argv = Deno.build.os === "windows" ? [...systemShell().argv, "exit"] : ["true"];
+    const isDrained = this.#plan.output === "pipe";
+    return (await timeProcess({ argv, cwd: this.#cwd, stderr: `${this.#scratch}/idle`, isDrained }))
+      .seconds;
+  }
+
   /** Runs a job, and once its time is taken, digests its result for each of `checks`. */
-  async run(template: Job, round: number, checks: Check[] = []): Promise<JobOutcome> {
+  async run(
+    template: Job,
+    round: number,
+    checks: Check[] = [],
+    verifies = false,
+  ): Promise<JobOutcome> {
     const job = jobInRound(template, round);
     const stderr = this.#newFile();
-    const stdout = checks.length > 0 || job.timeFrom !== undefined ? this.#newFile() : undefined;
+    const { output, readsUnits = false } = this.#plan;
+    const needsFile = checks.length > 0 || job.timeFrom !== undefined || verifies ||
+      output === "file";
+    const stdout = needsFile ? this.#newFile() : undefined;
     try {
       const run: Run = await this.#start(job, stdout, stderr);
-      if (job.timeFrom !== undefined) run.seconds = secondsIn(job, [stdout!, stderr]);
+      if (job.timeFrom !== undefined) {
+        run.processSeconds = run.seconds;
+        run.seconds = secondsIn(job, [stdout!, stderr], readsUnits);
+      }
       if (job.threadsFrom !== undefined) {
         run.threadsRan = Number(new RegExp(job.threadsFrom).exec(tailOf(stderr))?.[1]) || undefined;
       }
       run.figures = this.#environment.kind.figuresOf?.(tailOf(stderr));
       const digests = new Map<Check, string>();
       for (const check of checks) digests.set(check, await this.#digest(check, job, stdout!));
+      if (verifies) await this.#verify(job, stdout!, stderr);
       return { run, digests, printed: stdout !== undefined && Deno.statSync(stdout).size > 0 };
     } finally {
       for (const path of [stdout, stderr]) unlessMissing(() => path && Deno.removeSync(path));
+    }
+  }
+
+  async #verify(job: Job, stdin: string, stderr: string): Promise<void> {
+    const [{ timeoutMs }, { signal }] = [this.#plan, this.#environment];
+    const stdout = this.#newFile();
+    try {
+      await timeProcess({
+        argv: job.verify!,
+        cwd: this.#cwd,
+        env: job.env,
+        stdin,
+        stdout,
+        stderr,
+        timeoutMs,
+        signal,
+      });
+    } catch (error) {
+      if (!(error instanceof RunFailure)) throw error;
+      const said = tailOf(stdout);
+      throw new RunFailure(
+        `the output of ${describeJob(job)} fails --verify: ${error.message}${said && `\n${said}`}`,
+      );
+    } finally {
+      unlessMissing(() => Deno.removeSync(stdout));
     }
   }
 
@@ -128,7 +175,15 @@ export class Executor implements Disposable {
     if (stdin && !unlessMissing(() => Deno.statSync(stdin))) {
       throw new RunFailure(`there is no file ${job.stdin} for stdin`);
     }
-    return await timeProcess({ ...common, argv, stdin, stdout });
+    const { output, okStatus } = this.#plan;
+    return await timeProcess({
+      ...common,
+      argv,
+      stdin,
+      stdout,
+      okStatus,
+      isDrained: output === "pipe",
+    });
   }
 
   #newFile(): string {

@@ -4,7 +4,7 @@ import { closeSync, openSync } from "node:fs";
 import { unlessMissing } from "../../support/cli/files.ts";
 
 import { quoteWords, shellLineOf } from "../../support/cli/shell.ts";
-import { UsageMeter } from "./usage.ts";
+import { type Usage, UsageMeter } from "./usage.ts";
 
 const STDERR_LINES = 20;
 
@@ -15,17 +15,16 @@ export interface Invocation {
   /** Paths. With none, stdin is empty and stdout is discarded. */
   stdin?: string;
   stdout?: string;
+  /** Makes stdout, if it has no path, a pipe that is read and thrown away. */
+  isDrained?: boolean;
+  okStatus?: readonly number[];
   stderr: string;
   timeoutMs?: number;
 
   signal?: AbortSignal;
 }
 
-export interface Measurement {
-  seconds: number;
-  cpuSeconds?: number;
-  peakBytes?: number;
-}
+export type Measurement = { seconds: number } & Usage;
 
 /** A run that failed, took too long, or gave a wrong result. */
 export class RunFailure extends Error {}
@@ -74,7 +73,10 @@ export async function timeProcess(run: Invocation): Promise<Measurement> {
   using cleanup = new DisposableStack();
   const open = (path: string | undefined, mode: string): number | "ignore" =>
     path === undefined ? "ignore" : cleanup.adopt(openSync(path, mode), closeSync);
-  const stdio = [open(run.stdin, "r"), open(run.stdout, "w"), open(run.stderr, "w")];
+  const stdout = run.stdout === undefined && run.isDrained
+    ? "pipe" as const
+    : open(run.stdout, "w");
+  const stdio = [open(run.stdin, "r"), stdout, open(run.stderr, "w")];
   const options = { cwd: run.cwd, env: { ...Deno.env.toObject(), ...run.env }, stdio };
   let failure: string | undefined;
   const meter = cleanup.use(new UsageMeter());
@@ -89,6 +91,8 @@ export async function timeProcess(run: Invocation): Promise<Measurement> {
       ...options,
       windowsVerbatimArguments: true,
     });
+  child.stdout?.resume();
+  cleanup.defer(() => child.stdout?.destroy());
   const stop = (): void => void (child.pid && killWithDescendants(child.pid));
   signal?.addEventListener("abort", stop);
   cleanup.defer(() => signal?.removeEventListener("abort", stop));
@@ -107,7 +111,9 @@ export async function timeProcess(run: Invocation): Promise<Measurement> {
     });
     child.on("exit", (code, killer) => {
       resolve(performance.now());
-      if (code !== 0) failure ??= killer ? `was killed by ${killer}` : `ended with status ${code}`;
+      if (!(run.okStatus ?? [0]).includes(code!)) {
+        failure ??= killer ? `was killed by ${killer}` : `ended with status ${code}`;
+      }
     });
   });
 

@@ -4,7 +4,17 @@ import { type Machine, summariseMachine } from "./machine.ts";
 import type { StudyRecord } from "./record.ts";
 
 function withoutRuns(plan: Plan): string {
-  return JSON.stringify({ ...plan, studies: plan.studies.map((study) => ({ ...study, runs: 0 })) });
+  return JSON.stringify({
+    ...plan,
+    title: undefined,
+    studies: plan.studies.map((study) => ({ ...study, runs: 0 })),
+  });
+}
+
+/** `fresh`, with the method of an `old` plan from before that was recorded, so that its samples are all alike. */
+export function inMethodOf(old: Plan, fresh: Plan): Plan {
+  const plan = { ...fresh, title: fresh.title ?? old.title };
+  return old.output === undefined ? { ...plan, output: undefined, readsUnits: undefined } : plan;
 }
 
 /** What differs between the plans, beyond more runs. */

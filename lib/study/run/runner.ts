@@ -95,8 +95,9 @@ export class PlanRunner implements Disposable {
     const width = this.#environment.kind.warmsUpTogether ? cores : 1;
     await forEach("Checking and warming up", jobs, width, async ([key, { job }]) => {
       const comparisons = this.#comparisons.get(key) ?? [];
-      for (let done = 0; done < Math.max(plan.warmup, Math.sign(comparisons.length)); done++) {
-        await this.#attempt(job, 0, comparisons);
+      const isChecked = comparisons.length > 0 || job.verify !== undefined;
+      for (let done = 0; done < Math.max(plan.warmup, Number(isChecked)); done++) {
+        await this.#attempt(job, 0, comparisons, done === 0 && job.verify !== undefined);
       }
     });
   }
@@ -105,7 +106,7 @@ export class PlanRunner implements Disposable {
   async overheadSeconds(): Promise<number> {
     const seconds: number[] = [];
     while (seconds.length < 11) {
-      seconds.push((await this.executor.run({ argv: ["true"] }, 0)).run.seconds);
+      seconds.push(await this.executor.idleSeconds());
     }
     return seconds.sort((a, b) => a - b)[5];
   }
@@ -129,10 +130,15 @@ export class PlanRunner implements Disposable {
   }
 
   /** Returns `undefined` for a job that has failed, if the study keeps going. */
-  async #attempt(job: Job, round: number, comparisons: OutputCheck[]): Promise<Run | undefined> {
+  async #attempt(
+    job: Job,
+    round: number,
+    comparisons: OutputCheck[],
+    verifies = false,
+  ): Promise<Run | undefined> {
     if (this.#failures.has(keyOf(job))) return undefined;
     try {
-      return await this.#runAndCheck(job, round, comparisons);
+      return await this.#runAndCheck(job, round, comparisons, verifies);
     } catch (error) {
       this.#noteFailure(job, error);
     }
@@ -144,9 +150,14 @@ export class PlanRunner implements Disposable {
     console.error(`Going on without a setting: ${error.message}`);
   }
 
-  async #runAndCheck(job: Job, round: number, comparisons: OutputCheck[]): Promise<Run> {
+  async #runAndCheck(
+    job: Job,
+    round: number,
+    comparisons: OutputCheck[],
+    verifies: boolean,
+  ): Promise<Run> {
     const checks = [...new Set(comparisons.map(({ check }) => check))];
-    const { run, digests, printed } = await this.executor.run(job, round, checks);
+    const { run, digests, printed } = await this.executor.run(job, round, checks, verifies);
     this.#printed ||= printed;
     for (const { check, reference } of comparisons) {
       const isItself = keyOf(reference) === keyOf(job);

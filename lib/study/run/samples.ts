@@ -1,6 +1,6 @@
 /** From the samples of a plan to the tables that statistics and reports take. */
 import type { StudyKind } from "../kind.ts";
-import { describeJob, jobsOf, keyOf, type Plan, type Study } from "../plan/plan.ts";
+import { describeJob, jobsOf, keyOf, type Plan, ROUND_MARK, type Study } from "../plan/plan.ts";
 import { type Failure, groupsOf, type Row, type Run, type StudyData } from "../table.ts";
 import { type Machine, summariseMachine } from "./machine.ts";
 import type { Sample, StudyRecord } from "./record.ts";
@@ -37,7 +37,12 @@ export function tableOf(
   const byJob = Map.groupBy(samples.filter(({ round }) => round <= study.runs), ({ job }) => job);
   for (const { job, ...setting } of study.settings) {
     const message = failed.get(keyOf(job));
-    const runs = byJob.get(keyOf(job)) ?? [];
+    // CPU time is that of the whole process, and says nothing beside a time that the program printed.
+    const runs = (byJob.get(keyOf(job)) ?? []).map((each) =>
+      job.timeFrom === undefined || "processSeconds" in each
+        ? each
+        : { ...each, cpuSeconds: undefined }
+    );
     if (message !== undefined) failures.push({ ...setting, message });
     else rows.push({ ...setting, runs: runs.sort((a, b) => a.round - b.round) as Run[] });
   }
@@ -61,11 +66,17 @@ export function comparableTableOf(
 }
 
 export function studyData(record: StudyRecord, samples: Sample[], kind: StudyKind): StudyData {
-  const { studies, warmup, weak, versus, quick = false } = record.settings;
+  const { studies, warmup, weak, versus, title, okStatus, output = "null", quick = false } =
+    record.settings;
   const [main] = studies;
   const nodes = record.slurm?.nodes ?? { "": record as Machine };
   const machines = Map.groupBy(Object.keys(nodes), (name) => summariseMachine(nodes[name]));
   const checksEveryRun = !kind.checksOnce && record.checksEveryRun;
+  const [{ job }] = main.settings;
+  const selfTimed = job.timeFrom !== undefined;
+  const verifiers = main.settings.flatMap(({ job: { verify } }) =>
+    verify?.at(-1)?.replaceAll(ROUND_MARK, "0") ?? []
+  );
   return {
     tables: Object.fromEntries(
       studies.map((each) => [each.name, comparableTableOf(each, samples).rows]),
@@ -73,6 +84,7 @@ export function studyData(record: StudyRecord, samples: Sample[], kind: StudyKin
     failures: comparableTableOf(main, samples).failures,
     isComplete: failuresOf(samples).size === 0,
     analysis: { weak, versus },
+    title,
     cores: record.cores,
     provenance: {
       date: record.date,
@@ -82,10 +94,13 @@ export function studyData(record: StudyRecord, samples: Sample[], kind: StudyKin
       )),
       overheadSeconds: record.overheadSeconds ?? 0,
       runs: studies.map(({ runs }) => runs),
-      warmup,
+      warmup: Math.max(warmup, Number(main.check !== undefined || job.verify !== undefined)),
       checked: !main.check ? "none" : checksEveryRun ? "every run" : "one run",
       emptyOutputs: record.emptyOutputs ?? false,
-      selfTimed: main.settings[0].job.timeFrom !== undefined,
+      selfTimed,
+      output: selfTimed || (main.check && checksEveryRun) ? "file" : output,
+      verifiers: [...new Set(verifiers)],
+      okStatus,
       quick,
       commands: main.settings.map(({ job }) => describeJob(job)),
     },

@@ -1,5 +1,12 @@
-/** The CPU time and the peak memory of a child process, with its descendants. */
+/** The CPU time and the peak memory of a child process, with its descendants, and what else used the CPUs meanwhile. */
 import { peakBytesOf } from "../../support/cli/memory.ts";
+
+import type { Run } from "../table.ts";
+
+export type Usage = Pick<
+  Run,
+  "cpuSeconds" | "otherCpuSeconds" | "runnerCpuSeconds" | "cpus" | "peakBytes"
+>;
 
 const LIBC: Record<string, string> = { linux: "libc.so.6", darwin: "libSystem.B.dylib" };
 const RUSAGE_CHILDREN = -1;
@@ -39,6 +46,37 @@ function childrenCpuSeconds(): number {
   return (Number(fields?.[13]) + Number(fields?.[14])) / TICKS_A_SECOND;
 }
 
+function ownCpuSeconds(): number {
+  const { user, system } = globalThis.process.cpuUsage();
+  return (user + system) / 1e6;
+}
+
+/** The numbers of the CPUs that this process may run on. */
+function allowedCpus(): number[] {
+  const list = /^Cpus_allowed_list:\s*(\S+)/m.exec(readProc("self/status") ?? "")?.[1].split(",") ??
+    [];
+  return list.flatMap((range) => {
+    const [from, to = from] = range.split("-").map(Number);
+    return Array.from({ length: to - from + 1 }, (_, i) => from + i);
+  });
+}
+
+/** For each of those that are online: how long it has been busy, or taken away by a hypervisor. */
+function busySeconds(): number[] {
+  const allowed = new Set(allowedCpus());
+  return [...(readProc("stat") ?? "").matchAll(/^cpu(\d+) +(.*)/gm)].flatMap(([, cpu, fields]) => {
+    const [user, nice, system, _idle, _waiting, irq, softIrq, stolen = 0] = fields.split(" ").map(
+      Number,
+    );
+    return allowed.has(Number(cpu))
+      ? (user + nice + system + irq + softIrq + stolen) / TICKS_A_SECOND
+      : [];
+  });
+}
+
+const sum = (values: number[]): number => values.reduce((total, each) => total + each, 0);
+const rounded = (seconds: number): number => Math.round(seconds * 1e6) / 1e6;
+
 function peakBytesOfTree(pid: number): number {
   const children = readProc(`${pid}/task/${pid}/children`)?.match(/\d+/g) ?? [];
   return children.reduce(
@@ -53,6 +91,8 @@ function peakBytesOfTree(pid: number): number {
  */
 export class UsageMeter implements Disposable {
   readonly #cpuBefore = childrenCpuSeconds();
+  readonly #busyBefore = sum(busySeconds());
+  readonly #ownBefore = ownCpuSeconds();
   #peakBytes = 0;
   #timer: ReturnType<typeof setInterval> | undefined;
 
@@ -64,9 +104,14 @@ export class UsageMeter implements Disposable {
   }
 
   /** After the process has ended. What the system does not tell is left out. */
-  read(): { cpuSeconds?: number; peakBytes?: number } {
-    const cpuSeconds = Math.round((childrenCpuSeconds() - this.#cpuBefore) * 1e6) / 1e6;
+  read(): Usage {
+    const cpuSeconds = rounded(childrenCpuSeconds() - this.#cpuBefore);
+    const [runnerCpuSeconds, busy] = [rounded(ownCpuSeconds() - this.#ownBefore), busySeconds()];
+    // The system counts in ticks, so this can be a little below 0. Cutting that off would bias the sum.
+    const otherCpuSeconds = rounded(sum(busy) - this.#busyBefore - cpuSeconds - runnerCpuSeconds);
     return {
+      ...busy.length > 0 && cpuSeconds >= 0 && { otherCpuSeconds, cpus: busy.length },
+      runnerCpuSeconds,
       cpuSeconds: cpuSeconds >= 0 ? cpuSeconds : undefined,
       peakBytes: this.#peakBytes || undefined,
     };

@@ -13,7 +13,7 @@ export interface Result extends Row, Ratio {
   baseline: boolean;
   /** Whether it is known to have run what the baseline runs, so that it has no interval and no verdict. */
   isBaselineAgain?: boolean;
-  /** The speedup for each thread. */
+  /** The speedup over its own curve's baseline, for each thread. */
   efficiency?: number;
   /** The serial fraction by Karp and Flatt: the one with which Amdahl's law gives this speedup. */
   karpFlatt?: number;
@@ -32,7 +32,8 @@ function fastestBaseline(group: Row[], groups: Row[][], versus: string): Row {
   return baselines.reduce((best, each) => meanOf(each) < meanOf(best) ? each : best);
 }
 
-function resultOf(row: Row, base: Row, { weak }: Analysis): Result {
+/** `own` is the baseline of the row's own curve, which against a rival is not `base`. */
+function resultOf(row: Row, base: Row, own: Row, { weak }: Analysis): Result {
   const { threads } = row;
   const seconds = secondsOf(row.runs);
   const plain = compareRuns(base.runs, row.runs);
@@ -41,10 +42,11 @@ function resultOf(row: Row, base: Row, { weak }: Analysis): Result {
   const interval = plain.low === undefined
     ? {}
     : { low: scale * plain.low, high: scale * plain.high! };
-  const efficiency = weak ? plain.speedup : speedup * Math.max(1, base.threads) / threads;
+  const ownSpeedup = meanOf(own) / meanOf(row);
+  const efficiency = weak ? ownSpeedup : ownSpeedup * Math.max(1, own.threads) / threads;
   const counts = row.runs.flatMap(({ threadsRan }) => threadsRan ?? []);
   const ran = counts.length > 0 ? Math.floor(median(counts)) : threads;
-  const followsAmdahl = !weak && row !== base && Math.min(ran, threads) > 1 && base.threads <= 1;
+  const followsAmdahl = !weak && row !== own && Math.min(ran, threads) > 1 && own.threads <= 1;
   return {
     ...row,
     speedup,
@@ -53,7 +55,7 @@ function resultOf(row: Row, base: Row, { weak }: Analysis): Result {
     spread: seconds.length > 1 ? sampleStandardDeviation(seconds) / mean(seconds) : undefined,
     baseline: row === base,
     efficiency: threads > 0 ? efficiency * (ran < threads ? threads / ran : 1) : undefined,
-    karpFlatt: followsAmdahl ? karpFlatt(speedup, Math.min(ran, threads)) : undefined,
+    karpFlatt: followsAmdahl ? karpFlatt(ownSpeedup, Math.min(ran, threads)) : undefined,
     ...ran < threads && { threadsRan: ran },
   };
 }
@@ -68,6 +70,6 @@ export function summarise(rows: Row[], analysis: Analysis = {}): Result[] {
   const { versus } = analysis;
   return groups.flatMap((group) => {
     const base = versus === undefined ? group[0] : fastestBaseline(group, groups, versus);
-    return group.map((row) => resultOf(row, base, analysis));
+    return group.map((row) => resultOf(row, base, group[0], analysis));
   });
 }

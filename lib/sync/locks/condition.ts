@@ -120,7 +120,8 @@ export class Condition {
     try {
       await this.#event.wait(attempt, limits, "Condition.wait()");
     } finally {
-      await this.#permits.takeLock(1, UNLIMITED, "Condition.wait()", true);
+      await this.#permits.takeInTurn(1, UNLIMITED, "Condition.wait()");
+      this.#permits.noteHolder();
     }
   }
 

@@ -6,14 +6,10 @@ import {
   newHandle,
   subjectOf,
 } from "../../core/handle.ts";
+import { UserLock } from "../../core/waiting/user_lock.ts";
 import { checkNameOption, type NameOption } from "../../core/subject.ts";
-import { type Guard, PermitGuard, Permits } from "../../core/waiting/permits.ts";
-import {
-  beginAsyncWait,
-  beginSyncWait,
-  type SyncWaitOptions,
-  type WaitOptions,
-} from "../../core/waiting/wait_options.ts";
+import { type Guard, Permits } from "../../core/waiting/permits.ts";
+import type { SyncWaitOptions, WaitOptions } from "../../core/waiting/wait_options.ts";
 
 /**
  * A lock that one caller holds at a time. It is not reentrant, and as in Go it has no owner: any
@@ -39,7 +35,7 @@ export class Mutex {
   /** Send this to another thread, and call {@linkcode Mutex.from} there. */
   readonly handle: Handle<"Mutex">;
   readonly #permits: Permits;
-  readonly #release = (): void => this.unlock();
+  readonly #lock: UserLock;
 
   /** Makes an unlocked mutex. */
   constructor(options?: NameOption) {
@@ -50,7 +46,8 @@ export class Mutex {
     const subject = subjectOf("Mutex", options);
     this.handle = newHandle("Mutex", state, subject);
     this.#permits = new Permits(state, subject);
-    subject.lock = { holder: () => this.#permits.holder, readers: () => 0 };
+    this.#lock = new UserLock(this.#permits, subject, 1, true, () => this.#release());
+    subject.lock = this.#permits.viewAsLock(() => 0);
   }
 
   /**
@@ -79,9 +76,8 @@ export class Mutex {
    * using _guard = await mutex.lock({ timeoutMs: 1000 });
    * ```
    */
-  async lock(options?: WaitOptions): Promise<Guard> {
-    await this.#permits.takeLock(1, beginAsyncWait(options), "Mutex.lock()", true);
-    return new PermitGuard(this.#release, 1);
+  lock(options?: WaitOptions): Promise<Guard> {
+    return this.#lock.take(options, "Mutex.lock()", "lock");
   }
 
   /**
@@ -97,8 +93,7 @@ export class Mutex {
    * ```
    */
   lockSync(options?: SyncWaitOptions): Guard {
-    this.#permits.takeSync(1, beginSyncWait(options), "Mutex.lockSync()");
-    return this.#guard();
+    return this.#lock.takeSync(options, "Mutex.lockSync()");
   }
 
   /**
@@ -108,7 +103,7 @@ export class Mutex {
    * to wait.
    */
   tryLock(): Guard | undefined {
-    return this.#permits.tryTake(1) ? this.#guard() : undefined;
+    return this.#lock.tryTake();
   }
 
   /**
@@ -117,11 +112,11 @@ export class Mutex {
    * @throws {Error} If the mutex is not locked.
    */
   unlock(): void {
-    if (!this.#permits.unlock()) throw new Error("Mutex.unlock(): the mutex is not locked");
+    if (this.locked) this.#lock.noteBareRelease();
+    this.#release();
   }
 
-  #guard(): Guard {
-    this.#permits.noteHolder();
-    return new PermitGuard(this.#release, 1);
+  #release(): void {
+    if (!this.#permits.unlock()) throw new Error("Mutex.unlock(): the mutex is not locked");
   }
 }

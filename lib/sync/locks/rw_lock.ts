@@ -7,14 +7,9 @@ import {
   subjectOf,
 } from "../../core/handle.ts";
 import { checkNameOption, type NameOption, type Subject } from "../../core/subject.ts";
-import { listTakenLock } from "../../core/waiting/pending.ts";
-import { type Guard, PermitGuard, Permits } from "../../core/waiting/permits.ts";
-import {
-  beginAsyncWait,
-  beginSyncWait,
-  type SyncWaitOptions,
-  type WaitOptions,
-} from "../../core/waiting/wait_options.ts";
+import { UserLock } from "../../core/waiting/user_lock.ts";
+import { type Guard, Permits } from "../../core/waiting/permits.ts";
+import type { SyncWaitOptions, WaitOptions } from "../../core/waiting/wait_options.ts";
 
 /** A reader takes one permit and a writer takes them all, so 0 free means a writer. */
 const RW_PERMITS = 2 ** 30 - 1;
@@ -44,7 +39,8 @@ export class RwLock {
   readonly handle: Handle<"RwLock">;
   readonly #permits: Permits;
   readonly #subject: Subject;
-  readonly #release = (count: number): void => count === 1 ? this.readUnlock() : this.writeUnlock();
+  readonly #read: UserLock;
+  readonly #write: UserLock;
 
   /** Makes a lock that nobody holds. */
   constructor(options?: NameOption) {
@@ -56,10 +52,9 @@ export class RwLock {
     this.handle = newHandle("RwLock", state, subject);
     const permits = this.#permits = new Permits(state, subject);
     this.#subject = subject;
-    subject.lock = {
-      holder: () => permits.holder,
-      readers: () => (RW_PERMITS - permits.free) % RW_PERMITS,
-    };
+    this.#read = new UserLock(permits, subject, 1, false, () => this.#releaseRead());
+    this.#write = new UserLock(permits, subject, RW_PERMITS, true, () => this.#releaseWrite());
+    subject.lock = permits.viewAsLock(() => (RW_PERMITS - permits.free) % RW_PERMITS);
   }
 
   /**
@@ -83,9 +78,8 @@ export class RwLock {
    * using _reading = await lock.readLock();
    * ```
    */
-  async readLock(options?: WaitOptions): Promise<Guard> {
-    await this.#permits.takeLock(1, beginAsyncWait(options), "RwLock.readLock()", false);
-    return new PermitGuard(this.#release, 1);
+  readLock(options?: WaitOptions): Promise<Guard> {
+    return this.#read.take(options, "RwLock.readLock()", "readLock");
   }
 
   /**
@@ -95,8 +89,7 @@ export class RwLock {
    * @throws {TimeoutError} After `options.timeoutMs`.
    */
   readLockSync(options?: SyncWaitOptions): Guard {
-    this.#permits.takeSync(1, beginSyncWait(options), "RwLock.readLockSync()");
-    return this.#readGuard();
+    return this.#read.takeSync(options, "RwLock.readLockSync()");
   }
 
   /**
@@ -106,7 +99,7 @@ export class RwLock {
    * to wait.
    */
   tryReadLock(): Guard | undefined {
-    return this.#permits.tryTake(1) ? this.#readGuard() : undefined;
+    return this.#read.tryTake();
   }
 
   /**
@@ -115,6 +108,11 @@ export class RwLock {
    * @throws {Error} If the lock has no reader.
    */
   readUnlock(): void {
+    this.#read.noteBareRelease();
+    this.#releaseRead();
+  }
+
+  #releaseRead(): void {
     if (!this.#permits.release(1, HAS_READER)) {
       throw new Error("RwLock.readUnlock(): the lock has no reader");
     }
@@ -133,9 +131,8 @@ export class RwLock {
    * using _writing = await lock.writeLock();
    * ```
    */
-  async writeLock(options?: WaitOptions): Promise<Guard> {
-    await this.#permits.takeLock(RW_PERMITS, beginAsyncWait(options), "RwLock.writeLock()", true);
-    return new PermitGuard(this.#release, RW_PERMITS);
+  writeLock(options?: WaitOptions): Promise<Guard> {
+    return this.#write.take(options, "RwLock.writeLock()", "writeLock");
   }
 
   /**
@@ -145,8 +142,7 @@ export class RwLock {
    * @throws {TimeoutError} After `options.timeoutMs`.
    */
   writeLockSync(options?: SyncWaitOptions): Guard {
-    this.#permits.takeSync(RW_PERMITS, beginSyncWait(options), "RwLock.writeLockSync()");
-    return this.#writeGuard();
+    return this.#write.takeSync(options, "RwLock.writeLockSync()");
   }
 
   /**
@@ -156,7 +152,7 @@ export class RwLock {
    * to wait.
    */
   tryWriteLock(): Guard | undefined {
-    return this.#permits.tryTake(RW_PERMITS) ? this.#writeGuard() : undefined;
+    return this.#write.tryTake();
   }
 
   /**
@@ -165,19 +161,13 @@ export class RwLock {
    * @throws {Error} If the lock has no writer.
    */
   writeUnlock(): void {
+    this.#write.noteBareRelease();
+    this.#releaseWrite();
+  }
+
+  #releaseWrite(): void {
     if (!this.#permits.release(RW_PERMITS, HAS_WRITER)) {
       throw new Error("RwLock.writeUnlock(): the lock has no writer");
     }
-  }
-
-  #readGuard(): Guard {
-    this.#subject.reads++;
-    if (!this.#subject.isListed) listTakenLock(this.#subject);
-    return new PermitGuard(this.#release, 1);
-  }
-
-  #writeGuard(): Guard {
-    this.#permits.noteHolder();
-    return new PermitGuard(this.#release, RW_PERMITS);
   }
 }

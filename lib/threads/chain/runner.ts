@@ -4,7 +4,14 @@
  * It uses the compiled loop until a function returns a promise. From then on each item goes through the steps by
  * itself, so that several can be pending. Their values and errors still take effect in the order of the items.
  */
-import { currentTask, enterTask, leaveTask, runAsTask, Task } from "../../core/task.ts";
+import {
+  type AwaitedLoop,
+  currentTask,
+  enterTask,
+  leaveTask,
+  runAsTask,
+  Task,
+} from "../../core/task.ts";
 import { peekPromise } from "../../platform/internals.ts";
 import { hasTransfer } from "../../send/values/transfer.ts";
 import { isObject } from "../../support/check.ts";
@@ -53,6 +60,7 @@ export class Runner {
   /** The most items that may be pending. */
   limit = 1;
   pending = 0;
+  awaitedLoop: AwaitedLoop | undefined;
   /** Whether an item has had to be waited for. */
   hasWaited = false;
   /** That of the first item that failed, once all before it have taken effect. */
@@ -105,7 +113,7 @@ export class Runner {
       const loop = to - from < INLINE_FROM
         ? this.#slowLoop ??= callingLoop(chain, work)
         : this.#quickLoop ??= inliningLoop(chain, work);
-      const task = Task.within(this.#parent);
+      const task = Task.within(this.#parent, this.awaitedLoop);
       const outer = enterTask(task);
       try {
         index = loop(from, to, state, work);
@@ -120,7 +128,9 @@ export class Runner {
       this.#isCompiled = false;
       this.#start(index++, task);
     }
-    while (index < to && this.canStart) this.#start(index++, Task.within(this.#parent));
+    while (index < to && this.canStart) {
+      this.#start(index++, Task.within(this.#parent, this.awaitedLoop));
+    }
     return index;
   }
 

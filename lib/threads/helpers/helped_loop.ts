@@ -191,6 +191,8 @@ export class HelpedLoop {
       () => new Runner(chain, this.#work, output, NO_TOTAL, () => this.#wake()),
     );
     Object.assign(runner.state, { items, start: chunk.from });
+    const { awaitedId: id } = this.setup;
+    if (id !== undefined) runner.awaitedLoop = { id, functions: this.#work.functions };
     runners.set(task, runner);
     const began = performance.now();
     await runAsTask(task, () => this.#runItems(runner, range));

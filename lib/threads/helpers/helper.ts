@@ -12,6 +12,7 @@ import { Deque } from "../../support/deque.ts";
 import { realNow } from "../../support/clock.ts";
 import { ExitRequest, hasLeftovers, passOnStray } from "./leftovers.ts";
 import type { Port } from "../transport/port.ts";
+import { lastTask } from "../transport/last_task.ts";
 import { IDLE_MS } from "../transport/protocol.ts";
 import { catchStrays } from "../transport/strays.ts";
 import { loopCounts } from "./counts.ts";
@@ -77,10 +78,10 @@ export class Helper {
       if (chunk === undefined) return this.#reportIdle();
       const loop = this.#loops.get(chunk.loopId)?.loop;
       if (loop === undefined) continue;
-      this.#running++;
+      if (this.#running++ === 0) lastTask.begin();
       hooks.idle?.(false);
       loop.run(chunk).then(() => {
-        this.#running--;
+        if (--this.#running === 0) lastTask.isRunning = false;
         this.#runChunks();
       });
     }

@@ -20,6 +20,8 @@ import type { Range } from "./claims.ts";
 export interface Setup {
   /** Unique in the process. */
   readonly id: string;
+  /** Its id in deadlock reports, if a holder of a lock may be awaiting it. */
+  readonly awaitedId: string | undefined;
   readonly chain: Chain;
   readonly argCount: number;
   /** The name of one of Skein's own jobs, in the place of the functions. Nothing of a job is checked. */

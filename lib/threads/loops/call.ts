@@ -1,4 +1,5 @@
 /** One call of a loop: what it runs, and what its caller has asked for. */
+import { AwaitedCall } from "../../core/waiting/awaited.ts";
 import { mapPlace } from "../../send/functions/stack.ts";
 import type { AnyFunction } from "../../support/check.ts";
 import type { Chain, Work } from "../chain/chain.ts";
@@ -18,7 +19,7 @@ export interface LoopCall {
   readonly sharesOutput?: boolean;
   readonly options: LoopOptions;
   /** An object whose `stack` has the place of the call. */
-  readonly site: { readonly stack?: string };
+  readonly site: { readonly stack?: string; readonly awaited?: AwaitedCall };
   /** Whether it is one of the short forms, which await one item at a time on each thread unless told otherwise. */
   readonly isShortForm?: boolean;
   /** One of Skein's own jobs. Its items are known to be slow, and one that `isUninterruptible` ignores a cancellation. */
@@ -46,7 +47,7 @@ export interface LoopOptions {
 /** Call this in `entry`, the function that the user has called. The stack is formatted only if it is read. */
 export function siteOf(entry: AnyFunction): LoopCall["site"] {
   const { stackTraceLimit } = Error;
-  const site = {};
+  const site = { awaited: AwaitedCall.begin(entry.name, true) };
   Error.stackTraceLimit = 1;
   Error.captureStackTrace(site, entry);
   Error.stackTraceLimit = stackTraceLimit;

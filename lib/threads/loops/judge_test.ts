@@ -99,6 +99,16 @@ program(
 );
 
 program(
+  "a helper's outcome does not count once either side has changed what the items read",
+  `
+  const state = { last: 0 };
+  const reset = () => state.last = 0;
+  await warns((n) => n === 1 ? state.last = 7 : state.last, /\`state\`|state.last/, reset);
+  reset();
+  await warns((n) => n === 4 ? state.last = 7 : state.last, /\`state\`|state.last/, reset);`,
+);
+
+program(
   "a package that the program has configured is a doubt, also from inside a function",
   `
   import { marked } from "./deps.ts";

@@ -5,6 +5,7 @@
 import { hooks } from "../../core/hooks.ts";
 import { isTypedArray } from "../../core/shared_array.ts";
 import { checkCancelled, currentTask } from "../../core/task.ts";
+import { waits } from "../../core/waiting/pending.ts";
 import { IS_REPL, turnForInspector } from "../../platform/inspector.ts";
 import { isShared } from "../../send/classify.ts";
 import { labelOf } from "../../send/functions/source.ts";
@@ -316,5 +317,11 @@ class Loop implements LoopParts {
 
 /** Resolves with the outputs and the total. */
 export function runLoop(call: LoopCall): Promise<LoopState> {
-  return new Loop(call).run();
+  const loop = new Loop(call);
+  const { site: { awaited }, options, take, chain, work } = call;
+  // Otherwise something can end the loop while one of its items waits.
+  if (awaited === undefined || options.signal || take || chain.end === "first") return loop.run();
+  loop.runner.awaitedLoop = { id: awaited.id, functions: work.functions };
+  waits.loops.add(awaited);
+  return awaited.follow(loop.run().finally(() => waits.loops.delete(awaited)));
 }

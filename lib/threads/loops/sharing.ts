@@ -62,6 +62,7 @@ export class Sharing {
     const count = feed.isComplete ? feed.end : MAX_CHUNK_SIZE;
     const setup = this.setup = {
       id: `${uniqueId()} ${performance.now()}`,
+      awaitedId: planner.runner.awaitedLoop?.id,
       chain,
       argCount: work.args.length,
       job: job?.name,

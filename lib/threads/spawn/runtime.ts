@@ -10,6 +10,7 @@ import { addHooks, hooks } from "../../core/hooks.ts";
 import type { Subject } from "../../core/subject.ts";
 import { cancellation, currentTask, type Task } from "../../core/task.ts";
 import { threadCount } from "../../core/thread_count.ts";
+import type { AwaitedCall } from "../../core/waiting/awaited.ts";
 import { sampleSite } from "../../core/waiting/site.ts";
 import { canInspect, mayUseInspector, turnForInspector } from "../../platform/inspector.ts";
 import { selfContainedCode } from "../../send/functions/describe.ts";
@@ -48,6 +49,7 @@ export class SpawnJob implements ThreadRequest {
   subjects: readonly Subject[] = [];
   expectations: Expectation[] = [];
   site: Site | undefined = sampleSite();
+  awaited: AwaitedCall | undefined;
   thread: Thread<SpawnJob> | undefined;
   resolve!: (value: unknown) => void;
   reject!: (error: unknown) => void;

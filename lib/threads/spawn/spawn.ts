@@ -1,3 +1,4 @@
+import { AwaitedCall } from "../../core/waiting/awaited.ts";
 import { SpawnJob, startJob } from "./runtime.ts";
 
 /**
@@ -27,7 +28,10 @@ export function spawn<Args extends unknown[], Result>(
   ...args: Args
 ): Promise<Awaited<Result>> {
   try {
-    return startJob(SpawnJob.of(fn, args, spawn)) as Promise<Awaited<Result>>;
+    const job = SpawnJob.of(fn, args, spawn);
+    job.awaited = AwaitedCall.begin("spawn");
+    const result = startJob(job) as Promise<Awaited<Result>>;
+    return job.awaited?.follow(result) ?? result;
   } catch (error) {
     return Promise.reject(error);
   }

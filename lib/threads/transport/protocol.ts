@@ -170,12 +170,6 @@ export const relay: {
   toScheduler?: Send;
 } = threadGlobal("relay", () => ({}));
 
-/** What this thread's last task threw. A parent that is blocked never hears of it, so reports tell it. */
-export const lastTask: { isRunning: boolean; failure: unknown } = threadGlobal(
-  "last task",
-  () => ({ isRunning: false, failure: undefined }),
-);
-
 export function sendToScheduler(message: unknown, transfer: Transferable[]): void {
   (relay.toParent ?? relay.toScheduler)!(message, transfer);
 }

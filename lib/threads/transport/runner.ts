@@ -36,6 +36,7 @@ import { Deque } from "../../support/deque.ts";
 import { describeError } from "../../support/errors.ts";
 import { TimeSlice } from "../../support/event_loop.ts";
 import type * as preludes from "./prelude.ts";
+import { lastTask } from "./last_task.ts";
 import type { Port } from "./port.ts";
 import { RingReader } from "./record_ring.ts";
 import { type LoadValues, Reporter } from "./reporter.ts";
@@ -244,8 +245,7 @@ export class TaskRunner {
   #begin(kind: protocol.RequestKind, id: number, timeoutMs: number): void {
     const task = this.#task = new Task(this.#claims.words, id & protocol.CLAIM_MASK, -id);
     this.#refusesFunctions = kind === protocol.RUN;
-    protocol.lastTask.isRunning = true;
-    protocol.lastTask.failure = undefined;
+    lastTask.begin();
     if (timeoutMs === 0) return;
     loadWatchdog();
     task.deadline = performance.now() + timeoutMs;
@@ -328,7 +328,7 @@ export class TaskRunner {
       if (isFinished || this.#role.module === undefined) {
         task.end(isFinished ? "finished" : "cancelled");
         this.#task = undefined;
-        protocol.lastTask.isRunning = false;
+        lastTask.isRunning = false;
         return true;
       }
     }
@@ -350,7 +350,7 @@ export class TaskRunner {
     this.#guard = undefined;
     if (!this.#end(id)) return;
     this.#reporter.thrown(id, error);
-    protocol.lastTask.failure = error;
+    lastTask.fail(error);
   }
 
   /** The message may be late, and meant for a task that has ended. */

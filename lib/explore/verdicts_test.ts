@@ -1,0 +1,132 @@
+import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
+import { parallel, parallelFor, Queue, RwLock, sharedArray } from "../../mod.ts";
+import { systemTest, test } from "../testing/harness.ts";
+import { explore, ExploreError, type ExploreOptions } from "./mod.ts";
+
+const words = () => sharedArray(Int32Array, 16);
+const bytes = () => Buffer.from(new SharedArrayBuffer(8));
+
+/** The kind of failure, "complete", or why it is not. */
+function verdictOf<Shared>(options: ExploreOptions<Shared>) {
+  return explore(options).then(
+    ({ complete, reason }) => (assert.equal(complete, reason === undefined), reason ?? "complete"),
+    (error) => error instanceof ExploreError ? error.kind : Promise.reject(error),
+  );
+}
+
+test("a Buffer over shared memory is watched, however it is made", async () => {
+  const add = (buffer: Buffer) => void buffer.writeInt32LE(buffer.readInt32LE(0) + 1);
+  const addOwn = (buffer: Buffer, i: number) =>
+    void buffer.writeInt32LE(buffer.readInt32LE(4 * i) + 1, 4 * i);
+  const write = (memory: SharedArrayBuffer) =>
+    void globalThis.Buffer.from(memory).write(`${Math.random()}`);
+  assert.equal(await verdictOf({ setup: bytes, threads: [add, add] }), "race");
+  assert.equal(await verdictOf({ setup: bytes, threads: [addOwn, addOwn] }), "complete");
+  assert.equal(
+    await verdictOf({ setup: () => new SharedArrayBuffer(8), threads: [write, write] }),
+    "race",
+  );
+  assert.match(
+    await verdictOf({ setup: bytes, threads: [(buffer) => buffer.indexOf(1)] }),
+    /read shared memory unwatched/,
+  );
+});
+
+test("a write through a view that cannot be watched is noticed", async () => {
+  const hidden = (array: Int32Array) =>
+    void new (Reflect.get(Int32Array, Symbol.species))(array.buffer)[0]++;
+  assert.match(await verdictOf({ setup: words, threads: [hidden] }), /written through a view/);
+});
+
+test("a loop is cut between every two items, or the result says so", async () => {
+  const pairs = (sums: Int32Array) => parallelFor(12, (i, sums) => void sums[i >> 1]++, sums);
+  const own = (sums: Int32Array) => parallelFor(6, (i, sums) => void sums[i]++, sums);
+  assert.equal(await verdictOf({ setup: words, threads: [pairs] }), "race");
+  assert.equal(await verdictOf({ setup: words, threads: [own], preemptions: 1 }), "complete");
+  const long = () => parallelFor(99, () => {});
+  assert.match(
+    await verdictOf({ setup: words, threads: [long], preemptions: 0 }),
+    /more than 26 items/,
+  );
+  const stream = () => parallel([1, 2].values()).forEach(() => {});
+  assert.match(await verdictOf({ setup: words, threads: [stream] }), /stream/);
+});
+
+test("what a function leaves behind goes on", async () => {
+  const later = (count: Int32Array) => void setTimeout(() => count[0]++, 1).unref();
+  assert.equal(await verdictOf({ setup: words, threads: [later, later] }), "race");
+  const feed = (queue: Queue) => void setTimeout(() => queue.pushSync(1), 5);
+  const leavePop = (queue: Queue) => void queue.pop();
+  const setup = () => new Queue();
+  assert.equal(
+    await verdictOf({ setup, threads: [feed, (queue) => queue.popSync()], preemptions: 1 }),
+    "complete",
+  );
+  assert.equal(await verdictOf({ setup, threads: [leavePop] }), "complete");
+  assert.match(
+    await verdictOf({ setup: words, threads: [() => void setInterval(() => {}, 5)] }),
+    /timers went on/,
+  );
+});
+
+test("a check fails by returning false, also later", async () => {
+  for (const check of [() => false, () => Promise.resolve(false)]) {
+    assert.equal(await verdictOf({ setup: words, threads: [() => {}], check }), "check");
+  }
+});
+
+test("a right program is not blamed for what cannot be modelled", async () => {
+  const encode = (array: Uint8Array) => new TextEncoder().encodeInto("ab", array).written;
+  const setup = () => sharedArray(Uint8Array, 4);
+  assert.equal(
+    await verdictOf({ setup, threads: [encode], check: (array) => array[1] === 98 }),
+    "complete",
+  );
+  assert.equal(await verdictOf({ setup, threads: [encode, encode] }), "race");
+  const grow = (buffer: SharedArrayBuffer) => buffer.grow(buffer.byteLength + 4);
+  assert.match(
+    await verdictOf({
+      setup: () => new SharedArrayBuffer(4, { maxByteLength: 64 }),
+      threads: [grow, grow],
+      check: ({ byteLength }) => byteLength === 12,
+    }),
+    /grew/,
+  );
+  const count = (array: Int32Array) => {
+    for (let i = 0; i < 12_000; i++) Atomics.add(array, 0, 1);
+  };
+  assert.match(
+    await verdictOf({ setup: words, threads: [count, count], check: ([n]) => n === 24_000 }),
+    /took 24000 steps/,
+  );
+});
+
+systemTest("assert.deepEqual on a shared array fails only if they differ", async () => {
+  const isZero = (array: Int32Array) => assert.deepEqual(array, new Int32Array(16));
+  const isShort = (array: Int32Array) => assert.deepEqual(array, new Int32Array(1));
+  assert.match(
+    await verdictOf({ setup: words, threads: [isZero], races: false }),
+    /could not be watched/,
+  );
+  assert.equal(await verdictOf({ setup: words, threads: [isShort], races: false }), "threw");
+});
+
+test("a read guard that is held across an await deadlocks behind a writer", async () => {
+  const read = async (lock: RwLock) => {
+    using _first = await lock.readLock();
+    await new Promise((resolve) => setTimeout(resolve, 1));
+    using _second = await lock.readLock();
+  };
+  const write = async (lock: RwLock) => (await lock.writeLock()).release();
+  await assert.rejects(explore({ setup: () => new RwLock(), threads: [read, write] }), {
+    kind: "deadlock",
+    message: /second one/,
+  });
+});
+
+test("a schedule of an older version is refused as one", () =>
+  assert.rejects(
+    explore({ setup: words, threads: [() => {}], replay: "a5b" }),
+    /older or a newer version/,
+  ));

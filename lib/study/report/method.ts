@@ -1,0 +1,67 @@
+/** How the timings were taken, and where. */
+import type { Analysis, Provenance } from "../table.ts";
+import type { Block } from "./document.ts";
+import { heading } from "./sections.ts";
+import { formatSeconds, listOf } from "./wording.ts";
+
+const OUTPUTS: Record<NonNullable<Provenance["output"]>, string> = {
+  pipe: "The output of timed runs went to a pipe, which the runner drained.",
+  null: "The output of timed runs went to /dev/null. A program that notices that may skip work.",
+  file: "The output of timed runs went to a temporary file.",
+};
+
+const CHECKS: Record<Provenance["checked"], string> = {
+  "every run": "Every run's output was compared with the baseline's, once its time was taken.",
+  "one run": "Before any timing, each setting's result was checked against its baseline's.",
+  "none": "Results were not compared with the baseline's.",
+};
+
+export function method(provenance: Provenance, { weak, versus }: Analysis = {}): Block[] {
+  const {
+    runs: [runs, sideRuns = runs],
+    warmup,
+    selfTimed,
+    commit,
+    output,
+    okStatus,
+    verifiers = [],
+  } = provenance;
+  const time = selfTimed
+    ? "the time that the program itself printed"
+    : "the wall-clock time of a whole process";
+  const sides = sideRuns === runs ? "" : ` (${sideRuns} in the smaller studies)`;
+  const overhead = formatSeconds(provenance.overheadSeconds);
+  const steps = [
+    `A run's time is ${time}. Each setting has ${runs} ${
+      runs === 1 ? "run" : "runs"
+    }${sides}, after ${warmup} untimed.`,
+    ...output ? [OUTPUTS[output]] : [],
+    ...provenance.checked === "none" && verifiers.length > 0 ? [] : [CHECKS[provenance.checked]],
+    ...verifiers.length > 0
+      ? [`The output of one untimed run of each setting passed this check: ${verifiers.join("; ")}`]
+      : [],
+    ...okStatus
+      ? [`A run counted as a success if it ended with status ${okStatus.join(" or ")}.`]
+      : [],
+    "Runs are taken in rounds, each with every setting once in shuffled order, so that drift in the machine hits all alike.",
+    weak
+      ? "The work grows with the threads. A scaled speedup is the threads times the baseline's mean over the setting's, and the efficiency is that for each thread."
+      : `A speedup is the ${
+        versus === undefined ? "baseline's mean" : `mean of the fastest ${versus}'s baseline`
+      } over the setting's.`,
+    ...runs < 2 ? [] : [
+      "Its 95% interval is from Student's t on the logarithm of that ratio, with the runs of each round paired. The verdict is faster or slower only if the interval excludes 1.",
+    ],
+  ];
+  if (!selfTimed && provenance.overheadSeconds > 0) {
+    steps.push(
+      `The runner measures ${overhead} for a program that does nothing. That overhead is in every time, and is not subtracted.`,
+    );
+  }
+  const machines = provenance.machines.map(({ description, nodes }) => {
+    const where = `Slurm compute node${nodes.length > 1 ? "s" : ""} ${listOf(nodes)}: `;
+    return `${nodes.length > 0 ? where : ""}${description}.`;
+  });
+  const begun = `Begun on ${provenance.date}${commit ? `, at commit ${commit}` : ""}.`;
+  return [heading("Method"), { list: steps }, heading("Machine"), { list: [...machines, begun] }];
+}
