@@ -85,6 +85,7 @@ exploration("a waiter that dies holds nobody up for good", {
     (semaphore) => {
       using _held = semaphore.acquireSync(1);
       semaphore.acquire(2);
+      close();
     },
     (semaphore) => semaphore.acquireSync(1).release(),
   ],
