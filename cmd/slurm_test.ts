@@ -85,7 +85,7 @@ slurmTest(
     assert.equal(resumed.code, 0, resumed.stderr);
     assert.deepEqual(here.lines(`${OUT}/slurm/round-1.json`), kept);
     assert.deepEqual(
-      here.lines(`${OUT}/timings.csv`).map((line) => line.split(",").toSpliced(2, 1).join()),
+      here.lines(`${OUT}/timings.csv`).map((line) => line.split(",").toSpliced(2, 2).join()),
       [
         "threads,round,node",
         ...[1, 4].flatMap((threads) => [1, 2, 3, 4].map((round) => `${threads},${round},node1`)),

@@ -130,3 +130,20 @@ test("a schedule of an older version is refused as one", () =>
     explore({ setup: words, threads: [() => {}], replay: "a5b" }),
     /older or a newer version/,
   ));
+
+test("a failure that needs a switch between plain accesses is not put down to watching", async () => {
+  const publishEarly = (array: Int32Array) => {
+    Atomics.store(array, 0, 1);
+    array[1] = 7;
+  };
+  const read = (array: Int32Array) => Atomics.load(array, 0) === 1 ? Atomics.load(array, 1) : 7;
+  assert.equal(
+    await verdictOf({
+      setup: words,
+      threads: [publishEarly, read],
+      races: false,
+      check: (_, [, seen]) => seen === 7,
+    }),
+    "check",
+  );
+});

@@ -11,7 +11,6 @@
 import { getAsyncContext, setAsyncContext } from "../../platform/internals.ts";
 import { Budget } from "../../support/budget.ts";
 import { captureSite, type Site } from "../../support/stack.ts";
-import { hooks } from "../hooks.ts";
 import type { Subject } from "../subject.ts";
 import { threadGlobal } from "../thread.ts";
 
@@ -40,7 +39,7 @@ export class Holding {
 
   /** For a call that is about to take the lock, unless there have been too many of late. */
   static begin(subject: Subject): Holding | undefined {
-    if (hooks.isSimulated?.() || !budget.take()) return undefined;
+    if (!budget.take()) return undefined;
     const holding = new Holding(subject);
     holding.link(undefined);
     return holding;

@@ -1,5 +1,6 @@
 /** What `Mutex` and `RwLock` share: taking permits for a guard, and noting the holder for deadlock reports. */
 import { captureSite } from "../../support/stack.ts";
+import { hooks } from "../hooks.ts";
 import type { Subject } from "../subject.ts";
 import { currentTask } from "../task.ts";
 import { thisThread } from "../thread.ts";
@@ -39,7 +40,7 @@ export class UserLock {
     const taken = this.#take(options, what);
     const call = waits.count === count ? undefined : waits.latest;
     const awaited = call && AwaitedCall.begin(name);
-    const holding = this.#budget.take() ? Holding.begin(this.subject) : undefined;
+    const holding = this.#maySample() ? Holding.begin(this.subject) : undefined;
     if (holding === undefined && awaited === undefined) return taken;
     const follower: Follower<Guard> = new Follower(
       taken,
@@ -75,6 +76,10 @@ export class UserLock {
     return this.#guard();
   }
 
+  #maySample(): boolean {
+    return !hooks.isSimulated?.() && this.#budget.take();
+  }
+
   #guard(): Guard {
     if (this.isAlone) this.permits.noteHolder();
     else {
@@ -95,7 +100,7 @@ export class UserLock {
   /** A task has its thread to itself, so its locks need no call's name. */
   #sampleSync(): void {
     try {
-      if (currentTask() !== undefined || !this.#budget.take()) {
+      if (currentTask() !== undefined || !this.#maySample()) {
         return void (this.#unsampled = MAX_UNSAMPLED);
       }
       const holding = Holding.begin(this.subject);

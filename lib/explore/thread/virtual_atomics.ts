@@ -47,7 +47,9 @@ export class VirtualAtomics {
     this.#thread = thread;
     this.#loop = loop;
     this.#watching = watching;
-    this.shared = new WatchedMemory(thread, watching, this.#onAccess);
+    this.shared = new WatchedMemory(thread, watching, this.#onAccess, () => {
+      if (!this.isPeeking) thread.memory.counters[schedule.WAS_INSPECTED] = 1;
+    });
   }
 
   install(undo: DisposableStack): void {

@@ -3,7 +3,6 @@ import { forEachObject, isContainer, replaceMembers } from "../../send/values/co
 import type { Watching } from "../messages.ts";
 import type { BufferInfo, Parcel } from "../parcel.ts";
 import { UNSEEN_READS } from "../gaps.ts";
-import { WAS_INSPECTED } from "../scheduler.ts";
 import { replace } from "../virtual_clock.ts";
 import type { VirtualThread } from "./virtual_thread.ts";
 
@@ -61,14 +60,22 @@ export class WatchedMemory {
   readonly #thread: VirtualThread;
   readonly #watching: Watching;
   readonly #onAccess: OnAccess;
+  readonly #onInspection: () => void;
   readonly #buffers = new WeakMap<ArrayBufferLike, BufferInfo>();
   readonly #targets = new WeakMap<object, View>();
   #made = 0;
 
-  constructor(thread: VirtualThread, watching: Watching, onAccess: OnAccess) {
+  /** `onInspection` is called when code asks a proxy what it is, and so may tell it from an array. */
+  constructor(
+    thread: VirtualThread,
+    watching: Watching,
+    onAccess: OnAccess,
+    onInspection: () => void,
+  ) {
     this.#thread = thread;
     this.#watching = watching;
     this.#onAccess = onAccess;
+    this.#onInspection = onInspection;
   }
 
   reset(): void {
@@ -177,7 +184,7 @@ export class WatchedMemory {
     const proxy: View = new Proxy(view, {
       get: (_, key) => {
         if (isIndex(key)) this.#onAccess(view, Number(key), 1, false);
-        if (key === Symbol.toStringTag) this.#thread.memory.counters[WAS_INSPECTED] = 1;
+        if (key === Symbol.toStringTag) this.#onInspection();
         const member = view[key];
         if (typeof member !== "function" || key === "constructor") return member;
         if (isOfSubclass(view, key)) {
