@@ -2,8 +2,9 @@ import { choiceArgument, integerArgument, parseArguments } from "../lib/support/
 import { runCommand, UsageError } from "../lib/support/cli/command.ts";
 import { peakBytesOf } from "../lib/support/cli/memory.ts";
 import { Progress } from "../lib/support/cli/progress.ts";
-import { DATE_ORDERS } from "../lib/ingest/dialect/dates.ts";
+import { DATE_ORDERS } from "../lib/ingest/dialect/kinds.ts";
 import { STRATEGIES } from "../lib/ingest/load/strategies.ts";
+import { CELL_TYPES, type CellType } from "../lib/ingest/load/schema.ts";
 import { ingestWith } from "../lib/ingest/ingest.ts";
 import type { FileResult } from "../lib/ingest/ingest_file.ts";
 import { type IngestOptions, type IngestSettings, resolveOptions } from "../lib/ingest/options.ts";
@@ -23,6 +24,7 @@ and - for standard input. Any of them may be packed with gzip.
   --threads N         workers (default: from 1 to 3, by the cores)
   --wait SECONDS      how long to wait for a locked database (default 10)
   --dates ORDER       store dates in ISO 8601; the file has them as dmy, mdy or ymd
+  --type COLUMN=TYPE  integer, real or text; numbers may have currency signs; may be repeated
   --null WORD         a cell that counts as empty, such as NA; may be repeated
   --dry-run           show how each file would be read, and write nothing
 
@@ -63,6 +65,7 @@ const FLAGS = {
   footer: "value",
   "no-header": "switch",
   text: "list",
+  type: "list",
   null: "list",
   escape: "value",
   "short-rows": "switch",
@@ -72,6 +75,14 @@ const FLAGS = {
 const MARKS = new Map(
   Object.entries({ tab: "\t", "\\t": "\t", comma: ",", point: ".", space: " ", apostrophe: "'" }),
 );
+
+function columnType(given: string): [string, CellType] {
+  const [, name, type] = /^(.+)=(.*)$/s.exec(given) ?? [];
+  if (name === undefined) {
+    throw new UsageError(`--type must be COLUMN=TYPE, not ${JSON.stringify(given)}`);
+  }
+  return [name, choiceArgument("--type", type.toLowerCase(), CELL_TYPES)];
+}
 
 function readArguments(args: string[]): { paths: string[]; options: IngestSettings } {
   const { flags, positionals: paths } = parseArguments(args, FLAGS);
@@ -98,6 +109,7 @@ function readArguments(args: string[]): { paths: string[]; options: IngestSettin
     rejects,
     encoding,
     text,
+    types: Object.fromEntries((flags.type ?? []).map(columnType)),
     dryRun,
     db: flags.db ?? ":memory:",
     strategy: choice("strategy", flags.strategy, STRATEGIES),

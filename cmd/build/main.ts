@@ -19,7 +19,7 @@ Example: deno task build`;
 const ROOT = `${import.meta.dirname}/../..`;
 const KERNELS = [
   { path: "lib/feed/store/kernel.gen.ts", source: "lib/feed/kernel", memory: "shared" },
-  { path: "lib/ingest/stage/kernel.gen.ts", source: "lib/ingest/kernel", memory: "own" },
+  { path: "lib/ingest/kernel.gen.ts", source: "lib/ingest/kernel", memory: "own" },
 ] as const;
 /** Each script, and the entry that it is bundled from. A later one may hold an earlier one. */
 const SCRIPTS = {

@@ -15,3 +15,8 @@ export interface BadRow {
 export function excerpt(text: string): string {
   return JSON.stringify(text.length > 60 ? `${text.slice(0, 60)}...` : text);
 }
+
+/** A flag's value, as a shell must be given it. */
+export function shellWord(text: string): string {
+  return /^[\w.,=-]+$/.test(text) ? text : `'${text.replaceAll("'", `'\\''`)}'`;
+}

@@ -10,10 +10,10 @@ import {
   throwRangeError,
   throwTypeError,
 } from "../support/check.ts";
-import { DATE_ORDERS, type DateOrder } from "./dialect/dates.ts";
+import { DATE_ORDERS, type DateOrder } from "./dialect/kinds.ts";
 import type { Hints } from "./dialect/dialect.ts";
 import { type Decimal, THOUSANDS, type Thousands } from "./dialect/numbers.ts";
-import type { CellSettings } from "./load/schema.ts";
+import { CELL_TYPES, type CellSettings, type CellType, isKeptAsText } from "./load/schema.ts";
 import { STRATEGIES, type Strategy } from "./load/strategies.ts";
 
 /** Options of {@linkcode ingest}. */
@@ -42,7 +42,8 @@ export interface IngestOptions extends Hints {
   dryRun?: boolean;
   /** Columns that are text, whatever they hold. */
   text?: readonly string[];
-
+  /** The types of columns, by name. A number may then have a currency sign, and any other cell is a bad row. */
+  types?: Readonly<Record<string, CellType>>;
   /** How long to wait for a locked database. The default is 10 seconds. */
   waitMs?: number;
   /** Stops the load, and rolls back the file that is under way. */
@@ -84,6 +85,7 @@ const OPTIONS = [
   "thousands",
   "dates",
   "text",
+  "types",
   "delimiter",
   "encoding",
   "skip",
@@ -121,7 +123,7 @@ function resolveHints(
 }
 
 function resolveCells(options: IngestOptions): CellSettings {
-  const { decimal, thousands, dates, text = [], nulls = [] } = options;
+  const { decimal, thousands, dates, text = [], types = {}, nulls = [] } = options;
   if (!Array.isArray(nulls) || nulls.some((word) => typeof word !== "string")) {
     throwTypeError("nulls", "an array of strings", nulls);
   }
@@ -131,7 +133,19 @@ function resolveCells(options: IngestOptions): CellSettings {
     throwRangeError("thousands", `another mark than the decimal ${decimal}`, thousands);
   }
   if (dates !== undefined) checkChoice("dates", dates, DATE_ORDERS);
-  return { decimal, thousands, dates, text, nulls };
+  if (typeof types !== "object" || types === null || Array.isArray(types)) {
+    throwTypeError("types", "an object of types by name", types);
+  }
+  const texts = [...text];
+  const numbers = [];
+  for (const [name, type] of Object.entries(types)) {
+    checkChoice("type", type, CELL_TYPES);
+    if (type === "text") texts.push(name);
+    else numbers.push({ name, type });
+  }
+  const twice = numbers.find(({ name }) => isKeptAsText(name, { text: texts }));
+  if (twice) throwRangeError("type", "given once for a column", twice.name);
+  return { decimal, thousands, dates, text: texts, numbers, nulls };
 }
 
 function transformUrl(transform: string | URL): string {

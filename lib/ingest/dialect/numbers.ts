@@ -22,8 +22,12 @@ export interface NumberHints {
   readonly delimiter: string;
   readonly decimal?: Decimal;
   readonly thousands?: Thousands;
+  /** For each column, whether the user has said that it holds numbers. */
+  readonly demanded: readonly boolean[];
 }
 
+const INTEGERS = kind.INTEGER | kind.NEGATIVE;
+const EXPONENTS = kind.EXPONENT | kind.BARE_EXPONENT;
 const POINT_FRACTIONS = kind.POINT | kind.POINT_OR_GROUP | kind.PADDED | kind.EXPONENT;
 const COMMA_FRACTIONS = kind.COMMA | kind.NO_LIST | kind.COMMA_OR_GROUP | kind.EXPONENT;
 const GROUPED_BY_COMMA = kind.COMMA_GROUPS | kind.COMMA_OR_GROUP;
@@ -33,11 +37,15 @@ const SAYS_POINT = kind.POINT | kind.COMMA_GROUPS;
 const SAYS_COMMA = kind.COMMA | kind.POINT_GROUPS;
 const SURELY_COMMA = kind.NO_LIST | kind.POINT_GROUPS;
 const IN_DOUBT = kind.POINT_OR_GROUP | kind.COMMA_OR_GROUP;
-export const NOT_NUMBERS = kind.TEXT | kind.DATE | kind.SHORT_DATE;
+const CODES_ALONE = kind.PLUS | kind.PLUS_CODE | kind.BARE_EXPONENT;
+/** What only `--type` makes a number. */
+export const ON_REQUEST = kind.ZEROS | kind.MONEY | kind.LOSSY | kind.LONG_INTEGER;
+export const NO_NUMBERS_AT_ALL = kind.TEXT | kind.DATE | kind.SHORT_DATE;
+export const NOT_NUMBERS = NO_NUMBERS_AT_ALL | ON_REQUEST;
 
 /** As JavaScript writes numbers, and so as a transform does. */
 export const PLAIN: Notation = {
-  kinds: kind.INTEGER | POINT_FRACTIONS,
+  kinds: INTEGERS | POINT_FRACTIONS,
   mark: kind.POINT_CODE_UNIT,
 };
 
@@ -45,18 +53,37 @@ export function isNumberIn({ kinds }: Notation, cellKind: number): boolean {
   return (cellKind & ~kinds) === 0;
 }
 
+export function fractionsOf({ mark }: Notation): number {
+  return EXPONENTS | (mark === kind.POINT_CODE_UNIT ? POINT_FRACTIONS : COMMA_FRACTIONS);
+}
+
+function widened({ kinds, mark }: Notation, own: number, isDemanded: boolean): Notation {
+  return { kinds: kinds | (isDemanded ? ON_REQUEST | CODES_ALONE : vouchedFor(own)), mark };
+}
+
+/** The kinds that might be codes, and that a column's other values show to be numbers. */
+function vouchedFor(own: number): number {
+  if (own & (POINT_FRACTIONS | COMMA_FRACTIONS)) return own & CODES_ALONE;
+  if (own & kind.NEGATIVE) return own & (kind.PLUS | kind.PLUS_CODE);
+  return own & kind.INTEGER ? own & kind.PLUS : 0;
+}
+
+/** For a column that a transform makes. */
+export function plainNotation(own: number, isDemanded: boolean): Notation {
+  return widened(PLAIN, own, isDemanded);
+}
+
 export function typeOf(evidence: number, notation: Notation): ColumnType {
   if (evidence === 0) return "";
   if (!isNumberIn(notation, evidence)) return "TEXT";
-  const fractions = notation.mark === kind.POINT_CODE_UNIT ? POINT_FRACTIONS : COMMA_FRACTIONS;
-  return evidence & fractions ? "REAL" : "INTEGER";
+  return evidence & fractionsOf(notation) ? "REAL" : "INTEGER";
 }
 
 function notationWith(decimal: Decimal, groups: number): Notation {
   return decimal === "point"
     ? { kinds: PLAIN.kinds | groups & ~GROUPED_BY_POINT, mark: kind.POINT_CODE_UNIT }
     : {
-      kinds: kind.INTEGER | COMMA_FRACTIONS | groups & ~GROUPED_BY_COMMA,
+      kinds: INTEGERS | COMMA_FRACTIONS | groups & ~GROUPED_BY_COMMA,
       mark: kind.COMMA_CODE_UNIT,
     };
 }
@@ -85,19 +112,28 @@ function decimalInDoubt(own: number, others: number, hints: NumberHints): Decima
   const saysPoint = (others & SAYS_POINT) !== 0;
   const saysComma = (others & SAYS_COMMA) !== 0;
   if (saysPoint && saysComma) return undefined;
-  if (others & SURELY_COMMA) return "comma";
+  // Another column's `0,12` may be a pair. Points group digits only if they do so elsewhere, or
+  // this column has both 950 and 12.500.
+  const isWhole = own & kind.INTEGER && own & kind.PADDED && hasSemicolons;
+  if (others & kind.POINT_GROUPS) return "comma";
+  if (!hasCommas && saysComma) return isWhole ? "comma" : undefined;
+  if (others & SURELY_COMMA) return hints.delimiter === "," ? undefined : "comma";
   if (hasCommas) {
     // Semicolons suggest decimal commas, and another column's `1.5` might be a version.
     return saysPoint && (!hasSemicolons || others & kind.COMMA_GROUPS) ? "point" : undefined;
   }
-  if (hasSemicolons) return saysComma ? "comma" : saysPoint ? "point" : undefined;
+  if (hasSemicolons) return saysPoint ? "point" : undefined;
   // No way of writing fractions gives both 950 and 12.500.
   const isUneven = own & kind.INTEGER && (own & kind.PADDED || hints.delimiter !== ",");
-  return saysComma || (isUneven && !saysPoint) ? undefined : "point";
+  return isUneven && !saysPoint ? undefined : "point";
 }
 
 function decimalOf(own: number, others: number, hints: NumberHints): Decimal | undefined {
   const { decimal, thousands, delimiter } = hints;
+  // A flag settles doubt, and there is none about a column of `2.25` and the like.
+  if (own & kind.POINT && !(own & (COMMA_FRACTIONS & ~kind.EXPONENT | kind.POINT_GROUPS))) {
+    return "point";
+  }
   if (decimal !== undefined) return decimal;
   if (thousands === "," || thousands === ".") return thousands === "," ? "point" : "comma";
   if (own & SAYS_POINT) return own & SAYS_COMMA ? undefined : "point";
@@ -136,16 +172,22 @@ export function notationsOf(
   evidence: readonly number[],
   hints: NumberHints,
 ): Notation[] | FileError {
-  const numeric = evidence.map((kinds) => kinds & NOT_NUMBERS ? 0 : kinds);
+  const numeric = evidence.map((kinds, i) =>
+    kinds & (hints.demanded[i] ? NO_NUMBERS_AT_ALL : NOT_NUMBERS) ? 0 : kinds
+  );
   // A column in doubt has none of the kinds that are looked for in the others.
   const all = numeric.reduce((a, b) => a | b, 0);
   const sure = numeric.reduce((a, b) => mightBeCodes(b) ? a : a | b, 0);
   const notations = [];
   for (const [i, own] of numeric.entries()) {
-    const decimal = decimalOf(own, all, hints);
-    const restsOnCodes = decimal !== decimalOf(own, sure, hints);
+    const isDemanded = hints.demanded[i];
+    // Where a column must hold numbers, `--decimal point` cannot mean that it is to stay text.
+    const free = isDemanded && own & SURELY_COMMA ? { ...hints, decimal: undefined } : hints;
+    const decimal = decimalOf(own, all, free);
+    const restsOnCodes = decimal !== decimalOf(own, sure, free);
     if (decimal === undefined || restsOnCodes) return doubtAbout(names[i], own);
-    notations.push(notationWith(decimal, groupsOf(own, hints)));
+    const groups = groupsOf(isDemanded ? own | kind.COMMA_GROUPS : own, hints);
+    notations.push(widened(notationWith(decimal, groups), own, isDemanded));
   }
   return notations;
 }

@@ -42,6 +42,41 @@ const CASES: [string, string, unknown[] | RegExp, Options?][] = [
   ["--thousands space", fileOf(",", ["612 345 678"]), [612345678], { thousands: " " }],
   ["--thousands none", fileOf(";", ["1,234,567"]), ["1,234,567"], { thousands: "none" }],
   ["--decimal point", fileOf(";", ["1,200"], ["1.5"]), ["1,200"], { decimal: "point" }],
+  ["signs", fileOf(",", ["+10.50", "-3.25", "+7"]), [10.5, -3.25, 7]],
+  ["a plus among whole numbers", fileOf(",", ["+4", "-2", "0"]), [4, -2, 0]],
+  ["telephone numbers with a plus", fileOf(",", ["+441234", "5512"]), ["+441234", "5512"]],
+  ["a negative zero", fileOf(",", ["9.5", "-0", "12."]), [9.5, 0, 12]],
+  ["padding", fileOf(",", ["  7", "1.5 ", "\t2"]), [7, 1.5, 2]],
+  ["bare exponents among fractions", fileOf(",", ["1E3", "2.5"]), [1000, 2.5]],
+  ["codes like exponents", fileOf(",", ["12E3", "4711"]), ["12E3", "4711"]],
+  ["pairs in another column", fileOf(",", ["1.234", "2.517"], ["0,12", "3,4"]), /--decimal point/],
+  ["a point beside --decimal comma", fileOf(",", ["2.25"], ["1,5"]), [2.25], { decimal: "comma" }],
+  ["money", fileOf(",", ["$9.50", "$1,200.00"]), ["$9.50", "$1,200.00"]],
+  ["money by --type", fileOf(",", ["$9.50", "-$1,200.00", "(3.00)", "4 €", "5-", " "]), [
+    9.5,
+    -1200,
+    -3,
+    4,
+    -5,
+    null,
+  ], { types: { v: "real" } }],
+  ["euros by --type", fileOf(";", ["1.200,50 €", "3,00 €"]), [1200.5, 3], { types: { v: "real" } }],
+  ["codes by --type", fileOf(",", ["007", "+44"]), [7, 44], { types: { V: "integer" } }],
+  ["numbers kept by --type", fileOf(",", ["1.50"]), ["1.50"], { types: { v: "text" } }],
+  [
+    "a fraction under --type",
+    fileOf(",", ["1", "2.5"]),
+    /^line 3: "2.5" in "v" is not an integer/,
+    {
+      types: { v: "integer" },
+    },
+  ],
+  ["a word under --type", fileOf(",", ["1", "few"]), /^line 3: "few" in "v" is not a number/, {
+    types: { v: "real" },
+  }],
+  ["--type for no column", fileOf(",", ["1"]), /"q", which is not a column/, {
+    types: { q: "real" },
+  }],
   ["days first", fileOf(",", ["4/3/2024", "25.12.2024 9:05", "2024-01-02T03:04", "1-Feb-2020"]), [
     "2024-03-04",
     "2024-12-25 09:05",
@@ -95,4 +130,12 @@ systemTest("a transform gets plain numbers and ISO dates", async () => {
 systemTest("grouping that shows only late holds for the rows before it", async () => {
   const { table } = await load(fileOf(",", [...Array(20_000).fill("1.234"), "1.234.567"]));
   assert.deepEqual([table.columns, table.rows[0][1]], ["name TEXT,v INTEGER", 1234]);
+});
+
+systemTest("the note on a column that stays text quotes the cause, on every strategy", async () => {
+  const content = fileOf(",", [...Array(40_000).fill("1.5"), "$2", "3"]);
+  for (const strategy of ["buffered", "pipeline", "staged"] as const) {
+    const { result } = await load(content, { strategy });
+    assert.match(result.notes.join(), /"\$2" on line 40002 is no plain number \(--type v=real/);
+  }
 });

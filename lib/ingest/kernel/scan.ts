@@ -2,9 +2,11 @@
  * From a block's bytes to pages. This is a shortcut for `parseBlock` and `convert`, which define the
  * result. It gives up on a block that has anything unusual, such as a bad row.
  */
-import { isRow, kindOf, putCell } from "./host";
-import { kindOfBytes, number, UNKNOWN } from "./kinds";
+import { ISO_DATE, isoBytes, kindOfDate } from "./dates";
+import { addExample, isRow, putCell } from "./host";
+import { IMPOSSIBLE_DATE, TEXT } from "./kind_bits";
 import {
+  CELL_DATE_ORDER,
   CELL_END,
   CELL_EVIDENCE,
   CELL_KIND,
@@ -12,8 +14,11 @@ import {
   CELL_NUMBER,
   CELL_START,
   CELL_WORDS,
+  COLUMN_CHECKS,
+  COLUMN_DATES,
   COLUMN_IS_KEY,
   COLUMN_KINDS,
+  COLUMN_MARK,
   COLUMN_SOURCE,
   COLUMN_STORAGE,
   COLUMN_WORDS,
@@ -21,7 +26,9 @@ import {
   GIVE_UP,
   HAS_QUOTES,
   HAS_SHORT_ROWS,
+  IS_SPACED,
 } from "./layout";
+import { kindOfNumber, number, valueIn } from "./numbers";
 import { endRow, putNull, putNumber, putText } from "./pages";
 import { cellCount, LF, lineBreaks, QUOTE, splitRecord } from "./split";
 
@@ -112,18 +119,24 @@ function mightSwallowRows(delimiter: u32): bool {
   return width > 1 && (!isFilled || count === width);
 }
 
-/** @inline */
-function findKinds(): void {
+/** False if the row is bad. @inline */
+function findKinds(line: u32): bool {
   for (let i: u32 = 0; i < width; i++) {
     const cell = cells + i * CELL_BYTES;
     const isEmpty = endOf(cell) === startOf(cell) ||
       (load<i32>(cell, 4 * CELL_MAY_BE_NULL) !== 0 && isAmong(cell, nulls));
-    let kind = isEmpty ? 0 : kindOfBytes(startOf(cell), endOf(cell));
-    store<f64>(cell, kind === UNKNOWN ? NaN : number, 4 * CELL_NUMBER);
-    if (kind === UNKNOWN) kind = kindOf(i, startOf(cell), endOf(cell));
+    let kind = isEmpty ? 0 : kindOfNumber(startOf(cell), endOf(cell));
+    const order = load<i32>(cell, 4 * CELL_DATE_ORDER);
+    if (order !== 0 && kind === TEXT) kind = kindOfDate(startOf(cell), endOf(cell), order);
+    if (kind === IMPOSSIBLE_DATE) return false;
+    store<f64>(cell, number, 4 * CELL_NUMBER);
     store<i32>(cell, kind, 4 * CELL_KIND);
-    store<i32>(cell, load<i32>(cell, 4 * CELL_EVIDENCE) | kind, 4 * CELL_EVIDENCE);
+    const evidence = load<i32>(cell, 4 * CELL_EVIDENCE);
+    if ((kind & ~evidence) === 0) continue;
+    store<i32>(cell, evidence | kind, 4 * CELL_EVIDENCE);
+    addExample(i, startOf(cell), endOf(cell), kind, line);
   }
+  return true;
 }
 
 /** False if the row is bad. @inline */
@@ -139,9 +152,15 @@ function putRow(): bool {
     if (kind === 0) {
       if (isKey) return false;
       putNull();
-    } else if ((kind & ~plainKinds) === 0 && !isNaN(value)) {
-      putNumber(value, load<i32>(column, 4 * COLUMN_STORAGE));
-    } else if (plainKinds === 0 && (!isKey || isVisible(load<u8>(start)))) {
+    } else if ((kind & ~plainKinds) === 0) {
+      const mark = load<i32>(column, 4 * COLUMN_MARK);
+      putNumber(valueIn(value, kind, mark), load<i32>(column, 4 * COLUMN_STORAGE));
+    } else if ((kind & load<i32>(column, 4 * COLUMN_DATES)) !== 0) {
+      kindOfDate(start, endOf(cell), load<i32>(cell, 4 * CELL_DATE_ORDER));
+      putText(ISO_DATE, isoBytes);
+    } else if (
+      load<i32>(column, 4 * COLUMN_CHECKS) === 0 && (!isKey || isVisible(load<u8>(start)))
+    ) {
       putText(start, endOf(cell) - start);
     } else if (!putCell(i, start, endOf(cell), kind)) return false;
   }
@@ -152,12 +171,22 @@ function putRow(): bool {
 /** Returns the number of rows, or `GIVE_UP`. It changes the input. */
 export function scan(input: usize, length: u32, delimiter: u32, flags: i32): i32 {
   const inputEnd = input + length;
+  const hasQuotes = (flags & HAS_QUOTES) !== 0;
   let rows = 0;
   store<u8>(inputEnd, LF);
   lineCount = lastStart = lastEnd = 0;
   for (let end = input; end < inputEnd;) {
     const start = end;
-    end = splitRecord(start, inputEnd, cells, width, delimiter, (flags & HAS_QUOTES) !== 0);
+    const line = lineCount;
+    end = splitRecord(
+      start,
+      inputEnd,
+      cells,
+      width,
+      delimiter,
+      hasQuotes,
+      (flags & IS_SPACED) !== 0,
+    );
     if (end === 0) return GIVE_UP;
     lineCount += lineBreaks + <u32> (end <= inputEnd);
     if (cellCount === 1 && endOf(cells) === start) continue;
@@ -172,8 +201,7 @@ export function scan(input: usize, length: u32, delimiter: u32, flags: i32): i32
     const isSuspect = isAmong(cells + CELL_BYTES, secondName) ||
       (lineBreaks > 0 && (flags & DOUBTS_QUOTES) !== 0 && mightSwallowRows(delimiter));
     if (isSuspect && !isRow(lastStart, lastEnd)) return GIVE_UP;
-    findKinds();
-    if (!putRow()) return GIVE_UP;
+    if (!findKinds(line) || !putRow()) return GIVE_UP;
     rows++;
   }
   return rows;

@@ -55,6 +55,7 @@ export function splitRecord(
   width: u32,
   delimiter: u32,
   hasQuotes: bool,
+  isSpaced: bool,
 ): usize {
   let at = from;
   lineBreaks = 0;
@@ -96,7 +97,10 @@ export function splitRecord(
       store<usize>(cell, end, 4 * CELL_END);
     } else if (end > start) return 0;
     let after: u32 = load<u8>(at++);
-    if (after === delimiter) continue;
+    if (after === delimiter) {
+      while (isSpaced && load<u8>(at) === 0x20) at++;
+      continue;
+    }
     if (after === CR && at < inputEnd) after = load<u8>(at++);
     return after === LF ? at : 0;
   }

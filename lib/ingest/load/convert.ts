@@ -1,11 +1,15 @@
 /** From records to the values that are bound, with the evidence that decides their columns' types. */
 import { joinCells } from "../../support/csv/csv.ts";
-import { dateKindOf, type DateOrder, IMPOSSIBLE_DATE, isoDate } from "../dialect/dates.ts";
 import type { Dialect } from "../dialect/dialect.ts";
 import {
+  dateKindOf,
+  type DateOrder,
+  IMPOSSIBLE_DATE,
   INTEGER,
+  isoDate,
   kindOf,
   LONG_INTEGER,
+  LOSSY,
   numberOf,
   plainNumber,
   POINT,
@@ -15,13 +19,15 @@ import { tidyName } from "../dialect/names.ts";
 import { isNumberIn } from "../dialect/numbers.ts";
 import { type BadRow, excerpt } from "../errors.ts";
 import type { Records } from "./parse.ts";
-import type { Column, Evidence, Reading, Schema } from "./schema.ts";
+import type { Column, Evidence, Example, Reading, Schema } from "./schema.ts";
 import { loadTransform, storable, type Value } from "./transform.ts";
 
 export interface Conversion {
   dialect: Dialect;
   /** With none, only the evidence is gathered. */
   schema: Schema | undefined;
+  /** The kinds that each column has shown already, and so needs no example of. */
+  known: readonly number[];
   /** The URL of the transform's module. */
   transform: string | undefined;
   /** The order of dates, and the places of the columns in which to look for them. */
@@ -35,6 +41,7 @@ export interface RowsSummary extends Pick<Records, "lineCount" | "fatal"> {
   /** How many are good. */
   rows: number;
   evidence: Evidence;
+  examples: Example[];
   bad: BadRow[];
   dropped: number;
   /** The cells of the last row. */
@@ -69,6 +76,23 @@ function wouldChange({ name }: Column, cell: string): string {
     "load into a new table, or one made with --text";
 }
 
+function notOfType({ name, demands }: Column, cell: string | number): string {
+  const type = demands === "integer" ? "an integer" : "a number";
+  return `${excerpt(`${cell}`)} in ${excerpt(name)} is not ${type}, which --type asks for`;
+}
+
+function demandedValue(column: Column, cell: string, kind: number): Value | { reason: string } {
+  const notation = column.notation!;
+  if (cell.trim() === "") return null;
+  if (isNumberIn(notation, kind)) {
+    const value = numberOf(cell, notation.mark);
+    if (column.demands === "real") return value;
+    if (Number.isSafeInteger(value) && !(kind & LOSSY)) return value;
+    if (kind & LONG_INTEGER) return plainNumber(cell, notation.mark);
+  }
+  return { reason: notOfType(column, cell) };
+}
+
 /** What `column` stores for a cell, or why it would change it. */
 export function valueOf(
   column: Column,
@@ -79,6 +103,7 @@ export function valueOf(
   const { notation, coercesTo } = column;
   if (column.isKey && cell.trim() === "") return { reason: emptyKey(column) };
   if (cell === "") return null;
+  if (column.demands !== undefined) return demandedValue(column, cell, kind);
   if (notation !== undefined && isNumberIn(notation, kind)) return numberOf(cell, notation.mark);
   if (kind & column.dates) return isoDate(cell, dates!);
   if (coercesTo === undefined || !NUMERIC_TEXT.test(cell)) return cell;
@@ -108,6 +133,7 @@ class RowConverter {
   readonly #nulls: Conversion["nulls"];
   /** The kinds of the present row. They become evidence only if the row is good. */
   readonly #kinds: number[];
+  readonly #known: number[];
   /** The same for a transform's columns, by their place in `#outputNames`. */
   readonly #outputNames: string[];
   readonly #outputKinds: number[] = [];
@@ -117,13 +143,14 @@ class RowConverter {
   readonly #outputPlaces: number[] = [];
   readonly #blankRow: Record<string, string>;
 
-  constructor({ dialect, schema, dates, nulls }: Conversion, { lineCount, fatal }: Records) {
+  constructor({ dialect, schema, known, dates, nulls }: Conversion, { lineCount, fatal }: Records) {
     const evidence = { input: dialect.names.map(() => 0), output: new Map() };
     this.result = {
       rows: 0,
       values: [],
       lines: [],
       evidence,
+      examples: [],
       bad: [],
       dropped: 0,
       last: undefined,
@@ -134,6 +161,7 @@ class RowConverter {
     this.#columns = schema?.columns ?? [];
     this.#rewritten = (schema?.inputs ?? []).map((reading, source) => ({ ...reading, source }))
       .filter(({ notation, dates }) => notation !== undefined || dates !== 0);
+    this.#known = [...known];
     this.#dates = dates;
     this.#nulls = nulls;
     this.#kinds = [...evidence.input];
@@ -205,16 +233,24 @@ class RowConverter {
     const kinds = this.#kinds;
     for (const column of this.#columns) {
       const reason = this.#push(column, cells[column.source], kinds[column.source]);
-      if (reason !== undefined) return this.refuse(line, reason, cells);
+      if (reason === undefined) continue;
+      // The cell may yet be a number, by the marks that it shows itself.
+      if (column.demands) this.result.evidence.input[column.source] |= kinds[column.source];
+      return this.refuse(line, reason, cells);
     }
-    this.#keepInputEvidence();
+    this.#keepInputEvidence(cells, line);
     this.result.lines.push(line);
   }
 
-  #keepInputEvidence(): void {
+  #keepInputEvidence(cells: string[], line: number): void {
     const evidence = this.result.evidence.input;
     const kinds = this.#kinds;
-    for (let i = 0; i < kinds.length; i++) evidence[i] |= kinds[i];
+    for (let i = 0; i < kinds.length; i++) {
+      evidence[i] |= kinds[i];
+      if ((kinds[i] & ~this.#known[i]) === 0) continue;
+      this.#known[i] |= kinds[i];
+      this.result.examples.push({ column: i, kind: kinds[i], text: excerpt(cells[i]), line });
+    }
   }
 
   /** Adds one value, or says why the column would change it. */
@@ -225,7 +261,7 @@ class RowConverter {
   }
 
   /** The row that a transform gets. */
-  inputOf(cells: string[]): Record<string, string> {
+  inputOf(cells: string[], line: number): Record<string, string> {
     const { names } = this.#dialect;
     const row = { ...this.#blankRow };
     for (let i = 0; i < names.length; i++) row[names[i]] = this.#kinds[i] === 0 ? "" : cells[i];
@@ -233,12 +269,12 @@ class RowConverter {
       const cell = cells[source];
       const kind = this.#kinds[source];
       if (kind & dates) row[names[source]] = isoDate(cell, this.#dates!.order);
-      else if (notation && isNumberIn(notation, kind)) {
+      else if (kind !== 0 && notation && isNumberIn(notation, kind)) {
         row[names[source]] = plainNumber(cell, notation.mark);
       }
     }
     // Also of a row that the transform fails on, perhaps because of a decimal comma.
-    this.#keepInputEvidence();
+    this.#keepInputEvidence(cells, line);
     return row;
   }
 
@@ -267,6 +303,9 @@ class RowConverter {
       kinds[at] = kindOfValue(value);
       if (column === undefined || value === null) continue;
       if (typeof value === "number") {
+        if (column.demands === "integer" && !Number.isSafeInteger(value)) {
+          return this.refuse(line, notOfType(column, value), cells);
+        }
         values[start + at] = column.type === "TEXT" ? `${value}` : value;
       } else {
         const reason = this.#push(column, value, kinds[at]);
@@ -317,7 +356,7 @@ export async function convert(records: Records, conversion: Conversion): Promise
     else if (transform === undefined) converter.store(cells, line);
     else {
       try {
-        const output = transform(converter.inputOf(cells));
+        const output = transform(converter.inputOf(cells, line));
         converter.storeOutput(output instanceof Promise ? await output : output, cells, line);
       } catch (error) {
         converter.refuse(

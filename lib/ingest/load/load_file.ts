@@ -26,6 +26,7 @@ import { BlockReader, OVERSIZE } from "./reader.ts";
 import {
   addEvidence,
   type Evidence,
+  type Example,
   isKeptAsText,
   type Schema,
   type SchemaFacts,
@@ -77,6 +78,7 @@ class Pass {
   #linesBefore: number;
   #lastRow: string[] = [];
   #ignored = 0;
+  readonly #examples: Example[] = [];
 
   constructor(loading: Loading) {
     const { options, table, existing, path } = loading;
@@ -113,7 +115,7 @@ class Pass {
         ? "read as UTF-8, as its byte-order mark says, in spite of --encoding"
         : `read as ${encoding} as told, though it is plainly UTF-8 (leave out --encoding)`),
       ...dialect.notes,
-      ...columnNotes(this.schema!, this.evidence, this.#facts),
+      ...columnNotes(this.schema!, this.evidence, this.#examples, this.#facts),
       ignored > 0 && `${ignored} ${ignored === 1 ? "row" : "rows"} ignored by a trigger`,
       totalsNote(this.#lastRow),
       footnotes.length > 0 &&
@@ -130,7 +132,14 @@ class Pass {
       [...dialect.names.keys()].filter((i) => !isKeptAsText(dialect.names[i], this.#facts));
     const dates = order && { order, columns: columns() };
     const nulls = words.length > 0 ? { words, columns: columns() } : undefined;
-    return { dialect, schema: this.schema, transform, dates, nulls };
+    return {
+      dialect,
+      schema: this.schema,
+      known: [...this.evidence.input],
+      transform,
+      dates,
+      nulls,
+    };
   }
 
   /** The schema that the first block suggests. */
@@ -209,8 +218,9 @@ class Pass {
     if (fatal || (bad.length > 0 && this.#loading.options.rejects === undefined)) stage.flush();
   }
 
-  #account({ bad, dropped, lineCount, fatal, last }: RowsSummary): void {
+  #account({ examples, bad, dropped, lineCount, fatal, last }: RowsSummary): void {
     const first = this.#linesBefore + 1;
+    for (const each of examples) this.#examples.push({ ...each, line: first + each.line });
     this.loaded.dropped += dropped;
     this.#lastRow = last ?? this.#lastRow;
     const rows = bad.sort((a, b) => a.line - b.line).map((row) => ({

@@ -1,5 +1,5 @@
 /** Five ways from a file's blocks to its converted rows. They give the same rows in the same order. */
-import { lateRecordEnd } from "../stage/kernel.ts";
+import { lateRecordEnd } from "../kernel.ts";
 import type { StagedRows, StageTask } from "../stage/task.ts";
 import { free, SharedBlocks } from "./buffers.ts";
 import { type Conversion, convert, type Insertable } from "./convert.ts";

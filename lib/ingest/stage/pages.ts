@@ -2,7 +2,14 @@
 import { AS_INTEGER } from "../kernel/layout.ts";
 import type { Value } from "../load/transform.ts";
 import type { Child } from "./format.ts";
-import { freshKernel, hosts, type Kernel, kernelBytes, type PageHost } from "./kernel.ts";
+import {
+  freshKernel,
+  hosts,
+  type Kernel,
+  kernelBytes,
+  type PageHost,
+  writeText,
+} from "../kernel.ts";
 
 export const PAGE_BYTES = 2 ** 14;
 
@@ -25,9 +32,6 @@ export interface PageOptions {
 
 /** Text that a numeric column turns into an integer. Other numbers never come as text. */
 const INTEGER_TEXT = /^[\t-\r ]*-?\d+[\t-\r ]*$/;
-/** Up to this length, a loop encodes faster than a call. */
-const SHORT_TEXT = 32;
-const encoder = new TextEncoder();
 
 /** A thread has one writer at a time. */
 export class PageWriter implements PageHost {
@@ -56,16 +60,7 @@ export class PageWriter implements PageHost {
     if (this.#storages[column] === AS_INTEGER && INTEGER_TEXT.test(value)) {
       return kernel.putInteger(BigInt(value));
     }
-    const start = kernel.reserve(3 * value.length);
-    const bytes = kernelBytes();
-    let length = 0;
-    if (value.length <= SHORT_TEXT) {
-      for (; length < value.length && value.charCodeAt(length) < 0x80; length++) {
-        bytes[start + length] = value.charCodeAt(length);
-      }
-    }
-    if (length < value.length) length = encoder.encodeInto(value, bytes.subarray(start)).written;
-    kernel.endText(length);
+    kernel.endText(writeText(value, kernel.reserve(3 * value.length)));
   }
 
   /** Adds whole rows, whose values come one after another, and returns all pages. */

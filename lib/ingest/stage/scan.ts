@@ -1,32 +1,32 @@
-/** Runs the kernel over a block, and reads for it the rare cells that need a string. */
+/** Runs the kernel over a block, and checks for it the cells that a column may refuse. */
 import { isUtf8 } from "node:buffer";
 import * as kinds from "../dialect/kinds.ts";
 import * as layout from "../kernel/layout.ts";
 import { type Conversion, repeatsHeader, type RowsSummary, valueOf } from "../load/convert.ts";
 import { parseBlock } from "../load/parse.ts";
-import type { Column } from "../load/schema.ts";
-import { copyIn, freshKernel, hosts, type Kernel, kernelBytes } from "./kernel.ts";
+import type { Column, Example } from "../load/schema.ts";
+import {
+  copyIn,
+  freshKernel,
+  hosts,
+  isCommon,
+  type Kernel,
+  kernelBytes,
+  kernelText,
+} from "../kernel.ts";
+import { fractionsOf } from "../dialect/numbers.ts";
+import { excerpt } from "../errors.ts";
 import { type PageOptions, type Pages, PageWriter } from "./pages.ts";
 
 /** A longer row is not read again to see whether it has totals. */
 const TOTALS_BYTES = 2 ** 14;
-const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 const encoder = new TextEncoder();
 
-/** The kinds that are numbers in a column, and have no mark but the decimal one. */
-function plainKindsOf({ notation }: Column): number {
+/** The kinds that a column stores as numbers, with no further check. */
+function plainKindsOf({ notation, demands }: Column): number {
   if (notation === undefined) return 0;
-  return kinds.INTEGER |
-    (notation.mark === kinds.POINT_CODE_UNIT
-      ? kinds.POINT | kinds.POINT_OR_GROUP | kinds.PADDED
-      : kinds.COMMA | kinds.NO_LIST | kinds.COMMA_OR_GROUP);
-}
-
-/** A call of the decoder costs several times as much as a number's few characters do. */
-function decode(bytes: Uint8Array): string {
-  let all = bytes.length > 32 ? 0x80 : 0;
-  for (let i = 0; i < bytes.length && all < 0x80; i++) all |= bytes[i];
-  return all < 0x80 ? Reflect.apply(String.fromCharCode, null, bytes) : decoder.decode(bytes);
+  const checked = fractionsOf(notation) | kinds.LOSSY | kinds.LONG_INTEGER;
+  return demands === "integer" ? notation.kinds & ~checked : notation.kinds;
 }
 
 function listOf(words: readonly string[]): Uint8Array {
@@ -37,8 +37,12 @@ function listOf(words: readonly string[]): Uint8Array {
 
 /** Tells the kernel about the cells and the columns, and returns the address of the cells. */
 function plan(kernel: Kernel, conversion: Conversion, storages: number[]): number {
-  const { dialect: { names, header }, schema, nulls } = conversion;
+  const { dialect: { names, header }, schema, known, nulls, dates } = conversion;
   const cells = new Int32Array(layout.CELL_WORDS * names.length);
+  known.forEach((each, i) => cells[layout.CELL_WORDS * i + layout.CELL_EVIDENCE] = each);
+  for (const i of dates?.columns ?? []) {
+    cells[layout.CELL_WORDS * i + layout.CELL_DATE_ORDER] = kinds.ORDER_CODES[dates!.order];
+  }
   for (const i of nulls?.columns ?? []) cells[layout.CELL_WORDS * i + layout.CELL_MAY_BE_NULL] = 1;
   const columns = new Int32Array(layout.COLUMN_WORDS * storages.length);
   for (const [i, column] of schema?.columns.entries() ?? []) {
@@ -47,6 +51,9 @@ function plan(kernel: Kernel, conversion: Conversion, storages: number[]): numbe
     columns[at + layout.COLUMN_KINDS] = plainKindsOf(column);
     columns[at + layout.COLUMN_STORAGE] = storages[i];
     columns[at + layout.COLUMN_IS_KEY] = column.isKey ? 1 : 0;
+    columns[at + layout.COLUMN_MARK] = column.notation?.mark ?? 0;
+    columns[at + layout.COLUMN_DATES] = column.dates;
+    columns[at + layout.COLUMN_CHECKS] = column.notation === undefined ? 0 : 1;
   }
   const address = copyIn(kernel, cells);
   kernel.plan(
@@ -67,7 +74,7 @@ export function scanBlock(
   options: PageOptions,
 ): (RowsSummary & { pages: Pages }) | undefined {
   const { dialect, schema, transform, dates } = conversion;
-  if (dialect.spaced || dialect.backslash || transform !== undefined || dates !== undefined) return;
+  if (!isCommon(dialect) || transform !== undefined) return;
   const kernel = freshKernel();
   const cells = plan(kernel, conversion, options.storages);
   const input = copyIn(kernel, block);
@@ -75,22 +82,18 @@ export function scanBlock(
   const writer = new PageWriter(options, kernel);
   const cellsAt = (start: number, end: number): string[] =>
     parseBlock(block.slice(start, end), dialect).rows.find(Array.isArray) ?? [];
-  // A cell's string is made once, for its kind and for its value.
-  const known = dialect.names.map(() => ({ start: 0, text: "" }));
-  const textOf = (cell: number, start: number, end: number): string => {
-    if (known[cell].start === start) return known[cell].text;
-    known[cell].start = start;
-    return known[cell].text = decode(kernelBytes().subarray(start, end));
-  };
+  const examples: Example[] = [];
   hosts.cells = {
-    kindOf: (cell, start, end) => kinds.kindOf(textOf(cell, start, end)),
+    addExample(column, start, end, kind, line): void {
+      examples.push({ column, kind, text: excerpt(kernelText(start, end)), line });
+    },
     isRow(start, end): boolean {
       const record = cellsAt(start, end);
       return record.length >= dialect.names.length && !repeatsHeader(record, dialect);
     },
     putCell(i, start, end, kind): boolean {
       const column = schema!.columns[i];
-      const value = valueOf(column, textOf(column.source, start, end), kind, undefined);
+      const value = valueOf(column, kernelText(start, end), kind, dates?.order);
       if (value !== null && typeof value === "object") return false;
       writer.put(i, value);
       return true;
@@ -98,6 +101,7 @@ export function scanBlock(
   };
   const flags = (dialect.unquoted ? 0 : layout.HAS_QUOTES) |
     (dialect.doubtsQuotes ? layout.DOUBTS_QUOTES : 0) |
+    (dialect.spaced ? layout.IS_SPACED : 0) |
     (dialect.shortRows ? layout.HAS_SHORT_ROWS : 0);
   const rows = kernel.scan(input, block.length, dialect.delimiter.charCodeAt(0), flags);
   if (rows === layout.GIVE_UP) return;
@@ -110,6 +114,7 @@ export function scanBlock(
     last: rows === 0 ? undefined : end - start < TOTALS_BYTES ? cellsAt(start, end) : [],
     evidence: { input: evidence, output: new Map() },
     lineCount: kernel.lineCount.value,
+    examples,
     bad: [],
     dropped: 0,
     pages: writer.finish(),

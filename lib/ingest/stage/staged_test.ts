@@ -6,7 +6,7 @@ import { testFolder } from "../../testing/ingest_folder.ts";
 import type { Options } from "../../testing/ingest_load.ts";
 import { lastRecordEnd } from "../../support/csv/records.ts";
 import { AS_INTEGER } from "../kernel/layout.ts";
-import { lateRecordEnd } from "./kernel.ts";
+import { lateRecordEnd } from "../kernel.ts";
 import { STAGED_BLOCK_BYTES } from "../load/strategies.ts";
 import { ingest } from "../mod.ts";
 import { Inserter } from "../sqlite/inserter.ts";

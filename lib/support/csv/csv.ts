@@ -3,7 +3,7 @@ import papaparse from "papaparse";
 
 /** The part of the library that is used. It ships no types. */
 const Papa = papaparse as {
-  Parser: new (options: { delimiter: string; newline: string }) => {
+  Parser: new (options: { delimiter: string; newline: string; quoteChar: string }) => {
     parse(
       text: string,
       offset: 0,
@@ -27,8 +27,9 @@ export function parseCsv(
   text: string,
   delimiter: string,
   newline: "\n" | "\r\n" | "\r" = "\n",
+  quoteChar: string = '"',
 ): ParsedCsv {
-  const { data, errors } = new Papa.Parser({ delimiter, newline }).parse(text, 0, false);
+  const { data, errors } = new Papa.Parser({ delimiter, newline, quoteChar }).parse(text, 0, false);
   if (text.endsWith(newline) && errors.length === 0) data.pop();
   return { rows: data, badQuoteAt: errors[0]?.row };
 }
