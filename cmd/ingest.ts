@@ -29,8 +29,9 @@ and - for standard input. Any of them may be packed with gzip.
   --dry-run           show how each file would be read, and write nothing
 
 For a file that is ambiguous:
-  --delimiter C       such as ';', or tab, or none for one column
-  --quote MARK        none if quotes are text, or '"'
+  --delimiter C       such as ';', or tab, spaces for aligned columns, or none for one column
+  --quote MARK        '"' or "'", or none if quotes are text
+  --comment MARK      what starts a line between the rows that is no data, or none
   --escape backslash  a quoted cell has \\" for a quote
   --short-rows        rows may leave out their last empty cells
   --decimal MARK      point or comma
@@ -39,6 +40,8 @@ For a file that is ambiguous:
   --skip N            the number of lines above the header
   --header-rows N     the number of rows that the header has
   --footer N          the number of lines below the table
+  --last-line N       the line on which the table ends, for one of several tables
+  --row-names         the header has no cell for the first column, as R writes it
   --no-header         the first row is data
   --text COLUMN       keep this column as text; may be repeated
 
@@ -63,6 +66,9 @@ const FLAGS = {
   skip: "value",
   "header-rows": "value",
   footer: "value",
+  "last-line": "value",
+  comment: "value",
+  "row-names": "switch",
   "no-header": "switch",
   text: "list",
   type: "list",
@@ -73,7 +79,15 @@ const FLAGS = {
 
 /** Marks that are easier to name than to type. */
 const MARKS = new Map(
-  Object.entries({ tab: "\t", "\\t": "\t", comma: ",", point: ".", space: " ", apostrophe: "'" }),
+  Object.entries({
+    tab: "\t",
+    "\\t": "\t",
+    comma: ",",
+    point: ".",
+    space: " ",
+    apostrophe: "'",
+    soh: "\x01",
+  }),
 );
 
 function columnType(given: string): [string, CellType] {
@@ -90,7 +104,7 @@ function readArguments(args: string[]): { paths: string[]; options: IngestSettin
   if (paths.length === 0) throw new UsageError("give a file or a folder");
   if (flags.db === undefined && !dryRun) throw new UsageError("give --db FILE");
   const whole = (
-    name: "threads" | "wait" | "skip" | "header-rows" | "footer",
+    name: "threads" | "wait" | "skip" | "header-rows" | "footer" | "last-line",
     min: number,
     max?: number,
   ): number | undefined =>
@@ -117,7 +131,7 @@ function readArguments(args: string[]): { paths: string[]; options: IngestSettin
     waitMs: wait === undefined ? undefined : 1000 * wait,
     dates: choice("dates", flags.dates, DATE_ORDERS),
     delimiter: mark(flags.delimiter),
-    quote: choice("quote", flags.quote, ["none", '"']),
+    quote: choice("quote", flags.quote, ["none", '"', "'"]),
     decimal: choice("decimal", flags.decimal, ["point", "comma"]),
     thousands: mark(flags.thousands) as IngestOptions["thousands"],
     skip: whole("skip", 0),
@@ -125,13 +139,16 @@ function readArguments(args: string[]): { paths: string[]; options: IngestSettin
     footer: whole("footer", 0),
     header: !flags["no-header"],
     nulls: flags.null,
-    escape: choice("escape", flags.escape, ["backslash"]),
+    escape: choice("escape", flags.escape, ["backslash", "none"]),
+    lastLine: whole("last-line", 1),
+    comment: flags.comment,
+    rowNames: flags["row-names"],
     shortRows: flags["short-rows"],
   };
   try {
     return { paths, options: resolveOptions(options) };
   } catch (error) {
-    throw new UsageError(`--${(error as Error).message}`);
+    throw new UsageError(`--${(error as Error).message.replace(/^lastLine/, "last-line")}`);
   }
 }
 

@@ -18,5 +18,6 @@ export function excerpt(text: string): string {
 
 /** A flag's value, as a shell must be given it. */
 export function shellWord(text: string): string {
+  if (text.includes("'") && !/["$`\\!]/.test(text)) return `"${text}"`;
   return /^[\w.,=-]+$/.test(text) ? text : `'${text.replaceAll("'", `'\\''`)}'`;
 }

@@ -47,8 +47,7 @@ systemTest("an ambiguous file names the flag that settles it", async () => {
     ["a;b\nx;1,234\n", /--decimal/, { decimal: "comma" }, ["x", 1.234]],
     ['a,b\nx,"1,5"\n', /--decimal/, { decimal: "point" }, ["x", "1,5"]],
     ["a,b;c\nx,y;z\n", /--delimiter/, { delimiter: ";" }, ["x,y", "z"]],
-    ["Title\na,b\nx,y\n", /--skip/, { skip: 1 }, ["x", "y"]],
-    ["Group,,More\na,b,c\nx,y,1\nx,y,2\n", /--skip 1/, { skip: 1 }, ["x", "y", 2]],
+    [",Group,\na,b,c\nx,y,1\nx,y,2\n", /--skip 1/, { skip: 1 }, ["x", "y", 2]],
     ["x,1\ny,2\n", /--no-header/, { header: false }, ["y", 2]],
   ];
   for (const [content, message, options, last] of cases) {

@@ -43,8 +43,6 @@ export interface Kernel {
   ): void;
   scan(input: number, length: number, delimiter: number, flags: number): number;
   readonly lineCount: { value: number };
-  readonly lastStart: { value: number };
-  readonly lastEnd: { value: number };
   lastRecordEnd(start: number, length: number, delimiter: number, quote: number): number;
 }
 

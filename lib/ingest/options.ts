@@ -92,24 +92,35 @@ const OPTIONS = [
   "header",
   "headerRows",
   "footer",
+  "lastLine",
+  "comment",
+  "rowNames",
   "quote",
   "escape",
   "shortRows",
   "nulls",
 ];
 
-function resolveHints(
-  { delimiter, encoding, skip, header, headerRows, footer, quote, escape, shortRows }: Hints,
-): Hints {
-  if (escape !== undefined) checkChoice("escape", escape, ["backslash"]);
-  if (quote !== undefined) checkChoice("quote", quote, ['"', "none"]);
+function resolveHints(options: Hints): Hints {
+  const { delimiter, encoding, skip, header, headerRows, footer, lastLine, quote, escape } =
+    options;
+  const { comment, shortRows, rowNames, nulls } = options;
+  if (escape !== undefined) checkChoice("escape", escape, ["backslash", "none"]);
+  if (quote !== undefined) checkChoice("quote", quote, ['"', "'", "none"]);
+  if (comment !== undefined && !/^[!-~][ -~]{0,15}$/.test(comment)) {
+    throwArgumentError("comment", 'a few ASCII characters, or "none"', comment, "string");
+  }
+  if (lastLine !== undefined) checkInteger("lastLine", lastLine, (skip ?? 0) + 1);
+  if (lastLine !== undefined && footer !== undefined) {
+    throwRangeError("footer", "left out where the last line is given", footer);
+  }
   if (headerRows !== undefined) checkInteger("headerRows", headerRows, 1, 100);
   if (footer !== undefined) checkInteger("footer", footer, 0);
   if (skip !== undefined) checkInteger("skip", skip, 0);
-  if (delimiter !== undefined && !/^([\t -!#-~]|none)$/.test(delimiter)) {
+  if (delimiter !== undefined && !/^((?![\r\n"])\p{ASCII}|none|spaces)$/u.test(delimiter)) {
     throwArgumentError(
       "delimiter",
-      'one ASCII character that is no quote, or "none"',
+      'one ASCII character that is no quote, "spaces" or "none"',
       delimiter,
       "string",
     );
@@ -119,7 +130,21 @@ function resolveHints(
   } catch {
     throwArgumentError("encoding", "a label such as windows-1252", encoding, "string");
   }
-  return { delimiter, encoding, skip, header, headerRows, footer, quote, escape, shortRows };
+  return {
+    delimiter,
+    encoding,
+    skip,
+    header,
+    headerRows,
+    footer,
+    lastLine,
+    quote,
+    escape,
+    comment,
+    shortRows,
+    rowNames,
+    nulls,
+  };
 }
 
 function resolveCells(options: IngestOptions): CellSettings {
@@ -182,6 +207,6 @@ export function resolveOptions(options: IngestOptions): IngestSettings {
     waitMs: checkDuration("waitMs", waitMs),
     transform: transform === undefined ? undefined : transformUrl(transform),
     cells: resolveCells(options),
-    hints: { ...resolveHints(options), nulls: options.nulls },
+    hints: resolveHints(options),
   };
 }

@@ -1,5 +1,5 @@
 /** A dry run: the file is read as for a load, and its first rows are kept in the place of a table. */
-import { NO_DELIMITER } from "./dialect/delimiter.ts";
+import { delimiterHint, quoteHint } from "./dialect/dialect.ts";
 import { foldName } from "./dialect/names.ts";
 import { PLAIN } from "./dialect/numbers.ts";
 import type { Insertable } from "./load/convert.ts";
@@ -16,10 +16,10 @@ const ROWS = 5;
 export interface Preview {
   /** The name that `TextDecoder` has for it. */
   encoding: string;
-  /** One character, or `"none"`. */
+  /** One character, `"spaces"` or `"none"`. */
   delimiter: string;
   /** What quotes a cell. */
-  quote: '"' | "none";
+  quote: '"' | "'" | "none";
   /** Whether the columns have their names from the file. */
   header: boolean;
   /** How many lines stand above the first row of data. */
@@ -60,11 +60,12 @@ export class PreviewSink implements Destination, RowSink {
     }
   }
 
-  previewOf({ encoding, dialect: { delimiter, unquoted, header, linesBefore } }: Loaded): Preview {
+  previewOf({ encoding, dialect }: Loaded): Preview {
+    const { header, linesBefore } = dialect;
     return {
       encoding,
-      delimiter: delimiter === NO_DELIMITER ? "none" : delimiter,
-      quote: unquoted ? "none" : '"',
+      delimiter: delimiterHint(dialect),
+      quote: quoteHint(dialect),
       header: header !== undefined,
       linesBefore,
       columns: this.#columns,
@@ -84,7 +85,7 @@ export function formatPreview(preview: Preview): string {
   const { encoding, delimiter, quote, header, linesBefore, columns, rows } = preview;
   const shown = delimiter === "\t"
     ? "tab"
-    : delimiter === "none"
+    : delimiter.length > 1
     ? delimiter
     : JSON.stringify(delimiter);
   const table = [

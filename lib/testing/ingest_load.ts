@@ -32,3 +32,29 @@ export async function load(
   const saved = rejects ? linesOf(rejects).slice(1).map((line) => line.replace(/^[^,]*,/, "")) : [];
   return { table: { columns, rows }, error: result.error?.message, result, saved };
 }
+
+const NAMED_DELIMITERS: Record<string, string> = { tab: "\t", space: " " };
+
+/** The options of each reading that a refusal offers. */
+export function adviceIn(message: string): Options[] {
+  return Array.from(
+    message.matchAll(/(?:use|; or) (--.*?) (?:for|to) (?:the|\d|load)/g),
+    ([, flags]) => {
+      const entries = flags.split(/ (?=--[a-z])/).map((flag) => {
+        const [, name, word] = /^--(\S+) ?(.*)$/.exec(flag)!;
+        const value = word.replace(/^(["'])(.*)\1$/, "$2");
+        if (name === "no-header") return ["header", false];
+        const key = name.replace(/-(.)/, (_, letter) => letter.toUpperCase());
+        return [
+          key,
+          value === ""
+            ? true
+            : /^\d+$/.test(value)
+            ? Number(value)
+            : NAMED_DELIMITERS[value] ?? value,
+        ];
+      });
+      return Object.fromEntries(entries);
+    },
+  );
+}

@@ -21,3 +21,14 @@ export function uniqueNames(header: string[]): string[] {
     return name;
   });
 }
+
+/** One name for each column of a header of several rows. An upper cell spans the gaps after it. */
+export function joinHeader(rows: string[][], width: number): string[] {
+  const lowest = rows.at(-1)!;
+  return Array.from({ length: width }, (_, i) => {
+    const parts = rows.map((cells) =>
+      lowest[i] ? cells.slice(0, i + 1).findLast(Boolean) : cells[i]
+    );
+    return [...new Set(parts.filter(Boolean))].join(" ");
+  });
+}

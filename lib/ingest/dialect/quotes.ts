@@ -1,5 +1,5 @@
 /** Is a quoted cell with line breaks in it really a stray quote, and the rows that it has swallowed? */
-import { shapeOf } from "./sample.ts";
+import { shapeOf } from "./shapes.ts";
 
 /** A record's lines, each cut at every delimiter as if nothing were quoted. */
 function linesOf(record: string, delimiter: string): string[][] {

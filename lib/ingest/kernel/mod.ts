@@ -12,5 +12,5 @@ export {
   putNumber,
   reserve,
 } from "./pages";
-export { lastEnd, lastStart, lineCount, plan, scan } from "./scan";
+export { lineCount, plan, scan } from "./scan";
 export { lastRecordEnd } from "./split";

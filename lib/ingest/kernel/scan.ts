@@ -41,10 +41,8 @@ let columnCount: u32 = 0;
 let nulls: usize = 0;
 let secondName: usize = 0;
 
-/** Of the last scan. The last row's offsets count from the start of the input. */
+/** Of the last scan. */
 export let lineCount: u32 = 0;
-export let lastStart: u32 = 0;
-export let lastEnd: u32 = 0;
 
 /** The last two are lists of words. Each word has its length before it, in 4 bytes, and -1 ends the list. */
 export function plan(
@@ -174,7 +172,7 @@ export function scan(input: usize, length: u32, delimiter: u32, flags: i32): i32
   const hasQuotes = (flags & HAS_QUOTES) !== 0;
   let rows = 0;
   store<u8>(inputEnd, LF);
-  lineCount = lastStart = lastEnd = 0;
+  lineCount = 0;
   for (let end = input; end < inputEnd;) {
     const start = end;
     const line = lineCount;
@@ -196,11 +194,9 @@ export function scan(input: usize, length: u32, delimiter: u32, flags: i32): i32
     }
     if (!hasText()) return GIVE_UP;
     if (lineBreaks > 0 && cellCount !== width) return GIVE_UP;
-    lastStart = start - input;
-    lastEnd = end - input;
     const isSuspect = isAmong(cells + CELL_BYTES, secondName) ||
       (lineBreaks > 0 && (flags & DOUBTS_QUOTES) !== 0 && mightSwallowRows(delimiter));
-    if (isSuspect && !isRow(lastStart, lastEnd)) return GIVE_UP;
+    if (isSuspect && !isRow(start - input, end - input)) return GIVE_UP;
     if (!findKinds(line) || !putRow()) return GIVE_UP;
     rows++;
   }

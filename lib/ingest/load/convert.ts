@@ -44,8 +44,6 @@ export interface RowsSummary extends Pick<Records, "lineCount" | "fatal"> {
   examples: Example[];
   bad: BadRow[];
   dropped: number;
-  /** The cells of the last row. */
-  last: string[] | undefined;
 }
 
 export interface Converted extends RowsSummary {
@@ -153,7 +151,6 @@ class RowConverter {
       examples: [],
       bad: [],
       dropped: 0,
-      last: undefined,
       lineCount,
       fatal,
     };
@@ -367,8 +364,5 @@ export async function convert(records: Records, conversion: Conversion): Promise
       }
     }
   }
-  converter.result.last = rows.findLast((row): row is string[] =>
-    Array.isArray(row) && row.some(Boolean)
-  );
   return converter.finish();
 }

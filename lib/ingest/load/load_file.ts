@@ -10,8 +10,9 @@ import { joinCells } from "../../support/csv/csv.ts";
 
 import type { Dialect } from "../dialect/dialect.ts";
 import { guessEncoding, NotUtf8Error } from "../dialect/encoding.ts";
-import { totalsNote } from "../dialect/totals.ts";
-import { type BadRow, excerpt, FileError } from "../errors.ts";
+import type { Layout } from "../layout/layout.ts";
+import { TEXT } from "../dialect/kinds.ts";
+import { type BadRow, FileError } from "../errors.ts";
 import type { IngestSettings } from "../options.ts";
 import { Rejects } from "../rejects.ts";
 import type { Destination } from "../sqlite/database.ts";
@@ -20,8 +21,9 @@ import type { ExistingTable } from "../sqlite/table.ts";
 import { type Stage, StagingError } from "../stage/stage.ts";
 import type { StagedRows } from "../stage/task.ts";
 import { type Conversion, convert, type Insertable, type RowsSummary } from "./convert.ts";
+import { findLayout } from "./excerpts.ts";
 import { columnNotes } from "./notes.ts";
-import { isAboutQuote, NOT_UTF8, parseBlock, QUOTE_REMEDY } from "./parse.ts";
+import { NOT_UTF8, parseBlock } from "./parse.ts";
 import { BlockReader, OVERSIZE } from "./reader.ts";
 import {
   addEvidence,
@@ -37,6 +39,8 @@ import type { LoadPool } from "./task.ts";
 
 /** A decimal comma that is found late can change what a transform gives, and so need a third. */
 const MAX_PASSES = 4;
+const MAX_TROUBLED_LINES = 3;
+const MAX_LAYOUTS = 3;
 
 export interface Loading {
   path: string;
@@ -76,15 +80,15 @@ class Pass {
   readonly #loading: Loading;
   readonly #facts: SchemaFacts;
   #linesBefore: number;
-  #lastRow: string[] = [];
+  readonly #layout: Layout;
   #ignored = 0;
   readonly #examples: Example[] = [];
 
-  constructor(loading: Loading) {
+  constructor(loading: Loading, layout: Layout) {
     const { options, table, existing, path } = loading;
-    this.reader = new BlockReader(loading.file, options.hints);
-    const { dialect, encoding } = this.reader;
-
+    const { dialect } = this.#layout = layout;
+    this.reader = new BlockReader(loading.file, options.hints.encoding, dialect);
+    const { encoding } = this.reader.text;
     const transforms = options.transform !== undefined;
     this.#loading = loading;
     this.#facts = { ...options.cells, dialect, transforms, table, existing };
@@ -107,22 +111,31 @@ class Pass {
 
   /** For a pass that has loaded the file. */
   get notes(): string[] {
-    const { dialect, encoding, contradictsHint, footnotes } = this.reader;
+    const { text: { encoding }, contradictsHint } = this.reader;
     const ignored = this.#ignored;
     return [
       contradictsHint &&
       (encoding === "utf-8"
         ? "read as UTF-8, as its byte-order mark says, in spite of --encoding"
         : `read as ${encoding} as told, though it is plainly UTF-8 (leave out --encoding)`),
-      ...dialect.notes,
+      ...this.#layout.notes,
       ...columnNotes(this.schema!, this.evidence, this.#examples, this.#facts),
       ignored > 0 && `${ignored} ${ignored === 1 ? "row" : "rows"} ignored by a trigger`,
-      totalsNote(this.#lastRow),
-      footnotes.length > 0 &&
-      `left out the notes below the table, from ${
-        excerpt(footnotes[0])
-      } on (--footer 0 reads them as rows)`,
     ].filter((note) => typeof note === "string");
+  }
+
+  /** The first bad row, and the first lines on which a column that had numbers has text. */
+  get troubledLines(): number[] {
+    const examples = this.#examples;
+    const texts = examples.filter(({ kind, column }, i) =>
+      kind === TEXT && examples.slice(0, i).some((each) => each.column === column)
+    );
+    return [
+      ...new Set([
+        ...texts.map(({ line }) => line).slice(0, MAX_TROUBLED_LINES),
+        this.firstBad?.line ?? [],
+      ].flat()),
+    ];
   }
 
   #conversion(): Conversion {
@@ -179,7 +192,11 @@ class Pass {
       else if (!("pages" in converted)) this.#insert(converted, inserter, orphans);
       else if (stage !== undefined) this.#stage(converted, stage);
       this.#account(converted);
-      options.onProgress?.({ path: this.#loading.path, bytesRead: reader.bytesRead, bytes: size });
+      options.onProgress?.({
+        path: this.#loading.path,
+        bytesRead: reader.text.bytesRead,
+        bytes: size,
+      });
       options.signal?.throwIfAborted();
       // A row is bad for good only if it was converted by the schema that the evidence so far gives.
       if (this.firstBad && this.schema) return;
@@ -218,11 +235,10 @@ class Pass {
     if (fatal || (bad.length > 0 && this.#loading.options.rejects === undefined)) stage.flush();
   }
 
-  #account({ examples, bad, dropped, lineCount, fatal, last }: RowsSummary): void {
+  #account({ examples, bad, dropped, lineCount, fatal }: RowsSummary): void {
     const first = this.#linesBefore + 1;
     for (const each of examples) this.#examples.push({ ...each, line: first + each.line });
     this.loaded.dropped += dropped;
-    this.#lastRow = last ?? this.#lastRow;
     const rows = bad.sort((a, b) => a.line - b.line).map((row) => ({
       ...row,
       line: first + row.line,
@@ -232,38 +248,45 @@ class Pass {
     if (fatal && !this.firstBad) {
       const line = first + fatal.line;
       throw fatal.reason === NOT_UTF8
-        ? this.reader.notUtf8At(line)
+        ? this.reader.text.notUtf8At(line)
         : new FileError(`line ${line}: ${fatal.reason}`);
     }
     this.#linesBefore += lineCount;
   }
 }
 
-function failureAt(row: BadRow, { names, backslash }: Dialect): FileError {
-  const cells = Number(/^it has (\d+) cells? in/.exec(row.reason)?.[1] ?? NaN);
-  const remedies = [
-    (isAboutQuote(row) || cells > 0) && !backslash && row.record.includes('\\"') &&
-    '--escape backslash would read \\" as a quote',
-    isAboutQuote(row) && QUOTE_REMEDY,
-    cells > 1 && names.length === 1 &&
-    "--delimiter none would read one column",
-    cells === 1 && "--footer N would leave out notes below the table",
-    cells < names.length && "--short-rows would take the missing cells as empty",
-    "--rejects FILE would load the other rows",
-  ];
-  return new FileError(`line ${row.line}: ${row.reason}; ${remedies.filter(Boolean).join("; ")}`);
-}
-
 async function loadInPasses(loading: Loading): Promise<Loaded> {
-  let schema = await new Pass(loading).guess();
+  const { file, options: { hints, rejects } } = loading;
+  const troubled: number[] = [];
+  let layout = findLayout(file, hints, rejects !== undefined, troubled);
+  let layouts = 1;
+  let schema = await new Pass(loading, layout).guess();
   const orphans = new Set<number>();
   for (let count = 1; count <= MAX_PASSES;) {
     using cleanup = new DisposableStack();
-    const pass = new Pass(loading);
+    const pass = new Pass(loading, layout);
     cleanup.use(pass.loaded.rejects);
     await pass.run(schema, count > 1, orphans);
-    const { verdict, firstBad } = pass;
-    if (firstBad) throw failureAt(firstBad, pass.reader.dialect);
+    const { verdict, firstBad, troubledLines } = pass;
+    // What the first sample did not show may be a comment, a footer or another table.
+    const lines = troubledLines.filter((line) => !layout.hasSeen(line));
+    if (lines.length > 0 && layouts++ < MAX_LAYOUTS) {
+      const { dialect } = layout;
+      troubled.push(...lines);
+      layout = findLayout(file, hints, rejects !== undefined, troubled);
+      if (!same(dialect, layout.dialect)) {
+        loading.destination.abandonAttempt();
+        [schema, count] = [await new Pass(loading, layout).guess(), 1];
+        continue;
+      }
+    }
+    if (firstBad) {
+      const remedies = layout.remedies(firstBad.line);
+      if (remedies.length === 0) remedies.push("--rejects FILE to load the other rows");
+      throw new FileError(
+        `line ${firstBad.line}: ${firstBad.reason}; use ${remedies.join("; or ")}`,
+      );
+    }
     if (verdict instanceof FileError) throw verdict;
     const fits = pass.schema !== undefined && same(verdict, schema);
     // Each pass for orphans refuses more lines, so those passes end too.

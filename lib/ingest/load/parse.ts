@@ -16,17 +16,13 @@ export interface Records {
 
 export const NOT_UTF8 = "it is not UTF-8";
 const BAD_QUOTE = "a quote is left open, or has text after it";
-export const QUOTE_REMEDY = "--quote none would read quotes as text";
+const QUOTE_REMEDY = "--quote none would read quotes as text";
 const SWALLOWING =
   "a stray quote seems to swallow the rows after it; use --quote none if quotes are text, " +
   `or --quote '"' if this cell does have line breaks`;
 const OVER_LIMIT = `a record is over the limit of 16 MiB; is a quote left open? ${QUOTE_REMEDY}`;
 
 const strict = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
-
-export function isAboutQuote({ reason }: BadRow): boolean {
-  return reason.startsWith(BAD_QUOTE);
-}
 
 function decodeOrNot(bytes: Uint8Array): string | undefined {
   try {

@@ -18,8 +18,6 @@ import { fractionsOf } from "../dialect/numbers.ts";
 import { excerpt } from "../errors.ts";
 import { type PageOptions, type Pages, PageWriter } from "./pages.ts";
 
-/** A longer row is not read again to see whether it has totals. */
-const TOTALS_BYTES = 2 ** 14;
 const encoder = new TextEncoder();
 
 /** The kinds that a column stores as numbers, with no further check. */
@@ -107,11 +105,8 @@ export function scanBlock(
   if (rows === layout.GIVE_UP) return;
   const words = new Int32Array(kernel.memory.buffer, cells);
   const evidence = dialect.names.map((_, i) => words[layout.CELL_WORDS * i + layout.CELL_EVIDENCE]);
-  const start = kernel.lastStart.value;
-  const end = kernel.lastEnd.value;
   return {
     rows,
-    last: rows === 0 ? undefined : end - start < TOTALS_BYTES ? cellsAt(start, end) : [],
     evidence: { input: evidence, output: new Map() },
     lineCount: kernel.lineCount.value,
     examples,

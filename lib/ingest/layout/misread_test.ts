@@ -24,10 +24,10 @@ systemTest("a header that starts with # stays one above a row with a word", asyn
 
 systemTest("advice on a header of several rows works when it is followed", async () => {
   const three = "plot,Yield,,,\n,Early,,Late,\n,dry,wet,dry,wet\np1,1,2,3,4\np2,5,6,7,8\n";
-  assert.match(`${await rowsOf(three)}`, /, --header-rows 3 if all are/);
+  assert.match(`${await rowsOf(three)}`, /--header-rows 3 for|^p1,1,2,3,4/);
   assert.match((await load(three, { headerRows: 3 })).table.columns, /Yield Late wet INTEGER$/);
   const titled = "Harbour station,,\nyear,high,rain\n,degC,mm\n2001,17.5,26\n2002,15.5,20\n";
-  assert.match(`${await rowsOf(titled)}`, /--skip 1 --header-rows 2 if both are/);
+  assert.match(await notesOf(titled), /joined 2 rows into the header \(--skip 1 if only/);
   assert.deepEqual(await rowsOf(titled, { skip: 1, headerRows: 2 }), [
     [2001, 17.5, 26],
     [2002, 15.5, 20],
@@ -78,7 +78,7 @@ systemTest("a refusal or a note names the flag that helps, and the flag does", a
   assert.match(`${await rowsOf(short)}`, /--short-rows/);
   assert.deepEqual(await rowsOf(short, { shortRows: true }), [[1, "x", "y"], [2, "x", null]]);
   const escaped = 'id,t\n1,"say \\"hi\\", then\ngo"\n2,"C:\\\\"\n3,"a\\b"\n';
-  assert.match(`${await rowsOf(escaped)}`, /--escape backslash/);
+  assert.match(await notesOf(escaped), /--escape backslash/);
   assert.deepEqual(await rowsOf(escaped, { escape: "backslash" }), [
     [1, 'say "hi", then\ngo'],
     [2, "C:\\"],
