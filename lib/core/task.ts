@@ -46,6 +46,8 @@ export interface AwaitedLoop {
 
 export class Task {
   hasEnded = false;
+  /** Whether it has thrown, which has ended the waits that it left behind. */
+  hasFailed = false;
   /** For an item of a loop that a holder of a lock may be awaiting. */
   loop: AwaitedLoop | undefined = undefined;
   #parent: Task | undefined;
@@ -53,7 +55,8 @@ export class Task {
   #words: Words;
   #index: number;
   #running: number;
-  #onCancel: Set<(reason: Error) => void> | undefined;
+  /** Each listener, and whether a failure of the task leaves it alone. */
+  #onCancel: Map<(reason: Error) => void, boolean> | undefined;
 
   /** The task goes on while `words[index]` is `running`. */
   constructor(words: Words, index = 0, running = 0) {
@@ -95,11 +98,11 @@ export class Task {
       (this.#parent !== undefined && this.#parent.isCancelled);
   }
 
-  /** Until `offCancel`, `listener` is called when the thread learns that the task is cancelled. */
-  onCancel(listener: (reason: Error) => void): void {
-    (this.#onCancel ??= new Set()).add(listener);
+  /** Until `offCancel`, `listener` is called when the thread learns that the task is cancelled, or has failed. */
+  onCancel(listener: (reason: Error) => void, outlastsFailure = false): void {
+    (this.#onCancel ??= new Map()).set(listener, outlastsFailure);
     tasks.cancellable.add(this);
-    this.#parent?.onCancel(listener);
+    this.#parent?.onCancel(listener, outlastsFailure);
   }
 
   offCancel(listener: (reason: Error) => void): void {
@@ -112,17 +115,31 @@ export class Task {
   /** Ends what waits without blocking. A blocked call polls `isCancelled` itself. */
   endWaits(): void {
     tasks.cancellable.delete(this);
-    for (const listener of [...this.#onCancel ?? []]) listener(cancellation());
+    for (const listener of [...this.#onCancel?.keys() ?? []]) listener(cancellation());
   }
 
-  /** Lets go of the word, which the next task may use. What a cancelled task has left behind stays cancelled. */
-  end(outcome: "finished" | "cancelled"): void {
+  /**
+   * Lets go of the word, which the next task may use. What a cancelled task has left behind stays cancelled. A failed
+   * one loses only the waits that it has now, since it may have opened a connection that later tasks use.
+   */
+  end(outcome: "finished" | "failed" | "cancelled"): void {
     this.hasEnded = true;
+    this.hasFailed = outcome === "failed";
     this.#words = NEVER_CHANGES;
     this.#index = 0;
-    this.#running = outcome === "finished" ? 0 : 1;
+    this.#running = outcome === "cancelled" ? 1 : 0;
     this.deadline = Infinity;
     if (outcome === "cancelled") this.endWaits();
+    if (outcome !== "failed") return;
+    for (const [listener, outlastsFailure] of [...this.#onCancel ?? []]) {
+      if (!outlastsFailure) listener(cancellation());
+    }
+  }
+
+  /** Whether an error that nothing has caught comes from the ending of this task's waits, and so is no news. */
+  hasCaused(error: unknown): boolean {
+    return Object(error).name === "AbortError" &&
+      (this.hasFailed || this.isCancelled || this.#parent?.hasCaused(error) === true);
   }
 }
 

@@ -5,6 +5,7 @@ import {
   parallelMap,
   Queue,
   RwLock,
+  Scope,
   Semaphore,
   sharedArray,
   spawn,
@@ -209,3 +210,43 @@ systemTest(
   undefined,
   onLinux,
 );
+
+test("a function or an item that fails takes its own waits with it", async () => {
+  const fails = async (_: number, jobs: Queue) => {
+    await Promise.all([jobs.pop(), Promise.reject(new Error("fails"))]);
+  };
+  const starts: Record<string, (jobs: Queue) => Promise<unknown>> = {
+    spawn: (jobs) => spawn(fails, 0, jobs),
+    scope: (jobs) => new Scope().spawn(fails, 0, jobs),
+    "an item here": (jobs) => splitAt(1, () => parallelMap([0], fails, jobs)),
+    "an item on a helper": (jobs) => splitAt(0, () => parallelMap([0], fails, jobs)),
+  };
+  for (const [name, start] of Object.entries(starts)) {
+    const jobs = new Queue({ capacity: 0 });
+    await assert.rejects(start(jobs), { message: "fails" });
+    assert.equal(jobs.tryPush("later"), false, name);
+  }
+});
+
+test("what a function pushes as it fails still arrives", async () => {
+  const errors = new Queue({ capacity: 0 });
+  await assert.rejects(spawn((errors) => {
+    errors.push("last words");
+    throw new Error("fails");
+  }, errors));
+  assert.equal(await errors.pop(), "last words");
+});
+
+systemTest("Deno.exitCode counts if a spawned function or a pool's task sets it", async () => {
+  const runs = [
+    "await spawn(() => void (Deno.exitCode = 7));",
+    "await spawn(() => spawn(() => { process.exitCode = 7; throw 1; })).catch(() => {});",
+    `await new WorkerPool("data:text/javascript,export default (n) => Deno.exitCode = n").run(7);`,
+  ].map((line) =>
+    runProgram({
+      "main.ts":
+        `import { spawn, WorkerPool } from "@skein/skein";\n${line} await spawn(() => {});`,
+    })
+  );
+  assert.deepEqual((await Promise.all(runs)).map(({ code }) => code), [7, 7, 7]);
+});

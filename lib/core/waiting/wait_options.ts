@@ -56,6 +56,7 @@ function reasonOf(signal: AbortSignal): unknown {
   }
 }
 
+const SENDING_CALL = /\.(push|publish)/;
 const MAX_TIMER_LENGTHS = 64;
 
 /** Deno keeps a trace of a cancelled timer until it would have fired, which `debug/` must know to ignore. */
@@ -86,7 +87,8 @@ export function watchLimits(
   if (timeoutMs !== Infinity) wait(timeoutMs);
   if (signal !== undefined) onAbort(signal, abort);
   const task = limits.cancellable ? currentTask() : undefined;
-  task?.onCancel(giveUp);
+  // What a task sends as it fails, such as its error, must still arrive.
+  task?.onCancel(giveUp, SENDING_CALL.test(what));
   // Users' code may have aborted the signal since the call began.
   if (signal?.aborted) queueMicrotask(abort);
   return () => {

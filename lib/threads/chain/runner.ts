@@ -259,7 +259,7 @@ export class Runner {
       }
       if (item.isHole && isOneToOne(chain)) state.count++;
       this.failure = item.failure;
-      item.task.end("finished");
+      item.task.end(item.failure === undefined ? "finished" : "failed");
       this.#started.shift();
     }
   }

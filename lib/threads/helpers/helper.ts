@@ -36,6 +36,7 @@ export class Helper {
       () => stop("got a value that it could not read"),
     );
     catchStrays((error, task) => {
+      if (task?.hasCaused(error)) return;
       if (task === undefined || task.isCancelled || !failItem(task, error)) {
         passOnStray(error, task);
       }

@@ -25,7 +25,6 @@ export class ExitRequest extends TypeError {
 export function passOnStray(error: unknown, task: Task | undefined): void {
   // The plain loop might never have started a cancelled item.
   if (task?.isCancelled) {
-    if (Object(error).name === "AbortError") return;
     console.error(
       `An error that a cancelled item of a parallel loop left behind: ${describeError(error)}`,
     );

@@ -38,7 +38,8 @@ export type ReportKind =
   | typeof STREAMING
   | typeof YIELDED
   | typeof OVERRAN
-  | typeof STOPPED;
+  | typeof STOPPED
+  | typeof EXIT_CODE;
 /** The thread has loaded its module, and takes tasks. */
 export const READY = 11;
 /** A task that has a timeout has started. */
@@ -55,6 +56,8 @@ export const YIELDED = 16;
 export const OVERRAN = 17;
 /** The thread takes no more tasks, and may be terminated. Value: the reason, unless it was cancelled. */
 export const STOPPED = 18;
+/** Value: what a task has set `Deno.exitCode` to. */
+export const EXIT_CODE = 19;
 
 /** Messages that carry no value: to poll the ring, and to end the waits of a cancelled task. */
 export const POLL = "look";

@@ -156,6 +156,7 @@ export class TaskRunner {
   #catchEndings(): void {
     catchStrays((error, task) => {
       if (!this.#isLeftOver(task)) return this.#stop("crashed", { error });
+      if (task!.hasCaused(error)) return;
       console.error(`An error that an earlier task left behind: ${Deno.inspect(error)}`);
     });
     const end = (call: string): void => {
@@ -318,15 +319,16 @@ export class TaskRunner {
   }
 
   /** Whether the task's outcome is still wanted. If not, the thread has stopped. */
-  #end(id: number): boolean {
+  #end(id: number, outcome: "finished" | "failed" = "finished"): boolean {
     if (this.#isStopped) return false;
+    this.#reportExitCode();
     const task = this.#task!;
     if (task.deadline !== Infinity && performance.now() >= task.deadline) {
       this.#reporter.note(protocol.OVERRAN, id);
     } else {
       const isFinished = this.#claims.finish(id);
       if (isFinished || this.#role.module === undefined) {
-        task.end(isFinished ? "finished" : "cancelled");
+        task.end(isFinished ? outcome : "cancelled");
         this.#task = undefined;
         lastTask.isRunning = false;
         return true;
@@ -334,6 +336,14 @@ export class TaskRunner {
     }
     this.#stop();
     return false;
+  }
+
+  /** A Worker's own `Deno.exitCode` counts for nothing. This goes ahead of the result, after which the process may end. */
+  #reportExitCode(): void {
+    const code = Deno.exitCode;
+    if (code === 0) return;
+    Deno.exitCode = 0;
+    this.#reporter.value(protocol.EXIT_CODE, 0, code, false);
   }
 
   #report(id: number, result: unknown): void {
@@ -348,7 +358,8 @@ export class TaskRunner {
 
   #fail(id: number, error: unknown): void {
     this.#guard = undefined;
-    if (!this.#end(id)) return;
+    // A pool's module may have started a consumer that is to outlive the call.
+    if (!this.#end(id, this.#role.module === undefined ? "failed" : "finished")) return;
     this.#reporter.thrown(id, error);
     lastTask.fail(error);
   }

@@ -262,6 +262,7 @@ export class Thread<Job extends ThreadRequest> {
     const task = this.#tasks[id & protocol.CLAIM_MASK];
     if (task !== undefined && task.id === id) this.#events.onReport(task, kind, value);
     else if (kind === protocol.STOPPED) this.#end(undefined);
+    else if (kind === protocol.EXIT_CODE) Deno.exitCode = value as number;
     else if (kind === protocol.READY && this.state === "loading") {
       this.state = "ready";
     }
