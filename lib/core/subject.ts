@@ -25,6 +25,8 @@ export interface LockView {
   serial?(): number;
   /** Whether one thread has ever released what another took. Then no holder is sure to be the one to let go. */
   isHandedOver?(): boolean;
+  /** Whether a caller in any thread may be waiting for it. */
+  isWanted?(): boolean;
 }
 
 /** An identity, with what one thread knows of the object. */

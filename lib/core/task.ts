@@ -50,6 +50,8 @@ export class Task {
   hasFailed = false;
   /** For an item of a loop that a holder of a lock may be awaiting. */
   loop: AwaitedLoop | undefined = undefined;
+  /** Whether a signal of its caller's, or a timeout further up, can cancel it. */
+  hasSignal = false;
   #parent: Task | undefined;
   #deadline = Infinity;
   #words: Words;
@@ -91,6 +93,11 @@ export class Task {
     this.#deadline = time;
   }
 
+  /** Whether time alone may end its waits. */
+  get mayBeAborted(): boolean {
+    return this.hasSignal || this.#deadline !== Infinity || this.#parent?.mayBeAborted === true;
+  }
+
   get isCancelled(): boolean {
     // A plain read, since this is on every hot path. A stale one only delays the cancellation by one call.
     return this.#words[this.#index] !== this.#running ||
@@ -127,6 +134,7 @@ export class Task {
     this.hasFailed = outcome === "failed";
     this.#words = NEVER_CHANGES;
     this.#index = 0;
+    this.hasSignal = false;
     this.#running = outcome === "cancelled" ? 1 : 0;
     this.deadline = Infinity;
     if (outcome === "cancelled") this.endWaits();

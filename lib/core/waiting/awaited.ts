@@ -26,7 +26,8 @@ const WATCHED_PROMISE: object = Object.create(Promise.prototype, {
 
 /** Follows a promise from inside an async function, where V8's async stack trace shows who awaits it. */
 export class Follower<T = unknown> {
-  readonly promise: Promise<T>;
+  /** Until it is resolved. Stacks keep a follower alive, and must not keep a guard that the program has dropped. */
+  promise: Promise<T> | undefined;
   /** Where `then` was first called, if it was. */
   thenSite: Site | undefined = undefined;
   /** As of the last `look`. */
@@ -36,7 +37,7 @@ export class Follower<T = unknown> {
   /** `beforeResolving` is called in the promise job that resolves `promise`. */
   constructor(followed: Promise<T>, beforeResolving?: (value: T) => T) {
     this.promise = Object.setPrototypeOf(this.#follow(followed, beforeResolving), WATCHED_PROMISE);
-    followers.set(this.promise, this);
+    followers.set(this.promise!, this);
   }
 
   /** Sets `awaiters`, in a promise job. */
@@ -54,7 +55,9 @@ export class Follower<T = unknown> {
       this.awaiters = captureSite();
     }
     const value = await followed;
-    return beforeResolving === undefined ? value : beforeResolving(value);
+    const result = beforeResolving === undefined ? value : beforeResolving(value);
+    this.promise = undefined;
+    return result;
   }
 }
 
@@ -83,6 +86,6 @@ export class AwaitedCall {
 
   follow<T>(promise: Promise<T>): Promise<T> {
     const follower = this.follower = new Follower(promise);
-    return follower.promise;
+    return follower.promise!;
   }
 }

@@ -136,6 +136,7 @@ export class Permits {
       readers,
       serial: () => this.serial,
       isHandedOver: () => this.#words[IS_HANDED_OVER] === 1,
+      isWanted: () => this.#words[CLAIM_TICKET] !== NO_TICKET,
     };
   }
 

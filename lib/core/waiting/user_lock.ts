@@ -7,6 +7,7 @@ import { thisThread } from "../thread.ts";
 import { Budget } from "../../support/budget.ts";
 import { AwaitedCall, Follower } from "./awaited.ts";
 import { Holding } from "./holding.ts";
+import { listOpenGuard } from "./open_guards.ts";
 import { listTakenLock, waits } from "./pending.ts";
 import { type Guard, PermitGuard, type Permits } from "./permits.ts";
 import {
@@ -47,15 +48,16 @@ export class UserLock {
       (guard) => holding === undefined ? guard : this.#noteHolding(holding, guard, follower),
     );
     if (awaited !== undefined) [call!.awaited, awaited.follower] = [awaited, follower];
-    return follower.promise;
+    return follower.promise!;
   }
 
   takeSync(options: SyncWaitOptions | undefined, what: string): Guard {
     this.permits.takeSync(this.count, beginSyncWait(options), what);
     if (!this.isAlone) return this.#guard();
     this.permits.noteHolder();
-    if (--this.#unsampled < 0) this.#sampleSync();
-    return new PermitGuard(this.release, this.count);
+    const guard = new PermitGuard(this.release, this.count);
+    if (--this.#unsampled < 0) this.#sampleSync(guard);
+    return guard;
   }
 
   tryTake(): Guard | undefined {
@@ -98,7 +100,7 @@ export class UserLock {
   }
 
   /** A task has its thread to itself, so its locks need no call's name. */
-  #sampleSync(): void {
+  #sampleSync(guard: Guard): void {
     try {
       if (currentTask() !== undefined || !this.#maySample()) {
         return void (this.#unsampled = MAX_UNSAMPLED);
@@ -106,30 +108,38 @@ export class UserLock {
       const holding = Holding.begin(this.subject);
       if (holding === undefined) return;
       holding.isHeld = this.#heldAsNow();
+      listOpenGuard(holding, guard, holding.isHeld);
       holding.isFresh = true;
       Promise.resolve().then(() => holding.isFresh = false);
     } catch { /* The lock has been taken, so a full stack must not lose its guard. */ }
   }
 
   #noteHolding(holding: Holding, guard: Guard, follower: Follower): Guard {
-    const isStillHeld = this.#heldAsNow();
-    let isReleased = false;
+    const [isStillHeld, hold] = [this.#heldAsNow(), { isReleased: false }];
+    const isHeld = (): boolean => !hold.isReleased && isStillHeld();
     // Whoever has called `then` may give the guard to anyone.
-    holding.isHeld = () => !isReleased && follower.thenSite === undefined && isStillHeld();
+    holding.isHeld = () => follower.thenSite === undefined && isHeld();
     holding.awaiters = captureSite();
     // The holder's own promise job comes between these two, and no other does.
     Promise.resolve().then(() => holding.isFresh = true);
     Promise.prototype.then.call(follower.promise, () => holding.isFresh = false);
-    const release = (): void => {
-      isReleased = true;
-      guard.release();
-    };
-    return {
-      release,
-      get [Symbol.dispose](): () => void {
-        if (holding.isFresh) holding.link("using");
-        return release;
-      },
-    };
+    const watched = watchedGuard(guard, holding, hold);
+    listOpenGuard(holding, watched.release, isHeld, follower);
+    return watched;
   }
+}
+
+/** A function of its own, so that no closure of the holding's keeps the guard from being collected. */
+function watchedGuard(guard: Guard, holding: Holding, hold: { isReleased: boolean }): Guard {
+  const release = (): void => {
+    hold.isReleased = true;
+    guard.release();
+  };
+  return {
+    release,
+    get [Symbol.dispose](): () => void {
+      if (holding.isFresh) holding.link("using");
+      return release;
+    },
+  };
 }

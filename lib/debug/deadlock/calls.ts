@@ -66,3 +66,10 @@ export function entryOf(site: Site): Call | undefined {
   callsOf(site);
   return entries.get(site);
 }
+
+/** A site with the same calls. V8's own keeps alive all that the functions of its stack reach. */
+export function detached(site: Site): Site {
+  const copy = {};
+  known.set(copy, callsOf(site));
+  return copy;
+}

@@ -17,12 +17,15 @@ export interface Deadlock {
   readonly isCertain: boolean;
 }
 
+/** A reader behind readers is kept out by a writer, which may give up. */
+function isKeptOutByHolder({ lock }: WaitState): boolean {
+  return lock !== undefined && !lock.isHandedOver && !(lock.isRead && lock.holder === 0);
+}
+
 /** The thread on which a task that has ended took the lock, if nothing that it left there can still release it. */
 function leftHeldBy(wait: WaitState, { threads }: Picture): ThreadPicture | undefined {
-  const { lock, objects } = wait;
-  if (lock === undefined || lock.isHandedOver || (lock.isRead && lock.holder === 0)) {
-    return undefined;
-  }
+  if (!isKeptOutByHolder(wait)) return undefined;
+  const [lock, objects] = [wait.lock!, wait.objects];
   return holdersOf(wait, threads).find(({ state }) => {
     if (
       state === undefined || state.activity === "some" ||
@@ -39,6 +42,14 @@ function leftHeldBy(wait: WaitState, { threads }: Picture): ThreadPicture | unde
     return !state.hasOtherTasks && !state.waits.some(({ isLeftOver }) => isLeftOver) &&
       serials.some(hasEnded);
   });
+}
+
+/** The thread that holds the lock through a guard which no longer exists. */
+function lostGuardOf(wait: WaitState, { threads }: Picture): ThreadPicture | undefined {
+  if (!isKeptOutByHolder(wait)) return undefined;
+  return holdersOf(wait, threads).find(({ state }) =>
+    state?.lostGuards?.some(({ id }) => id === wait.objects[0].id)
+  );
 }
 
 function isAsleep({ state }: ThreadPicture, hasHandleEscaped: boolean): boolean {
@@ -79,10 +90,12 @@ export function findDeadlocks(picture: Picture): Deadlock[] {
   for (const waits of Map.groupBy(endless, ({ wait }) => wait.objects[0]?.id).values()) {
     const { wait } = waits.find(({ wait }) => !wait.lock?.isRead) ?? waits[0];
     const [holder, leaker] = [wait.lock?.holder ?? 0, leftHeldBy(wait, picture)];
+    const loser = lostGuardOf(wait, picture);
+    const hasEnded = picture.hasEnded(holder) && !wait.lock!.isHandedOver;
     if (hasDied(holder)) add("dead holder", waits, true);
-    else if (picture.hasEnded(holder) && !wait.lock!.isHandedOver) add("left held", waits, true);
-    else if (leaker !== undefined) {
-      add("left held", waits, leaker.state!.activity === "none", leaker);
+    else if (loser !== undefined) add("left held", waits, true, loser);
+    else if ((hasEnded || leaker !== undefined) && !picture.handsOver?.(wait.frames[0]?.place)) {
+      add("left held", waits, hasEnded || leaker!.state!.activity === "none", leaker);
     }
   }
   for (const each of endless) {

@@ -10,6 +10,7 @@ import type { Site } from "../../support/stack.ts";
 import type { Holding, HoldingLink } from "../../core/waiting/holding.ts";
 import { sourceLines } from "../frames.ts";
 import { type Call, callsOf, entryOf } from "./calls.ts";
+import { mayBeHandedOver } from "./hand_overs.ts";
 
 export interface HeldUp {
   /** The ids of locks, and of those among them that a `using` will release. */
@@ -95,12 +96,23 @@ function unchangedTail({ awaiters }: Holding, now: Call[]): Call[] {
   return placesOf(then) === placesOf(now) ? then : [];
 }
 
+/** The source from one place to another, if it may be read. */
+function textBetween(from: Call, to: Call): string | undefined {
+  const lines = from.file.includes("#") ? [] : sourceLines(from.file).slice(from.line - 1, to.line);
+  if (lines.length === 0) return undefined;
+  return lines.with(-1, lines.at(-1)!.slice(0, to.column)).join("\n").slice(from.column);
+}
+
 /** Whether the source may be read, and no other async function begins between two places. */
 function areInOneFunction(from: Call, to: Call): boolean {
-  const lines = from.file.includes("#") ? [] : sourceLines(from.file).slice(from.line - 1, to.line);
-  if (lines.length === 0) return false;
-  const between = lines.with(-1, lines.at(-1)!.slice(0, to.column)).join("\n").slice(from.column);
-  return !/\basync\b/.test(between);
+  return !/\basync\b/.test(textBetween(from, to) ?? "async");
+}
+
+/** Whether the source shows that other code may release the lock while its taker awaits. */
+function isReleasedByOthers(taker: Call, awaiter: Call): boolean {
+  const [between, lines] = [textBetween(taker, awaiter), sourceLines(taker.file)];
+  return between !== undefined &&
+    mayBeHandedOver(lines[taker.line - 1].slice(0, taker.column - 1), between, lines.join("\n"));
 }
 
 /** Whether `awaiters[at]`, which has the name of the function that took the lock, is the very call that did. */
@@ -146,7 +158,8 @@ function isHeldUp(
   }) || countIn(runningIn(callsOf(awaited.site))) > countIn(awaiters);
   if (isAnother && countIn(awaiters) < 2) return false;
   return awaiters.some((call, at) =>
-    call.fn === taker.fn && isLater(call, taker) && isSameCall(link, awaited, awaiters, at)
+    call.fn === taker.fn && isLater(call, taker) && isSameCall(link, awaited, awaiters, at) &&
+    !isReleasedByOthers(taker, call)
   );
 }
 

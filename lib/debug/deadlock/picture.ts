@@ -18,6 +18,8 @@ export interface Picture {
   hasDied(threadId: number): boolean;
   /** Whether it was ended between tasks. */
   hasEnded(threadId: number): boolean;
+  /** Whether the program's text shows that it unlocks what other code has locked. `place` is one in that program. */
+  handsOver?(place: string | undefined): boolean;
 }
 
 /** The threads that hold what `wait` waits for. */
@@ -39,5 +41,5 @@ export function holdersOf(
 
 /** Whether only another's action can end it. Whatever else its thread does may abort a signal. */
 export function isEndless({ state }: ThreadPicture, wait: WaitState): boolean {
-  return !wait.isTimed && (!wait.hasSignal || state!.activity === "none");
+  return !wait.isTimed && !wait.mayBeAborted && (!wait.hasSignal || state!.activity === "none");
 }

@@ -119,7 +119,11 @@ function remedies({ kind, waits, threads }: Deadlock, picture: Picture): string[
     ];
   }
   if (kind === "left held") {
+    const lost = threads.flatMap(({ state }) => state?.lostGuards ?? []).find(({ id }) =>
+      id === waits[0].wait.objects[0].id
+    );
     return [
+      ...lost ? [`It was taken at ${mapPlace(lost.place)}.`] : [],
       "Take the lock with a using block, which also releases it after a throw or an early return.",
     ];
   }

@@ -7,7 +7,7 @@ import { runProgram } from "../../testing/programs.ts";
 async function reportedOf(scenes: string[], command: string[]) {
   const { stdout, stderr, code } = await runProgram({
     "main.ts":
-      `import { Mutex, onDeadlock, parallel, parallelMap, RwLock, spawn } from "@skein/skein";
+      `import { Mutex, onDeadlock, parallel, parallelMap, RwLock, Scope, spawn, WorkerPool } from "@skein/skein";
       const reported = new Set();
       onDeadlock((report) => reported.add(+/scene (\\d+)/.exec(report.split("\\n").find((line) => /^It involves/.test(line)))[1]));
       const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
@@ -41,6 +41,9 @@ const HOLDS = [
   (lock: string) => `using _ = await ${lock}.lock();`,
   (lock: string) => `const guard = await ${lock}.lock();`,
 ];
+const SIGNAL = "{ signal: AbortSignal.timeout(1e6) }";
+const POOL =
+  `new WorkerPool("data:text/javascript,export default (a) => void a.lockSync()", { threads: 1 })`;
 const NEVER = "await sleep(1e6);";
 
 systemTest(
@@ -118,6 +121,31 @@ systemTest(
       "// hangs\n using _ = await rw.readLock(); rw.writeLock();\n await rw.readLock();",
       "using _ = await rw.readLock(); rw.writeLock({ timeoutMs: 1e6 }); await rw.readLock();",
     ];
+    const withOthers = [
+      "// hangs\n using _ = await a.lock(); const scope = new Scope(); scope.spawn(needs, a);\n await scope.join();",
+      `// hangs\n using _ = await a.lock(); const pool = ${POOL};\n await pool.run(a);`,
+      `using _ = await a.lock(); const pool = ${POOL};\n await pool.run(a, ${SIGNAL});`,
+      `using _ = await a.lock(); const scope = new Scope(${SIGNAL}); scope.spawn(needs, a);\n await scope.join();`,
+      `await parallel([[a, b], [b, a]], ${SIGNAL}).forEach(async ([first, second]) => {
+        using _ = await first.lock(); await new Promise((resolve) => setTimeout(resolve, 200));
+        await second.lock();
+      });`,
+    ];
+    const dropped = [
+      "// hangs\n await (async () => { await a.lock(); throw 1; })().catch(() => {}); await a.lock();",
+      "// hangs\n await (async () => void await rw.readLock())(); await rw.writeLock();",
+      "// hangs\n await null; (() => void a.lockSync())(); await sleep(1); await a.lock();",
+      `// hangs\n const guard = await a.lock(); await Promise.race([a.lock(), sleep(1)]);
+      guard.release(); await sleep(1); await a.lock();`,
+      "await (async () => { const { release } = await a.lock(); setTimeout(release, 1e6); })(); await a.lock();",
+      `(async () => { using _ = await a.lock(); ${NEVER} })(); await a.lock();`,
+      "using guard = await a.lock(); setTimeout(() => guard.release(), 1e6); await a.lock();",
+    ];
+    const handedOver = [
+      "await spawn((a) => void a.lockSync(), a); setTimeout(() => a.unlock(), 1e6); await a.lock();",
+      "await (async () => void await a.lock())(); setTimeout(() => a.unlock(), 1e6); await a.lock();",
+      "await a.lock(); setTimeout(() => a.unlock(), 1e6);\n await spawn(needs, a);",
+    ];
     const leaks = [
       "// hangs\n await spawn((a) => void a.lockSync(), a); await a.lock();",
       "// hangs\n await spawn((rw) => void rw.readLockSync(), rw); await rw.writeLock();",
@@ -125,7 +153,10 @@ systemTest(
     const mended = [
       "await spawn((a) => void setTimeout((guard) => guard.release(), 1e6, a.lockSync()), a); await a.lock();",
     ];
-    await Promise.all([withThreads, leaks, mended].map((scenes) => assertVerdicts(scenes)));
+    await Promise.all([
+      ...[[...withThreads, ...withOthers], leaks, mended].map((scenes) => assertVerdicts(scenes)),
+      ...[dropped, handedOver].map((scenes) => assertVerdicts(scenes, ["run", "-R"])),
+    ]);
   },
 );
 

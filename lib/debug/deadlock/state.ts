@@ -22,6 +22,7 @@ import { IDLE_MS } from "../../threads/transport/protocol.ts";
 import { type Frame, userFrames } from "../frames.ts";
 import { callsOf } from "./calls.ts";
 import { type HeldUp, heldUpBy } from "./holders.ts";
+import { type LostGuard, lostGuards } from "./lost_guards.ts";
 import { membership } from "./membership.ts";
 
 export interface WaitState {
@@ -34,6 +35,8 @@ export interface WaitState {
   /** Whether it ends, or tries again, at a time of its own. */
   readonly isTimed: boolean;
   readonly hasSignal: boolean;
+  /** Whether the scope, the pool's call or the loop that it is part of has a signal, perhaps on another thread. */
+  readonly mayBeAborted?: boolean;
   /** Whether no other thread has any of its objects. */
   readonly isPrivate: boolean;
   readonly lock?: LockState;
@@ -80,6 +83,7 @@ export interface ThreadState {
   readonly holdings: readonly ReadLocks[];
   /** The locks that it has taken in tasks which were bound to release them, and have ended. */
   readonly ended?: readonly SerialRange[];
+  readonly lostGuards?: readonly LostGuard[];
   /** Whether anything else could make it run, or would once it is no longer blocked. Timers, and the handles of `node:`, are looked for only on suspicion. */
   readonly activity: "some" | "none but perhaps timers" | "none";
   readonly hasPendingOps: boolean;
@@ -108,6 +112,7 @@ export function waitState(call: PendingCall): WaitState {
     isTimed: limits.timeoutMs !== Infinity || deadline !== Infinity ||
       (!lock && call.willRetry === true),
     hasSignal: limits.signal !== undefined,
+    mayBeAborted: limits.cancellable && call.task?.mayBeAborted,
     isPrivate: subjects.length > 0 && subjects.every(({ isShared }) => !isShared),
     lock: lock && {
       holder: lock.holder(),
@@ -231,6 +236,7 @@ export function stateOfThisThread(
     tasks: tasks.slice(0, 2 * maxWaits),
     hasOtherTasks: tasks.length > 2 * maxWaits || loopCounts.waiting > waits.loops.size,
     ended: endedSerials(),
+    lostGuards: lostGuards().slice(0, maxWaits),
     holdings: holdings().slice(0, 2 * maxWaits),
     activity: isActive ? "some" : isSuspected ? "none" : "none but perhaps timers",
     hasPendingOps: hasOps,

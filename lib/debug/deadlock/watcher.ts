@@ -17,6 +17,7 @@ import { captureSite } from "../../support/stack.ts";
 import { userFrames } from "../frames.ts";
 import { type Deadlock, findDeadlocks, type StuckWait } from "./deadlock.ts";
 import type { Picture } from "./picture.ts";
+import { unlockingInProgram } from "./program_text.ts";
 import { membership, type Watcher } from "./membership.ts";
 import {
   ASKED_AT,
@@ -163,6 +164,7 @@ class DeadlockWatcher implements Watcher {
       isWhole: registry.words[IS_PARTIAL] === 0,
       hasDied: (threadId) => registry.hasDied(threadId),
       hasEnded: (threadId) => registry.hasEnded(threadId),
+      handsOver: (place) => unlockingInProgram(place?.replace(/:\d+:\d+$/, "")).has("by others"),
     };
   }
 

@@ -61,6 +61,8 @@ export class Runner {
   limit = 1;
   pending = 0;
   awaitedLoop: AwaitedLoop | undefined;
+  /** Whether a signal or a timeout can end the loop. */
+  hasSignal: boolean = currentTask()?.mayBeAborted ?? false;
   /** Whether an item has had to be waited for. */
   hasWaited = false;
   /** That of the first item that failed, once all before it have taken effect. */
@@ -113,7 +115,7 @@ export class Runner {
       const loop = to - from < INLINE_FROM
         ? this.#slowLoop ??= callingLoop(chain, work)
         : this.#quickLoop ??= inliningLoop(chain, work);
-      const task = Task.within(this.#parent, this.awaitedLoop);
+      const task = this.#newTask();
       const outer = enterTask(task);
       try {
         index = loop(from, to, state, work);
@@ -129,7 +131,7 @@ export class Runner {
       this.#start(index++, task);
     }
     while (index < to && this.canStart) {
-      this.#start(index++, Task.within(this.#parent, this.awaitedLoop));
+      this.#start(index++, this.#newTask());
     }
     return index;
   }
@@ -147,6 +149,12 @@ export class Runner {
     state.output[state.count++] = state.total;
     state.total = NO_TOTAL;
     state.blockEnd = 0;
+  }
+
+  #newTask(): Task {
+    const task = Task.within(this.#parent, this.awaitedLoop);
+    task.hasSignal = this.hasSignal;
+    return task;
   }
 
   #start(index: number, task: Task): void {

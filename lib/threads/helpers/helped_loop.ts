@@ -185,6 +185,7 @@ export class HelpedLoop {
     if (overlap !== undefined || from >= limit[0]) return done;
     // The loop's end cancels the task, so an item that blocks in one of Skein's calls ends too.
     const task = new Task(stop);
+    task.hasSignal = this.setup.hasSignal;
     const output = newOutput(chain, to - from);
     const runner = runAsTask(
       task,

@@ -22,6 +22,8 @@ export interface Setup {
   readonly id: string;
   /** Its id in deadlock reports, if a holder of a lock may be awaiting it. */
   readonly awaitedId: string | undefined;
+  /** Whether a signal or a timeout can end it, so that its items' waits are no deadlock. */
+  readonly hasSignal: boolean;
   readonly chain: Chain;
   readonly argCount: number;
   /** The name of one of Skein's own jobs, in the place of the functions. Nothing of a job is checked. */

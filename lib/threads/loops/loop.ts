@@ -57,6 +57,7 @@ class Loop implements LoopParts {
       "total" in call ? call.total : NO_TOTAL,
       this.pacer.wake,
     );
+    this.runner.hasSignal ||= options.signal !== undefined;
     this.planner = new Planner(call, feed, this.runner);
     this.#sharer = new Sharer(this);
     this.#reader = feed.isStream ? new StreamReader(this, this.#sharer) : undefined;

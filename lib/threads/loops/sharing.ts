@@ -63,6 +63,7 @@ export class Sharing {
     const setup = this.setup = {
       id: `${uniqueId()} ${performance.now()}`,
       awaitedId: planner.runner.awaitedLoop?.id,
+      hasSignal: planner.runner.hasSignal,
       chain,
       argCount: work.args.length,
       job: job?.name,

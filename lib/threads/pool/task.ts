@@ -1,3 +1,4 @@
+import type { AwaitedCall } from "../../core/waiting/awaited.ts";
 import { sampleSite } from "../../core/waiting/site.ts";
 import type { Message } from "../../send/values/serialise.ts";
 import type { ListNode } from "../../support/linked_list.ts";
@@ -18,6 +19,8 @@ export class PoolTask implements ThreadRequest, ListNode<PoolTask> {
   next: PoolTask | undefined = undefined;
   transfer: Transferable[] | undefined = undefined;
   timeoutMs = 0;
+  hasSignal = false;
+  awaited: AwaitedCall | undefined = undefined;
   readonly site: Site | undefined = sampleSite();
   /** Only a task of `pool.each` has this. It is for one thread, and never goes to another. */
   message: Message | undefined = undefined;

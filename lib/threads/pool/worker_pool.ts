@@ -1,6 +1,7 @@
 import { ClosedError } from "../../core/errors.ts";
 import { cancellation, checkCancelled } from "../../core/task.ts";
 import { threadCount } from "../../core/thread_count.ts";
+import { AwaitedCall } from "../../core/waiting/awaited.ts";
 import { cancelTimer } from "../../core/waiting/wait_options.ts";
 import type { Source } from "../../sync/stream/source.ts";
 import { hasTransfer, TRANSFER_LIST } from "../../send/values/transfer.ts";
@@ -12,7 +13,7 @@ import {
   MAX_INT32,
   throwTypeError,
 } from "../../support/check.ts";
-import { CALL, RUN } from "../transport/protocol.ts";
+import { CALL, type RequestKind, RUN } from "../transport/protocol.ts";
 import { Dispatcher } from "./dispatcher.ts";
 import { mapSource } from "./map.ts";
 import { SignalWatch } from "./signals.ts";
@@ -139,11 +140,7 @@ export class WorkerPool<In = unknown, Out = unknown> implements AsyncDisposable 
   static of<Module>(module: URL | string, options: WorkerPoolOptions = {}): TypedPool<Module> {
     const pool: WorkerPool = Reflect.construct(WorkerPool, [module, options, BY_NAME]);
     const callsWith = (options?: TaskOptions): Calls<Module> =>
-      callsOf((request) =>
-        new Promise((resolve, reject) =>
-          pool.#submit(new PoolTask(CALL, request, resolve, reject), options)
-        )
-      );
+      callsOf((request) => pool.#call(CALL, request, options, request[0] as string));
     const each = callsOf((request) =>
       Promise.try(() => {
         pool.#checkOpen();
@@ -180,9 +177,7 @@ export class WorkerPool<In = unknown, Out = unknown> implements AsyncDisposable 
    * ```
    */
   run(input: In, options?: TaskOptions): Promise<Out> {
-    return new Promise<unknown>((resolve, reject) => {
-      this.#submit(new PoolTask(RUN, input, resolve, reject), options);
-    }) as Promise<Out>;
+    return this.#call(RUN, input, options, "run") as Promise<Out>;
   }
 
   /**
@@ -298,6 +293,22 @@ export class WorkerPool<In = unknown, Out = unknown> implements AsyncDisposable 
     if (this.#dispatcher.broken) throw this.#dispatcher.broken;
   }
 
+  /** `name` is that of the function that the user has called. */
+  #call(
+    kind: RequestKind,
+    value: unknown,
+    options: TaskOptions | undefined,
+    name: string,
+  ): Promise<unknown> {
+    const awaited = AwaitedCall.begin(name);
+    const result = new Promise((resolve, reject) => {
+      const task = new PoolTask(kind, value, resolve, reject);
+      task.awaited = awaited;
+      this.#submit(task, options);
+    });
+    return awaited?.follow(result) ?? result;
+  }
+
   #submit(task: PoolTask, options: TaskOptions | undefined): void {
     const signal = options === undefined ? undefined : applyOptions(task, options);
     this.#checkOpen();
@@ -314,6 +325,7 @@ function applyOptions(task: PoolTask, options: TaskOptions): AbortSignal | undef
   const timeoutMs = checkDuration("timeoutMs", options.timeoutMs ?? Infinity);
   signal?.throwIfAborted();
   if (timeoutMs <= MAX_INT32) task.timeoutMs = Math.max(1, Math.ceil(timeoutMs));
+  task.hasSignal = signal !== undefined;
   if (transfer?.length) task.transfer = [...transfer];
   return signal;
 }

@@ -46,6 +46,7 @@ export class SpawnJob implements ThreadRequest {
   id = 0;
   /** The task that spawned it, with which it is cancelled. */
   readonly parent: Task | undefined = currentTask();
+  hasSignal: boolean = this.parent?.mayBeAborted ?? false;
   subjects: readonly Subject[] = [];
   expectations: Expectation[] = [];
   site: Site | undefined = sampleSite();

@@ -1,5 +1,6 @@
 import { ClosedError } from "../../core/errors.ts";
 import { currentTask } from "../../core/task.ts";
+import { AwaitedCall } from "../../core/waiting/awaited.ts";
 import { offAbort, onAbort } from "../../support/abort.ts";
 import { checkBound, checkOptions } from "../../support/check.ts";
 import { Deque } from "../../support/deque.ts";
@@ -139,6 +140,7 @@ export class Scope implements AsyncDisposable {
     Promise.prototype.then.call(outcome, undefined, () => {});
     try {
       const child = { job: SpawnJob.of(fn, args, Scope.prototype.spawn), outcome, resolve, reject };
+      child.job.hasSignal ||= this.#outer !== undefined;
       if (this.signal.aborted) reject(this.#abortError());
       else if (this.#running.size < this.#limit) this.#start(child);
       else {
@@ -159,7 +161,14 @@ export class Scope implements AsyncDisposable {
    *
    * @throws {unknown} The first failure, or else the reason for which the scope was cancelled.
    */
-  async join(): Promise<void> {
+  join(): Promise<void> {
+    const awaited = AwaitedCall.begin("join");
+    if (awaited === undefined) return this.#join();
+    for (const job of this.#running) job.awaited = awaited;
+    return awaited.follow(this.#join());
+  }
+
+  async #join(): Promise<void> {
     this.#joins++;
     await this.#allEnded();
     this.#joins--;

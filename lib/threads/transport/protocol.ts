@@ -19,7 +19,7 @@ import { threadGlobal } from "../../core/thread.ts";
 import { type CloneLimits, CloneWriter } from "../../send/codec/clone_writer.ts";
 import { allocateRing, type Payload, SMALL_RECORD_BYTES } from "./record_ring.ts";
 
-/** What the parent asks a thread to do. The record's `extra` word is a timeout in ms, or 0. */
+/** What the parent asks a thread to do. The record's `extra` word is a timeout in ms, `HAS_SIGNAL`, or 0. */
 export type RequestKind = typeof RUN | typeof CALL | typeof SPAWN;
 /** Call the module's default export. Value: its input. */
 export const RUN = 1;
@@ -28,6 +28,8 @@ export const CALL = 2;
 
 /** Call a function. Value: `[fn, ...args]`, where a self-contained function may be just its code. */
 export const SPAWN = 3;
+/** The task has no timeout, but may be aborted. */
+export const HAS_SIGNAL = -1;
 
 /** What a thread tells its parent. No number is also a `RequestKind`. */
 export type ReportKind =

@@ -247,7 +247,8 @@ export class TaskRunner {
     const task = this.#task = new Task(this.#claims.words, id & protocol.CLAIM_MASK, -id);
     this.#refusesFunctions = kind === protocol.RUN;
     lastTask.begin();
-    if (timeoutMs === 0) return;
+    task.hasSignal = timeoutMs === protocol.HAS_SIGNAL;
+    if (timeoutMs <= 0) return;
     loadWatchdog();
     task.deadline = performance.now() + timeoutMs;
     this.#reporter.note(protocol.STARTED, id);

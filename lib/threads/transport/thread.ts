@@ -32,6 +32,8 @@ export interface ThreadRequest {
   message?: Message;
   /** In whole milliseconds, or 0 for none. */
   readonly timeoutMs: number;
+  /** Whether a signal can abort it, so that its waits are no deadlock. */
+  readonly hasSignal: boolean;
   /** If it has this, sending it notes here the Skein objects in its value. */
   subjects?: readonly Subject[];
   /** Where the user made it. */
@@ -230,7 +232,8 @@ export class Thread<Job extends ThreadRequest> {
     this.load++;
     // The claim before the record: the thread tries to claim the task as soon as it sees the record.
     this.claims.offer(id);
-    this.#requests.write(task.kind, id, task.timeoutMs, payload);
+    const limit = task.timeoutMs || (task.hasSignal ? protocol.HAS_SIGNAL : 0);
+    this.#requests.write(task.kind, id, limit, payload);
     this.#event.wake();
   }
 
