@@ -3,6 +3,7 @@
  * calls `hooks.name?.(...)`, which costs one read while nobody listens.
  */
 import type { Site } from "../support/stack.ts";
+import type { Subject } from "./subject.ts";
 import { threadGlobal } from "./thread.ts";
 import type { AwaitedCall } from "./waiting/awaited.ts";
 import type { PendingCall } from "./waiting/call.ts";
@@ -35,6 +36,8 @@ export interface Hooks {
   waitEnded(call: PendingCall): void;
   /** Called regularly while this thread waits, with the call that blocks it, if one does. */
   stillWaiting(blocked: PendingCall | undefined): void;
+  /** The async calls that wait for `subjects` try again when `timer` fires. */
+  willRetry(subjects: readonly Subject[], timer: unknown): void;
   /** Whether the thread has no task. */
   idle(isIdle: boolean): void;
   spent(activity: Activity, began: number): void;

@@ -228,7 +228,8 @@ export class Explorer<Shared> implements Disposable {
   async #isDueToWatching(failure: Failure, text: string): Promise<boolean> {
     const { name } = Object(failure.options?.cause);
     const mayBe = this.#memory.counters[schedule.WAS_INSPECTED] === 1 ||
-      (failure.kind === "threw" && /^(TypeError|DataCloneError)$/.test(name));
+      (failure.kind === "threw" &&
+        (/^(TypeError|DataCloneError)$/.test(name) || this.#isSameUnwatched()));
     const watching = this.#watching;
     if (!mayBe || failure.kind === "race" || watching === "nothing" || this.#snapshot.hasGrown) {
       return false;
@@ -250,6 +251,12 @@ export class Explorer<Shared> implements Disposable {
       console.error(`explore cannot look for data races here: ${doubt}`);
     }
     return true;
+  }
+
+  /** Whether there are proxies, and a schedule has the same choices without them. */
+  #isSameUnwatched(): boolean {
+    return this.#watching === "users' arrays" && this.#usersBuffers.length > 0 &&
+      !this.#memory.uses.includes(schedule.ATOMICALLY | schedule.PLAINLY);
   }
 
   async #judge(ending: number): Promise<Failure | undefined> {

@@ -76,12 +76,23 @@ export const SIGNS_OF_LIFE = 14;
 export const WAS_INSPECTED = 15;
 /** As bits: the threads whose functions have ended, and that wait for what those left behind. */
 export const LINGERING = 16;
+/** How often in a row the clock has jumped only for a waiter to look at its lock again. */
+const IDLE_POLLS = 17;
+/**
+ * A waiter behind another's claim on a lock keeps asking whether that one is alive. Two polls remove a dead claim, so
+ * after this many for each thread, further ones would change nothing, and the clock jumps past them.
+ */
+const POLLS_A_THREAD = 3;
 
 const NO_BATON = 0;
 export const GO = 1;
 export const QUIT = 2;
 /** Asks a waiting thread to say what it waits for. */
 export const DESCRIBE = 3;
+
+/** How a word of the user's has been touched. */
+export const ATOMICALLY = 1;
+export const PLAINLY = 2;
 
 export const EVENT_FIELDS = 4;
 const MAX_EVENTS = 2 ** 21;
@@ -100,6 +111,8 @@ export interface ScheduleMemory {
   readonly changesSeen: Int32Array;
   /** For each thread, the deadline of what it waits for. The clock comes last. */
   readonly times: Float64Array;
+  /** The same, if it did not poll a lock. */
+  readonly timesBesidesPolls: Float64Array;
   /** For each choice: what was chosen; as bits, what could have been, and what is costly; and the events before. */
   readonly chosen: Int32Array;
   readonly options: Int32Array;
@@ -129,6 +142,7 @@ export function allocateSchedule(threads: number, maxSteps: number): ScheduleMem
     notified: sharedWords(2 * MAX_THREADS),
     changesSeen: sharedWords(MAX_THREADS),
     times: floats(MAX_THREADS + 1),
+    timesBesidesPolls: floats(MAX_THREADS),
     chosen: sharedWords(choices),
     options: sharedWords(choices),
     costly: sharedWords(choices),
@@ -180,8 +194,10 @@ export class Scheduler {
 
   /** Who goes after `current`. If it `yields`, that is anyone else who can, and to go on is costly. */
   choose(current: number, manner: "goes on" | "yields"): number {
-    const { counters, status, times } = this.memory;
+    const { counters, status, timesBesidesPolls } = this.memory;
     const threads = counters[THREADS];
+    const arePollsIdle = counters[IDLE_POLLS] > POLLS_A_THREAD * threads;
+    const times = arePollsIdle ? timesBesidesPolls : this.memory.times;
     let enabled = 0;
     let sleeping = 0;
     let firstDeadline = Infinity;
@@ -205,8 +221,16 @@ export class Scheduler {
     while (!(free >> usual & 1)) usual = (usual + 1) % threads;
     const choice = this.pick(all, all & ~free, usual);
     if (choice < 0) return this.end(DIVERGED);
-    if (sleeping >> choice & 1) this.advance(times[choice]);
+    if ((sleeping >> choice & 1) === 0) return choice;
+    if (times[choice] === timesBesidesPolls[choice]) this.noteProgress();
+    else if (isAllAsleep) counters[IDLE_POLLS]++;
+    this.advance(times[choice]);
     return choice;
+  }
+
+  /** Something has happened that may let a poll succeed. */
+  noteProgress(): void {
+    this.memory.counters[IDLE_POLLS] = 0;
   }
 
   /** When nothing can happen any more. A thread that only lingers is woken to no event, and so finishes. */

@@ -1,6 +1,8 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { parallel, parallelFor, Queue, RwLock, sharedArray } from "../../mod.ts";
+import * as timers from "node:timers";
+import { types } from "node:util";
+import { parallel, parallelFor, Queue, RwLock, Semaphore, sharedArray } from "../../mod.ts";
 import { systemTest, test } from "../testing/harness.ts";
 import { explore, ExploreError, type ExploreOptions } from "./mod.ts";
 
@@ -121,7 +123,7 @@ test("a read guard that is held across an await deadlocks behind a writer", asyn
   const write = async (lock: RwLock) => (await lock.writeLock()).release();
   await assert.rejects(explore({ setup: () => new RwLock(), threads: [read, write] }), {
     kind: "deadlock",
-    message: /second one/,
+    message: /nothing is left that could end the waiting[^]*second one/,
   });
 });
 
@@ -145,5 +147,61 @@ test("a failure that needs a switch between plain accesses is not put down to wa
       check: (_, [, seen]) => seen === 7,
     }),
     "check",
+  );
+});
+
+test("a waiter behind another's claim waits as long as it must, in few steps", async () => {
+  const hold = async (permits: Semaphore) => {
+    using _ = await permits.acquire();
+    await new Promise((resolve) => setTimeout(resolve, 3_600_000));
+  };
+  const pairs = [
+    [
+      (permits: Semaphore) => permits.acquireSync(2).release(),
+      (permits: Semaphore) => permits.acquireSync().release(),
+    ],
+    [
+      async (permits: Semaphore) => (await permits.acquire(2)).release(),
+      async (permits: Semaphore) => (await permits.acquire()).release(),
+    ],
+  ];
+  for (const pair of pairs) {
+    const setup = () => new Semaphore({ permits: 2 });
+    assert.equal(await verdictOf({ setup, threads: [hold, ...pair], preemptions: 0 }), "complete");
+  }
+});
+
+test("a race is found through a clone, a buffer's slice, and a write of equal bytes", async () => {
+  const write = (array: Int32Array) => void (array[0] = 1);
+  const readers = [
+    (array: Int32Array) => structuredClone(array)[0],
+    (array: Int32Array) => new Int32Array(structuredClone(array.buffer))[0],
+    (array: Int32Array) => void array.buffer.slice(0, 4),
+    (array: Int32Array) => void globalThis.Buffer.from(array.buffer).write("\x01"),
+    (array: Int32Array) => void globalThis.Buffer.from(array.buffer).fill(0, 1, 2),
+  ];
+  for (const other of readers) {
+    assert.equal(await verdictOf({ setup: words, threads: [write, other] }), "race", `${other}`);
+  }
+});
+
+test("work that was not awaited ends before the check, and a watchdog is not blamed", async () => {
+  const hash = (array: Int32Array) =>
+    void crypto.subtle.digest("SHA-256", new Uint8Array(1e6)).then(() => Atomics.add(array, 0, 1));
+  const check = (array: Int32Array) => array[0] === 1;
+  assert.equal(await verdictOf({ setup: words, threads: [hash], check }), "complete");
+  const watchdog = () => void setTimeout(() => JSON.parse("{"), 60_000).unref();
+  assert.match(await verdictOf({ setup: words, threads: [watchdog] }), /unreferenced timer/);
+  assert.equal(await verdictOf({ setup: words, threads: [() => Deno.exit(1)] }), "threw");
+});
+
+systemTest("node:timers and node:util/types are named as the cause, and not blamed", async () => {
+  const later = (array: Int32Array) => void timers.setTimeout(() => Atomics.add(array, 0, 1), 5);
+  const check = (array: Int32Array) => array[0] === 1;
+  assert.match(await verdictOf({ setup: words, threads: [later], check }), /real time/);
+  const isTyped = (array: Int32Array) => assert.ok(types.isInt32Array(array));
+  assert.match(
+    await verdictOf({ setup: words, threads: [isTyped], races: false }),
+    /could not be watched/,
   );
 });

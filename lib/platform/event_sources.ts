@@ -115,3 +115,8 @@ export function hasTimers(own: OwnTimers, state: number): boolean {
   };
   return lastCount.hasTimers;
 }
+
+/** Whether a timer is pending that keeps the process alive. */
+export function hasReferencedTimer(): boolean {
+  return globalThis.process.getActiveResourcesInfo().includes("Timeout");
+}

@@ -22,6 +22,7 @@
  */
 import { MAX_INT32 } from "../../support/check.ts";
 import { LinkedList, type ListNode } from "../../support/linked_list.ts";
+import { hooks } from "../hooks.ts";
 import type { Subject } from "../subject.ts";
 import { cancellation, checkCancelled, currentTask, runAsTask } from "../task.ts";
 import { loadWord } from "../thread.ts";
@@ -266,6 +267,7 @@ export class EventCount {
     if (delayMs === Infinity) return;
     this.#timerMs = Math.min(Math.ceil(delayMs), MAX_INT32);
     this.#timer = setTimeout(() => this.serveWaiters(), this.#timerMs);
+    hooks.willRetry?.(this.subjects, this.#timer);
   }
 
   /** Arranges for `#onWake` to run at the next wake-up. Returns false if it has come already. */

@@ -1,8 +1,9 @@
 /** The timers and async waits of an explored thread, and the choice of which ends first. */
 import { hasOutsideWork } from "../../debug/deadlock/state.ts";
+import { hasReferencedTimer } from "../../platform/event_sources.ts";
 import { realNow } from "../../support/clock.ts";
 import { nextTurn } from "../../support/event_loop.ts";
-import { DROPPED_TIMERS } from "../gaps.ts";
+import { DROPPED_TIMERS, REAL_TIMERS } from "../gaps.ts";
 import type { VirtualThread } from "./virtual_thread.ts";
 import * as schedule from "../scheduler.ts";
 
@@ -15,6 +16,8 @@ export interface Pending {
   readonly isBackground?: boolean;
   /** Whether it is to fire even if the thread's function has ended. */
   readonly isKept?: boolean;
+  /** See `markAsPoll`. */
+  readonly isPoll?: boolean;
   fire(how: "ok" | "timed-out"): unknown;
 }
 
@@ -33,6 +36,9 @@ export class VirtualEventLoop {
   readonly #pending = new Map<number, Pending>();
   readonly #refuse: (what: string) => never;
   #lastId = 0;
+  #isLingering = false;
+  /** Once a real timer has outlasted its function for too long, none is waited for again. */
+  #awaitsRealTimers = true;
 
   constructor(thread: VirtualThread, refuse: (what: string) => never) {
     this.#thread = thread;
@@ -41,6 +47,17 @@ export class VirtualEventLoop {
 
   reset(): void {
     this.#pending.clear();
+    this.#isLingering = false;
+  }
+
+  /** Whether the thread's function has ended. */
+  get isLingering(): boolean {
+    return this.#isLingering;
+  }
+
+  /** Says that a timer only makes a waiter for a lock look again. */
+  markAsPoll(id: number): void {
+    this.#pending.set(id, { ...this.#pending.get(id)!, isPoll: true });
   }
 
   newId(): number {
@@ -60,8 +77,9 @@ export class VirtualEventLoop {
   async linger(hasWaits: () => boolean): Promise<void> {
     const { counters } = this.#thread.memory;
     counters[schedule.LINGERING] |= 1 << this.#thread.number;
+    this.#isLingering = true;
     for (let fired = 0;; fired++) {
-      await this.#awaitOutsideWork(() => !hasOutsideWork());
+      if (this.#hasOutsideWork()) await this.#awaitOutsideWork(() => !this.#hasOutsideWork());
       if (!hasWaits() && !this.#pending.values().some(({ isKept }) => isKept)) return;
       if (fired === MAX_LINGERING_EVENTS) return this.#thread.noteGap(DROPPED_TIMERS);
       this.#thread.count();
@@ -78,7 +96,7 @@ export class VirtualEventLoop {
     const isOver = (): boolean => isSettled && !isOwed();
     while (true) {
       await new Promise<void>(nextTurn);
-      if (!isOver() && (!this.#hasOwnPending || hasOutsideWork())) {
+      if (!isOver() && (!this.#hasOwnPending || this.#hasOutsideWork())) {
         await this.#awaitOutsideWork(isOver);
       }
       if (isOver()) return result;
@@ -91,18 +109,29 @@ export class VirtualEventLoop {
     return this.#pending.values().some(({ isBackground }) => !isBackground);
   }
 
+  #hasOutsideWork(): boolean {
+    if (!hasReferencedTimer()) return hasOutsideWork();
+    this.#thread.noteGap(REAL_TIMERS);
+    return this.#awaitsRealTimers || !this.#isLingering || hasOutsideWork();
+  }
+
   /** Work that is not the scheduler's ends within the thread's step. */
   async #awaitOutsideWork(isOver: () => boolean): Promise<void> {
     const began = realNow();
     for (let turns = 0; !isOver(); turns++) {
       const waitedMs = realNow() - began;
-      if (hasOutsideWork()) {
-        if (waitedMs > MAX_OUTSIDE_MS) {
-          this.#refuse("I/O, a Worker or a listener that does not end");
-        }
-      } else if (this.#hasOwnPending || waitedMs > MAX_UNSEEN_MS) return;
+      if (!this.#hasOutsideWork()) {
+        if (this.#hasOwnPending || waitedMs > MAX_UNSEEN_MS) return;
+      } else if (waitedMs > MAX_OUTSIDE_MS) {
+        if (hasOutsideWork()) this.#refuse("I/O, a Worker or a listener that does not end");
+        if (!this.#isLingering) this.#refuse("a long timer of node:timers");
+        this.#awaitsRealTimers = false;
+      }
       this.#thread.memory.counters[schedule.SIGNS_OF_LIFE]++;
-      await new Promise<void>(turns < 20 ? nextTurn : (resolve) => realTimeout(resolve, 1));
+      if (turns >= 20) await new Promise((resolve) => realTimeout(resolve, 1));
+      // Work can end in the very turn that resumes this, and then what awaits it has yet to run.
+      await new Promise<void>(nextTurn);
+      if (!this.#hasOutsideWork()) await new Promise<void>(nextTurn);
     }
   }
 
@@ -115,7 +144,12 @@ export class VirtualEventLoop {
     const wasNotified = pending.values().some(isNotified);
     notified[2 * thread.number + 1] = Number(wasNotified);
     if (thread.isTraced && !wasNotified) thread.trace("waits", { isStatus: true });
-    thread.block(schedule.IDLE, Math.min(...pending.values().map(({ deadline }) => deadline)));
+    let [first, firstBesidesPolls] = [Infinity, Infinity];
+    for (const { deadline, isPoll } of pending.values()) {
+      first = Math.min(first, deadline);
+      if (!isPoll) firstBesidesPolls = Math.min(firstBesidesPolls, deadline);
+    }
+    thread.block(schedule.IDLE, first, firstBesidesPolls);
     const woken = [...pending].filter(([, each]) => isNotified(each));
     // A timer fires after every one that was set before it and is no longer. Any other order can happen.
     let shortestMs = Infinity;
@@ -137,6 +171,7 @@ export class VirtualEventLoop {
       });
     }
     pending.delete(id);
+    if (how === "timed-out" && !next.isPoll) thread.scheduler.noteProgress();
     if (next.waiter !== undefined) thread.waiters.remove(next.waiter);
     return next.fire(how);
   }

@@ -1,5 +1,6 @@
 /** A real thread's part in one exploration: it runs its function once in each schedule. */
 import { addHooks, type Hooks } from "../../core/hooks.ts";
+import type { Subject } from "../../core/subject.ts";
 import { forgetAllTasks } from "../../core/task.ts";
 import { thisThread } from "../../core/thread.ts";
 import type { PendingCall } from "../../core/waiting/call.ts";
@@ -26,9 +27,16 @@ import * as schedule from "../scheduler.ts";
 
 const RESULT_LIMITS = { maxBytes: schedule.RESULT_BYTES, maxDepth: 100, exact: false };
 
+/** Such a wait sets a time of its own only to poll: see `permits.ts`. */
+function isForPermits([subject]: readonly Subject[]): boolean {
+  return /^(Mutex|RwLock|Semaphore)$/.test(subject?.identity.kind);
+}
+
 export class Participant {
   /** The call that blocks the thread, if one does. */
   #blocked: PendingCall | undefined;
+  /** By the virtual clock. */
+  #blockedAt = 0;
   readonly children: Children;
   readonly #order: StartMessage;
   readonly #thread: VirtualThread;
@@ -52,6 +60,11 @@ export class Participant {
       refuse,
       () => this.#blocked,
     );
+    this.#atomics.besidesPolls = (deadline) => {
+      const call = this.#blocked;
+      if (call === undefined || !isForPermits(call.subjects)) return deadline;
+      return Math.max(deadline, this.#blockedAt + call.limits.timeoutMs);
+    };
     this.#thread.describe = () =>
       post({ state: this.peek(() => this.#state()), thread: order.thread });
   }
@@ -113,8 +126,16 @@ export class Participant {
   #hooks(): Partial<Hooks> {
     const { shared } = this.#atomics;
     return {
-      waitBegan: (call) => void (call.settlers === undefined && (this.#blocked = call)),
-      waitEnded: (call) => void (call === this.#blocked && (this.#blocked = undefined)),
+      waitBegan: (call) => {
+        if (call.settlers !== undefined) return;
+        [this.#blocked, this.#blockedAt] = [call, this.#thread.scheduler.now];
+      },
+      waitEnded: (call) => {
+        if (call === this.#blocked) this.#blocked = undefined;
+        this.#thread.scheduler.noteProgress();
+      },
+      willRetry: (subjects, timer) =>
+        void (isForPermits(subjects) && this.#loop.markAsPoll(Number(timer))),
       threadStarting: () => this.refuse("a WorkerPool"),
       bufferMade: (buffer) => shared.noteOwn(buffer),
       isSimulated: () => true,
@@ -148,6 +169,9 @@ export class Participant {
       new Proxy(Worker, { construct: () => this.refuse("a Worker") }),
     );
     replace(world, globalThis, "close", () => void (this.#isClosed = true));
+    replace(world, Deno, "exit", (code = 0) => {
+      throw new Error(`Deno.exit(${code})`);
+    });
     const onStray = (event: PromiseRejectionEvent): void => {
       event.preventDefault();
       this.#strays.push(event.reason);

@@ -1,8 +1,9 @@
 /** `setTimeout` and its kin, on an explored thread's virtual event loop. */
 import { MAX_INT32 } from "../../support/check.ts";
+import { UNREFERENCED_THROW } from "../gaps.ts";
 import { replace } from "../virtual_clock.ts";
 import type { VirtualEventLoop } from "./event_loop.ts";
-import type { VirtualThread } from "./virtual_thread.ts";
+import { DISMISSED, type VirtualThread } from "./virtual_thread.ts";
 
 type Callback = (...args: unknown[]) => void;
 
@@ -29,7 +30,7 @@ class VirtualTimer {
   }
 
   refresh(): this {
-    const { fire, delayMs, repeats, isWeak } = this.plan;
+    const { delayMs, isWeak } = this.plan;
     // The longest timer only keeps a process alive. Firing it would hide a lost wake-up.
     const deadline = delayMs >= MAX_INT32 ? Infinity : this.thread.deadlineIn(delayMs);
     const isKept = !isWeak && deadline !== Infinity;
@@ -37,9 +38,20 @@ class VirtualTimer {
       deadline,
       delayMs,
       isKept,
-      fire: () => void (repeats && this.refresh(), fire()),
+      fire: () => this.#fire(),
     }, this.#id);
     return this;
+  }
+
+  #fire(): void {
+    if (this.plan.repeats) this.refresh();
+    try {
+      this.plan.fire();
+    } catch (error) {
+      // Such as a watchdog, which a real process would not have waited for.
+      if (this.#hasRef || !this.loop.isLingering || error === DISMISSED) throw error;
+      this.thread.noteGap(UNREFERENCED_THROW);
+    }
   }
 
   ref(): this {

@@ -3,6 +3,7 @@ import { ATOMIC, CHANGES_WORD, LOCAL, PLAIN, RELEASES, WRITES } from "../events.
 import type { Watching } from "../messages.ts";
 import { placeOf } from "../races.ts";
 import * as schedule from "../scheduler.ts";
+import { ATOMICALLY, PLAINLY } from "../scheduler.ts";
 import { replace } from "../virtual_clock.ts";
 import type { VirtualEventLoop } from "./event_loop.ts";
 import type { VirtualThread } from "./virtual_thread.ts";
@@ -24,9 +25,6 @@ const OPERATIONS = [
 ] as const;
 const [WAIT, WAIT_ASYNC, NOTIFY, READ, WRITE] = [9, 10, 11, 12, 13];
 
-/** How a word of the user's has been touched. */
-const ATOMICALLY = 1;
-const PLAINLY = 2;
 /** A thread that reads one word this often in a row is waiting for it to change. */
 const MAX_SAME_READS = 100_000;
 
@@ -37,6 +35,8 @@ export class VirtualAtomics {
   isPeeking = false;
   /** Ends a blocking wait of Skein's at once, for a thread that has been cancelled. It is asked in the wait's step. */
   isInterrupted: () => boolean = () => false;
+  /** When a blocking wait of Skein's that sleeps until `deadline` would end, if it did not poll a lock. */
+  besidesPolls: (deadline: number) => number = (deadline) => deadline;
   /** The index that a blocking wait of the user's is for. */
   waitsAt: number | undefined;
   readonly #thread: VirtualThread;
@@ -203,7 +203,7 @@ export class VirtualAtomics {
     this.waitsAt = index;
     do {
       notified[2 * thread.number] = 0;
-      thread.block(schedule.BLOCKED, deadline);
+      thread.block(schedule.BLOCKED, deadline, isUsers ? deadline : this.besidesPolls(deadline));
     } while (isUsers && !thread.waiters.isNotified(waiter) && thread.scheduler.now < deadline);
     this.waitsAt = undefined;
     const how = thread.waiters.isNotified(waiter) ? "ok" : "timed-out";

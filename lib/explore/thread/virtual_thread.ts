@@ -104,11 +104,13 @@ export class VirtualThread {
     return choice;
   }
 
-  block(status: schedule.ThreadStatus, deadline: number): void {
+  /** `besidesPolls` is the deadline if it did not look at a lock again and again. */
+  block(status: schedule.ThreadStatus, deadline: number, besidesPolls = deadline): void {
     this.#spinRule.leave();
     this.#clockReads = 0;
     this.memory.status[this.number] = status;
     this.memory.times[this.number] = deadline;
+    this.memory.timesBesidesPolls[this.number] = besidesPolls;
     this.events.add(LOCAL, status);
     this.#chooseWhoGoesOn();
     this.memory.status[this.number] = schedule.RUNNABLE;

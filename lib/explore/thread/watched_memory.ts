@@ -31,6 +31,7 @@ const BUFFER_READS = /^(toString|toJSON|equals|compare|indexOf|lastIndexOf|inclu
 const BUFFER_NUMBERS = /^(read|write)(Big)?(U?[Ii]nt|Float|Double)/;
 
 const { isView } = ArrayBuffer;
+const RealBytes = Uint8Array;
 const BUILT_IN_PROTOTYPES = new Set<unknown>(
   VIEW_CLASSES.map((name) => Reflect.get(globalThis, name)?.prototype),
 );
@@ -147,23 +148,51 @@ export class WatchedMemory {
       return result;
     });
     replace(undo, ArrayBuffer, "isView", (value: unknown) => isView(this.unwrap(value)));
-    for (
-      const [owner, name] of [[TextDecoder.prototype, "decode"], [
-        globalThis,
-        "structuredClone",
-      ]] as const
-    ) {
-      const native = Reflect.get(owner, name);
-      const read = (value: unknown): unknown => this.#readWhole(value);
-      replace(
-        undo,
-        owner,
-        name,
-        function (this: unknown, first: unknown, ...rest: unknown[]): unknown {
-          return native.call(this, read(first), ...rest);
-        },
-      );
-    }
+    this.#watchReaders(undo);
+  }
+
+  /** The built-in functions that read or copy shared memory, and take no proxy. */
+  #watchReaders(undo: DisposableStack): void {
+    const [{ decode }, { slice }, clone] = [
+      TextDecoder.prototype,
+      SharedArrayBuffer.prototype,
+      structuredClone,
+    ];
+    const read = (value: unknown): View => this.#readWhole(value);
+    replace(
+      undo,
+      TextDecoder.prototype,
+      "decode",
+      function (this: TextDecoder, bytes: unknown, options?: TextDecodeOptions): string {
+        return decode.call(this, read(bytes), options);
+      },
+    );
+    const readRange = (buffer: SharedArrayBuffer, start?: number, end?: number): void => {
+      if (!this.#isWatched(buffer)) return;
+      this.#onAccess(new RealBytes(buffer), ...rangeOf(buffer.byteLength, start, end), false);
+    };
+    replace(
+      undo,
+      SharedArrayBuffer.prototype,
+      "slice",
+      function (this: SharedArrayBuffer, start?: number, end?: number): SharedArrayBuffer {
+        readRange(this, start, end);
+        return slice.call(this, start, end);
+      },
+    );
+    // A clone of shared memory is the same memory, under a buffer that this has not seen.
+    replace(
+      undo,
+      globalThis,
+      "structuredClone",
+      (value: unknown, options?: StructuredSerializeOptions) => {
+        const original = this.unwrap(value);
+        const copy = clone(original, options);
+        if (original === value && !(value instanceof SharedArrayBuffer)) return copy;
+        this.#buffers.set(copy.buffer ?? copy, this.infoOf(original.buffer ?? original));
+        return isView(copy) ? this.#watch(copy) : copy;
+      },
+    );
   }
 
   #isWatched(buffer: ArrayBufferLike): boolean {
@@ -217,6 +246,10 @@ export class WatchedMemory {
       this.#thread.noteGap(UNSEEN_READS);
     } else if (BUFFER_READS.test(method)) [proxy, ...args].forEach((each) => this.#readWhole(each));
     const result = this.#noticingWrites([proxy, ...args], call);
+    // To write the bytes that are there already is a write too.
+    const numbers = args.slice(1).filter((each) => typeof each === "number");
+    if (method === "write") this.#onAccess(view, numbers[0] ?? 0, result as number, true);
+    if (method === "fill") this.#onAccess(view, ...rangeOf(view.length, ...numbers), true);
     return result === view ? proxy : result;
   }
 
