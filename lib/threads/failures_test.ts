@@ -250,3 +250,8 @@ systemTest("Deno.exitCode counts if a spawned function or a pool's task sets it"
   );
   assert.deepEqual((await Promise.all(runs)).map(({ code }) => code), [7, 7, 7]);
 });
+
+test("an error of a node: module can be printed after it has crossed threads", async () => {
+  const error = await spawn(() => void Buffer.alloc(-1)).catch((error) => error);
+  assert.match(`${error} ${error.code}`, /^RangeError.*out of range.* ERR_OUT_OF_RANGE$/);
+});

@@ -29,9 +29,10 @@ export function errorClassNamed(name: string): new () => Error {
     Reflect.get(globalThis, name);
 }
 
-/** A property whose getter throws is left out. */
+/** A property whose getter throws is left out. So is the `toString` of Node's errors, which could not be called there. */
 export function errorProperties(error: Error): Property[] {
-  return [...new Set([...ALWAYS, ...Object.getOwnPropertyNames(error)])].flatMap(
+  const own = Object.getOwnPropertyNames(error).filter((key) => key !== "toString");
+  return [...new Set([...ALWAYS, ...own])].flatMap(
     (key): Property[] => {
       try {
         const enumerable = Object.prototype.propertyIsEnumerable.call(error, key);
