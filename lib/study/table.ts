@@ -77,6 +77,8 @@ export interface Provenance {
   overheadSeconds: number;
   /** Timed runs of each setting, in each study. */
   runs: number[];
+  /** How many timed runs of the main study are still to be taken. */
+  missingSamples?: number;
   /** Untimed runs of each setting. */
   warmup: number;
   /** Which runs had their results compared with the baseline's. */

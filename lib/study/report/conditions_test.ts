@@ -1,7 +1,10 @@
 import assert from "node:assert/strict";
 import { test } from "../../testing/harness.ts";
-import type { Run } from "../table.ts";
+import type { Row, Run } from "../table.ts";
+import { summarise } from "../stats/speedup.ts";
 import { renderPlot } from "./plot.ts";
+import { speedupReport } from "./report.ts";
+import { formatInterval } from "./wording.ts";
 
 /** The report on a machine with two cores, unless `cores` is given. */
 async function reportOf(
@@ -52,7 +55,7 @@ test("a program that waits is not judged by the cores, with or without its CPU t
   for (
     const [cpuSeconds, says] of [[0.01, /Mostly waiting/], [
       undefined,
-      /cores do not limit/,
+      /cores are not taken as a limit/,
     ]] as const
   ) {
     const { "report.md": text } = await reportOf((threads) => ({
@@ -92,4 +95,72 @@ test("a wide range is drawn on two log axes, with the ideal, efficiency and memo
   assert.match(files["speedup.svg"], /Speedup \(log₂ scale\)[^]*>ideal</);
   assert.match(files["efficiency.svg"], />100%</);
   assert.match(files["memory.svg"] + files["report.md"], />MB<[^]*\| 64 MB \|/);
+});
+
+/** The words of a report, without the cost of drawing it. Each key is a thread count. */
+function wordsOf(
+  times: Record<number, number[]>,
+  { cores, weak, more }: { cores?: number; weak?: boolean; more?: Partial<Run> } = {},
+): string {
+  const rows = Object.entries(times).map(([threads, all]): Row => ({
+    labels: {},
+    threads: Number(threads),
+    runs: all.map((seconds, i) => ({ seconds, round: i + 1, ...more })),
+  }));
+  const blocks = speedupReport(summarise(rows, { weak }), { cores, analysis: { weak } });
+  return JSON.stringify(blocks.filter((block) => !("chart" in block)));
+}
+
+test("no verdict compares a run with itself", () => {
+  const shared = wordsOf({ 0: [1, 1.1], 1: [1, 1.1], 2: [2, 2.2] });
+  assert.match(shared, /the best was 2 threads: slower.*"1\.00","","","","the baseline again"/);
+  const alone = wordsOf({ 0: [2, 2.2], 1: [1, 1.1], 2: [1, 1.1] }, { more: { threadsRan: 1 } });
+  assert.match(alone, /Every other setting is that run again/);
+  assert.doesNotMatch(alone, /faster/);
+});
+
+test("a table and a sentence give one verdict, and an interval's digits bear it out", () => {
+  const text = wordsOf({ 1: [1, 2], 2: [2, 1] });
+  assert.match(text, /from too few runs to tell.*"too few runs to tell"/);
+  assert.equal(formatInterval({ speedup: 1.1, low: 1.003, high: 1.27 }), "1.003 to 1.270");
+  assert.equal(formatInterval({ speedup: 1.1, low: 0.999, high: 1.27 }), "1.00 to 1.27");
+});
+
+test("under weak scaling, a setting that takes longer is not called faster", () => {
+  const text = wordsOf({ 1: [1, 1], 2: [1.2, 1.2] }, { weak: true });
+  assert.match(text, /"83%","takes longer"/);
+});
+
+test("a program that sleeps is not short of a core on a busy machine, but one that computes is", () => {
+  const times = { 1: [1, 1], 2: [1, 1] };
+  const under = (cpuSeconds: number, otherCpuSeconds: number): string =>
+    wordsOf(times, { cores: 2, more: { cpuSeconds, otherCpuSeconds, cpus: 2 } });
+  assert.doesNotMatch(under(0.05, 1.6), /Other load/);
+  assert.match(under(1, 0.4), /kept 0\.4 cores busy, and in 1 of 2 settings/);
+});
+
+test("a baseline with more threads than cores is no gain", () => {
+  const text = wordsOf({ 4: [1, 1], 8: [1, 1] }, { cores: 2 });
+  assert.match(text, /More threads than cores.*they need a baseline on one thread/);
+});
+
+test("noisy means, and thread counts that hide the shared part, give no costs", () => {
+  const noisy = wordsOf({ 1: [3, 5], 2: [2, 2], 3: [1.3, 1.3], 4: [1, 1] }, { cores: 4 });
+  assert.match(
+    noisy,
+    /No Amdahl fit is given: a mean has a standard error.*No costs are given: a mean/,
+  );
+  const level = { 2: [2], 3: [2.1], 4: [2.2], 5: [2.3] };
+  for (const options of [{ cores: 2 }, { cores: 8, weak: true }]) {
+    assert.match(wordsOf(level, options), /serial and shared work look alike/);
+  }
+});
+
+test("conditions that cannot be checked are named, and unknown cores give no projection", () => {
+  const text = wordsOf({ 1: [5], 2: [3], 4: [2] });
+  assert.match(
+    text,
+    /serial fraction of 20%.*cores is not known.*other processes was not recorded/,
+  );
+  assert.doesNotMatch(text, /Projection/);
 });

@@ -2,7 +2,7 @@
 import type { Analysis, Provenance } from "../table.ts";
 import type { Block } from "./document.ts";
 import { heading } from "./sections.ts";
-import { formatSeconds, listOf } from "./wording.ts";
+import { countOf, formatSeconds, listOf } from "./wording.ts";
 
 const OUTPUTS: Record<NonNullable<Provenance["output"]>, string> = {
   pipe: "The output of timed runs went to a pipe, which the runner drained.",
@@ -16,9 +16,12 @@ const CHECKS: Record<Provenance["checked"], string> = {
   "none": "Results were not compared with the baseline's.",
 };
 
+const WEAK_CHECK =
+  "Each setting does other work, so its output was compared only with that of its own first run.";
+
 export function method(provenance: Provenance, { weak, versus }: Analysis = {}): Block[] {
   const {
-    runs: [runs, sideRuns = runs],
+    runs: [runs],
     warmup,
     selfTimed,
     commit,
@@ -29,14 +32,16 @@ export function method(provenance: Provenance, { weak, versus }: Analysis = {}):
   const time = selfTimed
     ? "the time that the program itself printed"
     : "the wall-clock time of a whole process";
+  const sideRuns = Math.min(...provenance.runs);
+  const check = weak && provenance.checked !== "none" ? WEAK_CHECK : CHECKS[provenance.checked];
   const sides = sideRuns === runs ? "" : ` (${sideRuns} in the smaller studies)`;
   const overhead = formatSeconds(provenance.overheadSeconds);
   const steps = [
-    `A run's time is ${time}. Each setting has ${runs} ${
-      runs === 1 ? "run" : "runs"
+    `A run's time is ${time}. Each setting has ${provenance.missingSamples ? "up to " : ""}${
+      countOf(runs, "run")
     }${sides}, after ${warmup} untimed.`,
     ...output ? [OUTPUTS[output]] : [],
-    ...provenance.checked === "none" && verifiers.length > 0 ? [] : [CHECKS[provenance.checked]],
+    ...provenance.checked === "none" && verifiers.length > 0 ? [] : [check],
     ...verifiers.length > 0
       ? [`The output of one untimed run of each setting passed this check: ${verifiers.join("; ")}`]
       : [],
@@ -50,7 +55,10 @@ export function method(provenance: Provenance, { weak, versus }: Analysis = {}):
         versus === undefined ? "baseline's mean" : `mean of the fastest ${versus}'s baseline`
       } over the setting's.`,
     ...runs < 2 ? [] : [
-      "Its 95% interval is from Student's t on the logarithm of that ratio, with the runs of each round paired. The verdict is faster or slower only if the interval excludes 1.",
+      "Its 95% interval is from Student's t on the logarithm of that ratio, with the runs of each round paired. " +
+      (weak
+        ? "The verdict is on the time, which ideally stays the baseline's."
+        : "The verdict is faster or slower only if the interval excludes 1."),
     ],
   ];
   if (!selfTimed && provenance.overheadSeconds > 0) {

@@ -6,7 +6,14 @@ import { speedupCharts } from "./charts.ts";
 import { method } from "./method.ts";
 import { type Block, renderDocument } from "./document.ts";
 import { amdahlSection, overheadSection } from "./scaling.ts";
-import { failureSection, findings, heading, resultsTable, speedupCsv } from "./sections.ts";
+import {
+  failureSection,
+  findings,
+  heading,
+  resultsLegend,
+  resultsTable,
+  speedupCsv,
+} from "./sections.ts";
 import { warnings } from "./warnings.ts";
 
 export function provenanceSections(provenance: Provenance, analysis: Analysis): Block[] {
@@ -41,6 +48,7 @@ export function speedupReport(
     ...warnings(results, cores, provenance, analysis.weak),
     heading("Results"),
     resultsTable(results, { ...analysis, cores }, failures),
+    ...resultsLegend(results),
     ...charts,
     ...analysis.weak ? [] : amdahlSection(results, cores),
     ...overheadSection(results, cores, analysis),

@@ -1,12 +1,18 @@
 /** Scaling laws and cost models, each set beside what was measured. */
 import { fitAmdahl, PROJECTED_CORES } from "../stats/amdahl.ts";
-import { conditionsOf, isUnitInDoubt } from "../stats/conditions.ts";
+import {
+  conditionsOf,
+  type CurveConditions,
+  isUnitInDoubt,
+  otherLoadOf,
+} from "../stats/conditions.ts";
 import { fitOverhead, threadsIn } from "../stats/model.ts";
 import type { Result } from "../stats/speedup.ts";
 import { type Analysis, groupsOf } from "../table.ts";
 import type { Block } from "./document.ts";
 import { hasKarpFlatt, heading } from "./sections.ts";
 import {
+  countOf,
   formatLabel,
   formatPercent,
   formatSeconds,
@@ -45,7 +51,7 @@ export function predictionBlocks(predictions: Prediction[]): Block[] {
     } measured`
   );
   const text = misfits.length === 0
-    ? `The model fits every setting: each prediction is within ${close} of the measured speedup, or inside its interval.`
+    ? `The model fits every setting of this table: each prediction is within ${close} of the measured speedup, or inside its interval.`
     : `The model does not fit ${misfits.length} of ${predictions.length} settings, where it is off by over ` +
       `${close} and no narrow interval holds the prediction: ${someOf(cases)}.`;
   const rows = predictions.map((each) => [
@@ -93,7 +99,11 @@ export function overheadSection(
       reasons.push([curve, why]);
       continue;
     }
-    const model = fitOverhead(curve, limit, weak)!;
+    const model = fitOverhead(curve, limit, weak);
+    if (model === undefined) {
+      reasons.push([curve, "at these thread counts, serial and shared work look alike"]);
+      continue;
+    }
     const own = threaded.map((result) => ({
       result,
       speedup: result.speedup * result.mean / model.predictSeconds(result),
@@ -102,9 +112,7 @@ export function overheadSection(
     const [serial, parallel, perThread] = [model.serial, model.parallel, model.perThread].map(
       formatSeconds,
     );
-    const among = limit === undefined
-      ? "all threads"
-      : `at most ${limit} ${limit === 1 ? "core" : "cores"}`;
+    const among = limit === undefined ? "all threads" : `at most ${countOf(limit, "core")}`;
     if (!own.every(fits)) reasons.push([curve, "the model does not fit"]);
     else {
       sentences.push(
@@ -126,29 +134,62 @@ export function overheadSection(
   ];
 }
 
+/** Why a curve lacks Karp-Flatt figures, by where it lacks them. */
+function karpFlattGaps(
+  curve: Result[],
+  conditions: CurveConditions,
+): [what: string, why: string][] {
+  const { limit = Infinity, whyNoModel } = conditions;
+  const all = "Karp-Flatt figures are left out";
+  if (curve.length > 1 && curve[0].threads > 1) {
+    return [[all, "they need a baseline on one thread"]];
+  }
+  const hidden = curve.filter((each) =>
+    each.karpFlatt !== undefined && !hasKarpFlatt(each, conditions)
+  );
+  if (hidden.length > 0 && whyNoModel !== undefined) return [[all, whyNoModel]];
+  return hidden.map((each) =>
+    threadsIn(each) > limit
+      ? [
+        "Karp-Flatt figures beyond the cores are left out",
+        "they would count waiting for a core as serial work",
+      ]
+      : [
+        "Karp-Flatt figures of speedups above the number of threads are left out",
+        "the law does not hold there",
+      ]
+  );
+}
+
+/** The conditions of the models that these timings give no means to check. */
+function assumptions(results: Result[], cores: number | undefined): string[] {
+  return [
+    ...cores === undefined
+      ? [
+        "The number of cores is not known, so these figures and the model below take each thread to have had one. If not, they count waiting for a core as serial work. --cores gives the number.",
+      ]
+      : [],
+    ...results.some((each) => otherLoadOf(each) === undefined)
+      ? [
+        "The load of other processes was not recorded. If there was any, it is counted as the program's own cost.",
+      ]
+      : [],
+  ];
+}
+
 export function amdahlSection(results: Result[], cores?: number): Block[] {
   const list: string[] = [];
   const reasons: [Result[], string][] = [];
-  const gaps: [Result[], string][] = [];
+  const gaps = new Map<string, [Result[], string][]>();
+  let hasFigures = false;
   const curves = groupsOf(results);
   for (const curve of curves) {
     const conditions = conditionsOf(curve, cores);
     const { limit = Infinity, whyNoModel, outrunsCores } = conditions;
-    const hidden = curve.filter((each) =>
-      each.karpFlatt !== undefined && !hasKarpFlatt(each, conditions)
-    );
-    if (hidden.length > 0 && whyNoModel !== undefined) gaps.push([curve, whyNoModel]);
-    else {
-      if (hidden.some((each) => threadsIn(each) > limit)) {
-        gaps.push([curve, "beyond the cores it would count waiting for a core as serial work"]);
-      }
-      if (hidden.some((each) => threadsIn(each) <= limit)) {
-        gaps.push([
-          curve,
-          "where the speedup is above the number of threads, the law does not hold",
-        ]);
-      }
+    for (const [what, why] of new Map(karpFlattGaps(curve, conditions))) {
+      gaps.set(what, [...gaps.get(what) ?? [], [curve, why]]);
     }
+    hasFigures ||= whyNoModel === undefined;
     const asked = curve.filter(({ threadsRan }) => threadsRan === undefined);
     const fit = whyNoModel ?? fitAmdahl(asked, limit);
     if (typeof fit === "string") {
@@ -162,15 +203,14 @@ export function amdahlSection(results: Result[], cores?: number): Block[] {
     const projection = ` Projection, not a measurement: a speedup of ${
       (fit.projected * curve[0].speedup).toFixed(2)
     } on ${PROJECTED_CORES} cores.`;
-    list.push(
-      Math.min(limit, asked.at(-1)!.threads) < PROJECTED_CORES && !outrunsCores
-        ? serial + projection
-        : serial,
-    );
+    const canProject = cores !== undefined && !outrunsCores &&
+      Math.min(limit, asked.at(-1)!.threads) < PROJECTED_CORES;
+    list.push(canProject ? serial + projection : serial);
   }
   list.push(
     ...refusals("No Amdahl fit is given", reasons, curves.length),
-    ...refusals("Karp-Flatt figures are left out", gaps, curves.length),
+    ...[...gaps].flatMap(([what, some]) => refusals(what, some, curves.length)),
+    ...hasFigures ? assumptions(results, cores) : [],
   );
   const text =
     "Efficiency is the speedup over a curve's own baseline, for each thread that ran. The Karp-Flatt figure is the " +

@@ -11,7 +11,7 @@ import {
   processSecondsOf,
 } from "../stats/conditions.ts";
 import { threadsIn } from "../stats/model.ts";
-import { verdictOf } from "../stats/interval.ts";
+
 import type { Result } from "../stats/speedup.ts";
 import { type Analysis, type Failure, groupsOf } from "../table.ts";
 import type { Block } from "./document.ts";
@@ -24,6 +24,7 @@ import {
   settingName,
   subjectOf,
   threadsOf,
+  verdictIn,
 } from "./wording.ts";
 
 export function heading(text: string, level: 1 | 2 | 3 = 2): Block {
@@ -60,11 +61,14 @@ export function findings(
   { weak, versus }: Analysis,
   name: (result: Result) => string = subjectOf,
 ): Block {
-  const list = groupsOf(results).map(([first, ...others]) => {
+  const list = groupsOf(results).map(([first, ...rest]) => {
+    const others = rest.filter(({ isBaselineAgain }) => !isBaselineAgain);
     const start = `For ${name(first)}, ${threadsOf(first.threads)} took ${
       meanFormatOf(results)(first.mean)
     }`;
-    if (others.length === 0) return `${start}.`;
+    if (others.length === 0) {
+      return `${start}.${rest.length > 0 ? " Every other setting is that run again." : ""}`;
+    }
     const best = weak ? others.at(-1)! : fastestOf(others);
     const rank = first.baseline ? `, the fastest of any ${versus}` : "";
     const against = first.baseline ? "that" : `the fastest ${versus}'s baseline`;
@@ -77,13 +81,36 @@ export function findings(
   return { list };
 }
 
-/** The mean CPU time of its runs, if all have one. */
 /** Karp and Flatt's figure is a serial fraction only if each thread had a core, and no more than its share was gained. */
 export function hasKarpFlatt(
   result: Result,
   { limit = Infinity, whyNoModel }: CurveConditions,
 ): boolean {
   return result.karpFlatt! > -0.005 && whyNoModel === undefined && threadsIn(result) <= limit;
+}
+
+/** A scaled speedup is above 1 for nearly any program, so the verdict is on the time, which would ideally stay level. */
+function weakVerdict({ speedup, low, high, threads, isBaselineAgain }: Result): string {
+  const scale = Math.max(1, threads);
+  const verdict = verdictIn({
+    speedup: speedup / scale,
+    low: low && low / scale,
+    high: high && high / scale,
+    isBaselineAgain,
+  });
+  return verdict === "faster" ? "takes less time" : verdict === "slower" ? "takes longer" : verdict;
+}
+
+/** What the columns of `resultsTable` mean, where their names do not say. */
+export function resultsLegend(results: Result[]): Block[] {
+  const text = [
+    results.some(({ threads }) => threads === 0) && "0 threads stands for the sequential baseline.",
+    results.some((each) => busyCoresOf(each) !== undefined) &&
+    "Busy cores is the CPU time of the whole process over its wall-clock time.",
+    results.some((each) => peakBytesOf(each) !== undefined) &&
+    "Peak memory is added up over the program's processes, so what they share counts once for each.",
+  ].filter(Boolean).join(" ");
+  return text === "" ? [] : [{ text }];
 }
 
 export function resultsTable(
@@ -122,13 +149,13 @@ export function resultsTable(
     ...known("Peak memory", peakBytesOf, (bytes) => `${Number((bytes / 1e6).toPrecision(3))} MB`),
     [weak ? "Scaled speedup" : "Speedup"]: ({ speedup }) => speedup.toFixed(2),
     "95% interval": (each) => each.baseline ? "" : formatInterval(each),
-    "Efficiency": ({ efficiency }) => efficiency === undefined ? "" : formatPercent(efficiency),
+    "Efficiency": ({ efficiency, isBaselineAgain }) =>
+      efficiency === undefined || isBaselineAgain ? "" : formatPercent(efficiency),
     ...!weak && {
       "Karp-Flatt": (each: Result) =>
         hasKarpFlatt(each, conditions.get(each)!) ? twoDigits(Math.max(0, each.karpFlatt!)) : "",
     },
-    "Verdict": (each) =>
-      each.baseline ? "baseline" : each.isBaselineAgain ? "the baseline again" : verdictOf(each),
+    "Verdict": (each) => each.baseline ? "baseline" : weak ? weakVerdict(each) : verdictIn(each),
   };
   const settings = groupsOf<Result | Failure>([...results, ...failures]).flat();
   const rows = settings.map((each) => [

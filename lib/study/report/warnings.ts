@@ -7,6 +7,7 @@ import {
   MIN_MEMORY_SECONDS,
   otherLoadOf,
   peakBytesOf,
+  processSecondsOf,
   runnerLoadOf,
 } from "../stats/conditions.ts";
 import { outliersOf, trendOf } from "../stats/diagnostics.ts";
@@ -15,7 +16,15 @@ import type { Result } from "../stats/speedup.ts";
 import { groupsOf, type Provenance } from "../table.ts";
 import type { Block } from "./document.ts";
 import { heading } from "./sections.ts";
-import { formatPercent, formatSeconds, listOf, settingName, someOf, subjectOf } from "./wording.ts";
+import {
+  countOf,
+  formatPercent,
+  formatSeconds,
+  listOf,
+  settingName,
+  someOf,
+  subjectOf,
+} from "./wording.ts";
 
 const NOISY_SPREAD = 0.1;
 const FEW_RUNS = 5;
@@ -24,15 +33,16 @@ const NOTABLE_OVERHEAD = 0.05;
 /** Draining a pipe counts once it takes this much of a core. */
 const NOTABLE_RUNNER_LOAD = 0.3;
 
-function load(results: Result[], cores: number | undefined): string | undefined {
+export function loadWarning(results: Result[], cores: number | undefined): string | undefined {
   const crowded = results.filter((each) => isCrowded(each, cores));
   if (crowded.length === 0) return;
-  const loads = crowded.map((each) => otherLoadOf(each)!);
+  const loads = results.flatMap((each) => otherLoadOf(each) ?? []);
   const range = [
     ...new Set([Math.min(...loads), Math.max(...loads)].map((each) => each.toFixed(1))),
   ].join(" to ");
-  return `Other load: in ${crowded.length} of ${results.length} settings, other processes kept ${range} cores busy, so the ` +
-    "program did not have the machine. That includes any process that it starts and does not wait for. " +
+  return `Other load: other processes kept ${range} cores busy, and in ${crowded.length} of ${
+    countOf(results.length, "setting")
+  } the program could have used those. That includes any process that it starts and does not wait for. ` +
     "The speedups are those under that load; measure again on an idle machine.";
 }
 
@@ -70,7 +80,9 @@ function oversubscription(results: Result[], cores = Infinity, weak = false): st
   return [...byCause].map(([cause, some]) => {
     const names = listOf(some.map(([first]) => subjectOf(first)));
     if (cause === "measured") {
-      return `The ${cores} cores do not limit ${names}, which gained more than that many times.`;
+      return `The cores are not taken as a limit for ${names}, which gained more than ${cores}× on ${
+        countOf(cores, "core")
+      }.`;
     }
     if (cause === "waits") {
       const busy = Math.max(...some.map(([base]) => busyCoresOf(base)!)).toFixed(2);
@@ -142,6 +154,18 @@ function ofProvenance(results: Result[], provenance: Provenance): (string | unde
       "This is a --quick run, with fewer runs and smaller side studies. Do not quote its figures.",
     );
   }
+  if (provenance.missingSamples) {
+    list.unshift(
+      `The study is unfinished: it lacks ${
+        countOf(provenance.missingSamples, "sample")
+      }, which --resume takes.`,
+    );
+  }
+  if (provenance.selfTimed && results.some((each) => processSecondsOf(each) === undefined)) {
+    list.push(
+      "The times that the program printed are taken to be seconds. This study has no time of the whole process to check that against.",
+    );
+  }
   if (provenance.emptyOutputs) {
     list.push(
       "Every output was empty, so --check had nothing to compare. Have the program print its result.",
@@ -162,7 +186,7 @@ export function warnings(
   weak?: boolean,
 ): Block[] {
   const list = [
-    load(results, cores),
+    loadWarning(results, cores),
     unit(results),
     ...oversubscription(results, cores, weak),
     ...provenance ? ofProvenance(results, provenance) : [],

@@ -1,5 +1,5 @@
 /** Figures and verdicts in words. */
-import { type Ratio, verdictOf } from "../stats/interval.ts";
+import { type Ratio, type Verdict, verdictOf } from "../stats/interval.ts";
 
 export function formatSeconds(seconds: number): string {
   return seconds < 1 ? `${Number((seconds * 1000).toPrecision(3))} ms` : `${seconds.toFixed(2)} s`;
@@ -12,13 +12,37 @@ export function formatPercent(share: number): string {
 /** An interval that holds 1 and spans this factor, as one from two runs often does, says nothing. */
 const USELESS_SPAN = 5;
 
-export function isTelling({ low, high }: Ratio): boolean {
-  return low !== undefined && (low > 1 || high! < 1 || high! / low < USELESS_SPAN);
+/** A ratio, which may be that of the baseline to itself. */
+type Compared = Ratio & { isBaselineAgain?: boolean };
+
+/** Whether its interval is worth showing. */
+export function isTelling({ low, high, isBaselineAgain }: Compared): boolean {
+  return !isBaselineAgain && low !== undefined &&
+    (low > 1 || high! < 1 || high! / low < USELESS_SPAN);
 }
 
-export function formatInterval(ratio: Ratio): string {
-  const { low, high } = ratio;
-  return low === undefined || !isTelling(ratio) ? "" : `${low.toFixed(2)} to ${high!.toFixed(2)}`;
+/** The verdict as every table and sentence gives it. */
+export function verdictIn(
+  ratio: Compared,
+): Verdict | "the baseline again" | "too few runs to tell" {
+  if (ratio.isBaselineAgain) return "the baseline again";
+  return ratio.low === undefined || isTelling(ratio) ? verdictOf(ratio) : "too few runs to tell";
+}
+
+export function formatInterval(ratio: Compared): string {
+  if (!isTelling(ratio)) return "";
+  const ends = [ratio.low!, ratio.high!];
+  const excludesOne = ends[0] > 1 || ends[1] < 1;
+  // Rounded to 1.00, an end would contradict the verdict.
+  const digits = [2, 3, 4].find((count) =>
+    !excludesOne || ends.every((end) => Number(end.toFixed(count)) !== 1)
+  );
+  return ends.map((end) => end.toFixed(digits ?? 5)).join(" to ");
+}
+
+/** Such as "1 run" or "20 runs". */
+export function countOf(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }
 
 /** Groups the digits of a whole number, and leaves any other label as it is. */
@@ -42,11 +66,12 @@ export function subjectOf({ labels }: { labels: Record<string, string> }): strin
 }
 
 export function threadsOf(count: number): string {
-  return count === 0 ? "the baseline" : count === 1 ? "1 thread" : `${count} threads`;
+  return count === 0 ? "the baseline" : countOf(count, "thread");
 }
 
 /** Such as "faster (1.52×, interval 1.47 to 1.58)". */
-export function judge(ratio: Ratio): string {
+export function judge(ratio: Compared): string {
+  if (ratio.isBaselineAgain) return verdictIn(ratio);
   const figure = `${ratio.speedup.toFixed(2)}×`;
   if (ratio.low === undefined) return `${figure}, with no interval`;
   if (!isTelling(ratio)) return `${figure}, from too few runs to tell`;

@@ -94,6 +94,10 @@ export function studyData(record: StudyRecord, samples: Sample[], kind: StudyKin
       )),
       overheadSeconds: record.overheadSeconds ?? 0,
       runs: studies.map(({ runs }) => runs),
+      missingSamples: tableOf(main, samples).rows.reduce(
+        (sum, { runs }) => sum + main.runs - runs.length,
+        0,
+      ),
       warmup: Math.max(warmup, Number(main.check !== undefined || job.verify !== undefined)),
       checked: !main.check ? "none" : checksEveryRun ? "every run" : "one run",
       emptyOutputs: record.emptyOutputs ?? false,

@@ -4,15 +4,17 @@ import type { Row, Run } from "../table.ts";
 import { threadsIn } from "./model.ts";
 import type { Result } from "./speedup.ts";
 
-/** Other processes count once they take this much of a core that a setting needs. */
-const NOTABLE_LOAD = 0.2;
+/** Other processes count once they take this much of a core that a setting needs, and this share of all that it needs. */
+const [NOTABLE_LOAD, NOTABLE_SHARE] = [0.2, 0.05];
 /** The system counts their time in ticks of 10 ms, so less than this in all may be rounding. */
 const MIN_LOAD_SECONDS = 0.05;
 /** A run on one thread that keeps less than this much of a core busy mostly waits. */
-const WAITING_SHARE = 0.5;
+const WAITING_SHARE = 0.25;
 /** And one that keeps more than this many busy is not sequential. */
 const SEQUENTIAL_CORES = 1.5;
 const TOLERANCE = 1.1;
+/** The models work on differences between means, which a standard error above this share of a mean would swamp. */
+const MAX_ERROR = 0.05;
 /** Memory is looked at every 5 ms. */
 export const MIN_MEMORY_SECONDS = 0.02;
 
@@ -63,10 +65,11 @@ export function isCrowded(result: Result, cores = Infinity): boolean {
   const load = otherLoadOf(result) ?? 0;
   const { runs, runs: [{ cpus = cores }] } = result;
   const needed = Math.min(threadsIn(result), cores, cpus);
-  return load - (cpus - needed) > NOTABLE_LOAD &&
-    load * meanOf(result, wallOf)! * runs.length > MIN_LOAD_SECONDS &&
-    // A program that sleeps has lost nothing while a core stood idle.
-    load + (busyCoresOf(result) ?? cpus) > cpus - WAITING_SHARE;
+  const busy = busyCoresOf(result) ?? cpus;
+  // A program that had room to use twice as much was not short of a core: it slept, or is serial.
+  const hadRoom = cpus - load - busy > busy;
+  return !hadRoom && load - (cpus - needed) > Math.max(NOTABLE_LOAD, NOTABLE_SHARE * needed) &&
+    load * meanOf(result, wallOf)! * runs.length > MIN_LOAD_SECONDS;
 }
 
 export interface CurveConditions {
@@ -78,6 +81,17 @@ export interface CurveConditions {
   readonly whyNoModel: string | undefined;
 }
 
+function whyNoModel(curve: readonly Result[], cores: number | undefined): string | undefined {
+  const busy = busyCoresOf(curve[0]) ?? 0;
+  if (curve.some((each) => isCrowded(each, cores))) return "other processes had part of the cores";
+  if (threadsIn(curve[0]) === 1 && busy > SEQUENTIAL_CORES) {
+    return `the baseline itself kept ${busy.toFixed(1)} cores busy`;
+  }
+  if (curve.some(({ spread = 0, runs }) => spread / Math.sqrt(runs.length) > MAX_ERROR)) {
+    return `a mean has a standard error of over ${100 * MAX_ERROR}%, so it takes more runs`;
+  }
+}
+
 /** `curve` has its baseline first. */
 export function conditionsOf(
   curve: readonly Result[],
@@ -86,19 +100,18 @@ export function conditionsOf(
 ): CurveConditions {
   const [base] = curve;
   const busy = busyCoresOf(base);
-  const isAnyCrowded = curve.some((each) => isCrowded(each, cores));
-  const gainOf = (each: Result): number =>
-    base.mean / each.mean * (weak ? threadsIn(each) : threadsIn(base));
+  const baseCores = Math.min(threadsIn(base), cores ?? Infinity);
+  const workOf = (each: Result): number => weak ? threadsIn(each) / threadsIn(base) : 1;
+  const gainOf = (each: Result): number => base.mean / each.mean * workOf(each) * baseCores;
   const outrunsCores = busy !== undefined && !isCrowded(base, cores) &&
-      busy < WAITING_SHARE * Math.min(threadsIn(base), cores ?? Infinity)
+      busy < WAITING_SHARE * baseCores
     ? "waits"
     : curve.some((each) => threadsIn(each) > cores! && gainOf(each) > TOLERANCE * cores!)
     ? "measured"
     : undefined;
-  const whyNoModel = isAnyCrowded
-    ? "other processes had part of the cores"
-    : threadsIn(base) === 1 && busy! > SEQUENTIAL_CORES
-    ? `the baseline itself kept ${busy!.toFixed(1)} cores busy`
-    : undefined;
-  return { outrunsCores, limit: outrunsCores ? undefined : cores, whyNoModel };
+  return {
+    outrunsCores,
+    limit: outrunsCores ? undefined : cores,
+    whyNoModel: whyNoModel(curve, cores),
+  };
 }

@@ -18,6 +18,15 @@ function dot(a: number[], b: number[]): number {
   return a.reduce((sum, value, i) => sum + value * b[i], 0);
 }
 
+/** Whether no term is a blend of the others at these points. If one is, any split of the time fits as well as another. */
+function areIndependent(points: number[][]): boolean {
+  const columns = points[0].map((_, i) => points.map((terms) => terms[i]));
+  const units = columns.map((column) =>
+    column.map((value) => value / (Math.hypot(...column) || 1))
+  );
+  return solve(units.map((a) => [...units.map((b) => dot(a, b)), 0])) !== undefined;
+}
+
 /**
  * The cost of each term for which the sums best give the times, by least squares on relative errors.
  * With so few terms, every subset of them can be tried.
@@ -59,7 +68,7 @@ export interface OverheadModel {
   predictSeconds(result: Result): number;
 }
 
-/** Fits the model to one curve, or returns `undefined` if it has fewer thread counts than the model has costs. */
+/** Fits the model to one curve, or returns `undefined` if its thread counts cannot tell the costs apart. */
 export function fitOverhead(
   group: Result[],
   cores = Infinity,
@@ -71,7 +80,7 @@ export function fitOverhead(
     const work = weak ? result.threads : 1;
     return [1, work / Math.min(threads, cores), threads - 1];
   };
-  if (new Set(points.map(threadsIn)).size < 3) return undefined;
+  if (points.length === 0 || !areIndependent(points.map(termsOf))) return undefined;
   const costs = fitCosts(points.map((each) => ({ terms: termsOf(each), seconds: each.mean })));
   const [serial, parallel, perThread] = costs;
   return { serial, parallel, perThread, predictSeconds: (result) => dot(termsOf(result), costs) };

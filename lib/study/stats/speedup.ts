@@ -11,7 +11,7 @@ export interface Result extends Row, Ratio {
   spread?: number;
   /** Whether this is the baseline itself. */
   baseline: boolean;
-  /** Whether it is known to have run what the baseline runs, so that it has no interval and no verdict. */
+  /** Whether it is known to have run what the baseline runs, so that a report gives it no interval and no verdict. */
   isBaselineAgain?: boolean;
   /** The speedup over its own curve's baseline, for each thread. */
   efficiency?: number;
@@ -32,8 +32,26 @@ function fastestBaseline(group: Row[], groups: Row[][], versus: string): Row {
   return baselines.reduce((best, each) => meanOf(each) < meanOf(best) ? each : best);
 }
 
-/** `own` is the baseline of the row's own curve, which against a rival is not `base`. */
-function resultOf(row: Row, base: Row, own: Row, { weak }: Analysis): Result {
+/** How many threads a typical run had, if the program says so. */
+function threadsRanIn({ runs }: Row): number | undefined {
+  const counts = runs.flatMap(({ threadsRan }) => threadsRan ?? []);
+  return counts.length > 0 ? Math.floor(median(counts)) : undefined;
+}
+
+function repeatsBaseline(row: Row, curve: Row[]): boolean {
+  const [own] = curve;
+  if (row === own) return false;
+  // A program that may answer a request for several threads with one has no other way to run on one.
+  const fallsBack = curve.some((each) => each.threads > 1 && threadsRanIn(each) === 1);
+  if (fallsBack && threadsRanIn(row) === 1) return true;
+  // A command that two settings share is timed once, so both have the very same samples.
+  return own.threads === 0 && row.threads === 1 && row.runs.length > 1 &&
+    secondsOf(row.runs).join() === secondsOf(own.runs).join();
+}
+
+/** Against a rival, `base` is not the baseline of the row's own curve. */
+function resultOf(row: Row, base: Row, curve: Row[], { weak }: Analysis): Result {
+  const [own] = curve;
   const { threads } = row;
   const seconds = secondsOf(row.runs);
   const plain = compareRuns(base.runs, row.runs);
@@ -44,8 +62,7 @@ function resultOf(row: Row, base: Row, own: Row, { weak }: Analysis): Result {
     : { low: scale * plain.low, high: scale * plain.high! };
   const ownSpeedup = meanOf(own) / meanOf(row);
   const efficiency = weak ? ownSpeedup : ownSpeedup * Math.max(1, own.threads) / threads;
-  const counts = row.runs.flatMap(({ threadsRan }) => threadsRan ?? []);
-  const ran = counts.length > 0 ? Math.floor(median(counts)) : threads;
+  const ran = threadsRanIn(row) ?? threads;
   const followsAmdahl = !weak && row !== own && Math.min(ran, threads) > 1 && own.threads <= 1;
   return {
     ...row,
@@ -57,6 +74,7 @@ function resultOf(row: Row, base: Row, own: Row, { weak }: Analysis): Result {
     efficiency: threads > 0 ? efficiency * (ran < threads ? threads / ran : 1) : undefined,
     karpFlatt: followsAmdahl ? karpFlatt(ownSpeedup, Math.min(ran, threads)) : undefined,
     ...ran < threads && { threadsRan: ran },
+    ...own === base && repeatsBaseline(row, curve) && { isBaselineAgain: true },
   };
 }
 
@@ -70,6 +88,6 @@ export function summarise(rows: Row[], analysis: Analysis = {}): Result[] {
   const { versus } = analysis;
   return groups.flatMap((group) => {
     const base = versus === undefined ? group[0] : fastestBaseline(group, groups, versus);
-    return group.map((row) => resultOf(row, base, group[0], analysis));
+    return group.map((row) => resultOf(row, base, group, analysis));
   });
 }
