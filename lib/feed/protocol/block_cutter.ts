@@ -41,6 +41,11 @@ export class BlockCutter {
     return this.#start;
   }
 
+  /** Whether requests are waiting for their block to fill. */
+  get hasOpenBlock(): boolean {
+    return this.#count > 0;
+  }
+
   get isFull(): boolean {
     return this.#end > this.bytes.length - REQUEST_LIMIT;
   }

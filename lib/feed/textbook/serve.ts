@@ -8,6 +8,7 @@ import { Mutex } from "../../sync/locks/mutex.ts";
 import { WaitGroup } from "../../sync/locks/wait_group.ts";
 import { Queue } from "../../sync/queue/queue.ts";
 import { type Block, BlockCutter, INPUT_BYTES } from "../protocol/block_cutter.ts";
+import { Patience } from "../protocol/patience.ts";
 import type { ServerSummary } from "../server/statistics.ts";
 import { allocateFeed, type Locking } from "./locked_feed.ts";
 import { Server, type Shared, type WorkerReport } from "./worker.ts";
@@ -32,9 +33,6 @@ export interface TextbookOptions {
 const READ_BYTES = 1 << 20;
 /** The input's memory is used again from its start once this much is behind the producer. */
 const REUSE_AFTER_BYTES = 64 << 20;
-/** A client that pauses for this long gets its answers, though its block is not full. */
-const [PAUSE_MS, FILE_PAUSE_MS] = [2, 200];
-const PIPE_BYTES = 1 << 16;
 
 function serveAlone({ block, maxBytes, streams }: TextbookOptions): WorkerReport {
   const cutter = new BlockCutter(new Uint8Array(INPUT_BYTES), block);
@@ -63,12 +61,19 @@ async function produce(
   };
   const read = (): Promise<number | null> => options.streams.read(cutter.room(READ_BYTES));
   let reading = read();
-  for (let count: number | null = 0; !cutter.hasEnded;) {
-    // A file gives more in one read than a pipe can.
-    if (await takesLongerThan(reading, count! > PIPE_BYTES ? FILE_PAUSE_MS : PAUSE_MS)) {
+  const patience = new Patience();
+  while (!cutter.hasEnded) {
+    const began = performance.now();
+    const hasPaused = await takesLongerThan(reading, patience.leftMs);
+    const waitedMs = hasPaused ? 0 : performance.now() - began;
+    if (hasPaused) {
+      // A client that pauses may be waiting for its answers, so the block goes out though it is not full.
+      patience.noteTimeout(cutter.hasOpenBlock);
       await send(() => cutter.partBlock());
     }
-    cutter.take(count = await reading);
+    const count = await reading;
+    patience.noteRead(count ?? 0, waitedMs);
+    cutter.take(count);
     const mustReuse = cutter.isFull ||
       (cutter.usedBytes > REUSE_AFTER_BYTES && sentSinceReuse > 2 * options.workers);
     // The next read goes on while this one is cut.
