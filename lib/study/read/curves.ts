@@ -114,7 +114,11 @@ export function faultOfGroups(rows: Row[]): string | undefined {
   const lowest = Math.min(...rows.map(({ threads }) => threads));
   for (const group of groupsOf(rows)) {
     const { labels, threads } = group[0];
-    const which = Object.keys(labels).length > 0 ? JSON.stringify(labels) : "it";
+    const which = Object.keys(labels).length > 0
+      ? `the curve with ${
+        Object.entries(labels).map(([name, label]) => `${name} "${label}"`).join(", ")
+      }`
+      : "it";
     if (threads !== lowest) {
       return `${which} has no timing with threads = ${lowest}, the baseline of the others; ` +
         "is a label misspelt, or a column no parameter?";

@@ -22,11 +22,16 @@ export interface HyperfineResult {
 /** A run with 0 threads that is this much quicker than one with 1 is not sequential. */
 const PARALLEL_SHARE = 0.8;
 const PARAMETER = "parameter_";
+const SEQUENTIAL_WORD = /\b(sequential|serial|baseline)\b/i;
 
 /** Also as a spreadsheet has saved it. It returns `undefined` for a text that has no such table. */
-export function parseHyperfineCsv(text: string): HyperfineResult[] | undefined {
-  const table = /stddev/i.test(text) ? findTable(text, ["command", "mean", "stddev"]) : undefined;
+export function parseHyperfineCsv(text: string, leftOut: string[]): HyperfineResult[] | undefined {
+  const totals: string[] = [];
+  const table = /stddev/i.test(text)
+    ? findTable(text, ["command", "mean", "stddev"], totals)
+    : undefined;
   if (table === undefined || table.names.includes("seconds")) return undefined;
+  leftOut.push(...totals);
   const { names, spellings, lines } = table;
   const column = (name: string): string[] => lines.map(({ cells }) => cells.get(name) ?? "");
   // All the times are written alike, so the others may show what a comma in a mean is.
@@ -115,10 +120,42 @@ function parametersIn(name: string): Record<string, string> {
       const key = word.toLowerCase().replace(/s?$/, "s");
       return isThreadName(key) ? (parameters[key] = value, "") : whole;
     });
-  return {
-    ...parameters,
-    command: rest.replace(/\(\s*\)/g, "").replace(/^[\s,;:-]+|[\s,;:-]+$/g, ""),
-  };
+  return { ...parameters, command: withoutPunctuation(rest) };
+}
+
+function withoutPunctuation(rest: string): string {
+  return rest.replace(/\(\s*\)/g, "").replace(/^[\s,;:-]+|[\s,;:-]+$/g, "");
+}
+
+/** The parameter of a scan that its commands' names call the threads, as with `-n "threads: {t}"`. */
+function calledThreads(results: HyperfineResult[], names: string[]): string | undefined {
+  const counts = results.map(({ command }) =>
+    Object.entries(parametersIn(command)).find(([key]) => isThreadName(key))?.[1]
+  );
+  const [name, rival] = names.filter((name) =>
+    results.every(({ parameters = {} }, i) =>
+      counts[i] !== undefined && parameters[name] === counts[i]
+    )
+  );
+  return rival === undefined ? name : undefined;
+}
+
+/** Gives 0 threads to the runs named like "sequential", if that gives every curve a baseline. Returns whether it did. */
+function adoptBaselines(entries: CurveEntry[], name: string): boolean {
+  const curveOf = ({ parameters: { [name]: _threads, command, ...others } }: CurveEntry): string =>
+    JSON.stringify([withoutPunctuation(command.replace(SEQUENTIAL_WORD, "")), others]);
+  const counted = entries.filter(({ parameters }) => name in parameters);
+  const baselines = entries.filter(({ parameters }) =>
+    !(name in parameters) && SEQUENTIAL_WORD.test(parameters.command)
+  );
+  const curves = baselines.map(curveOf);
+  if (new Set(curves).size < curves.length) return false;
+  if (!counted.every((entry) => curves.includes(curveOf(entry)))) return false;
+  for (const baseline of baselines) {
+    const sibling = counted.find((entry) => curveOf(entry) === curveOf(baseline));
+    if (sibling) baseline.parameters = { ...sibling.parameters, [name]: "0" };
+  }
+  return true;
 }
 
 /** To many programs 0 threads means all cores, and to others it means none. The times tell which. */
@@ -162,10 +199,23 @@ export function hyperfineRows(
       'it is from hyperfine, but not from a scan with -P or -L, and has no name such as -n "threads: 2"',
     );
   }
-  const name = chooseThreads(names, options.threadsParameter, notes);
+  const called = isScan && !names.some(isThreadName) ? calledThreads(results, names) : undefined;
+  const name = chooseThreads(
+    called && !options.threadsParameter ? [called] : names,
+    options.threadsParameter,
+    notes,
+  );
   const entries = entriesOf(results, options.okStatus ?? [0], leftOut);
-  if (!isScan && new Set(entries.map(({ parameters }) => parameters.command)).size === 1) {
-    for (const { parameters } of entries) delete parameters.command;
+  if (isScan) return resolveZero(rowsOf(entries, name, notes), name, options.zero, notes);
+  const hasBaselines = adoptBaselines(entries, name);
+  const counted = entries.filter(({ parameters }) => name in parameters);
+  if (new Set(counted.map(({ parameters }) => parameters.command)).size === 1) {
+    for (const { parameters } of counted) delete parameters.command;
   }
-  return resolveZero(rowsOf(entries, name, notes), name, options.zero, notes);
+  return resolveZero(
+    rowsOf(entries, name, notes),
+    name,
+    hasBaselines ? "baseline" : options.zero,
+    notes,
+  );
 }

@@ -20,8 +20,12 @@ function decode(bytes: Uint8Array): string {
 function readRows(text: string, options: ReadOptions, notes: string[], leftOut: string[]): Row[] {
   const chosen = options.threadsParameter;
   if (!text.trimStart().startsWith("{")) {
-    const scan = parseHyperfineCsv(text);
-    if (scan !== undefined) return hyperfineRows(scan, options, notes, leftOut);
+    const scan = parseHyperfineCsv(text, leftOut);
+    if (scan !== undefined) {
+      const rows = hyperfineRows(scan, options, notes, leftOut);
+      notes.push("hyperfine's CSV does not say whether a run failed; its --export-json does.");
+      return rows;
+    }
     return GO_RESULT.test(text)
       ? goRows(text, chosen, notes, leftOut)
       : readTimingsCsv(text, notes, leftOut);

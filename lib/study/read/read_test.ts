@@ -229,3 +229,35 @@ test("hyperfine's names give the threads and the curves", () => {
     "zstd 2",
   ]);
 });
+
+test("failed runs do not turn a parameter into remarks, which would merge its curves", () => {
+  const text = "size,threads,round,seconds\na,1,1,4\na,2,1,\na,2,2,2\nb,1,1,\nb,2,1,9\n";
+  const { rows, leftOut } = readTimings(encode(text));
+  assert.deepEqual(rows.map(({ labels, runs }) => [labels.size, runs.length]), [["a", 1], [
+    "a",
+    1,
+  ]]);
+  assert.match(leftOut![1], /baseline is missing: the curve of b/);
+});
+
+test("a line of totals and a code fence are no timings, but a curve may be called sum", () => {
+  const table = "name,threads,seconds\nsum,1,4\nsum,2,2\n";
+  for (const text of [table, `${table}Total,3,6\n`, `\`\`\`csv\n${table}\`\`\`\n`]) {
+    assert.deepEqual(curves(text), { sum: "1:1 2:2" });
+  }
+});
+
+test("a hyperfine run that is named sequential is the baseline, and another one is no curve", () => {
+  const named = (first: string) =>
+    scanOf([first, {}, 1], ["threads: 1", {}, 4], ["threads: 2", {}, 2]);
+  assert.deepEqual(curves(named("sequential")), { "": "0:1 1:0.25 2:0.5" });
+  assert.deepEqual(read(JSON.stringify(named("gzip"))).map(({ labels }) => labels), [{}, {}]);
+});
+
+test("a scan's names say which parameter counts the threads", () => {
+  const scan = scanOf(["xz threads: 1", { p: "xz", t: "1" }, 4], ["xz threads: 2", {
+    p: "xz",
+    t: "2",
+  }, 2]);
+  assert.deepEqual(curves(scan), { xz: "1:1 2:2" });
+});

@@ -5,6 +5,8 @@ import { tidyLabel as tidy } from "./curves.ts";
 
 const GROUPED = /^[1-9]\d{0,2}([,.'\s]\d{3})+$/;
 
+const SUMMARY_NAME = /^((grand )?totals?|sum|average|mean):?$/i;
+
 interface CsvLine {
   number: number;
   cells: Map<string, string>;
@@ -17,8 +19,25 @@ interface Table {
   lines: CsvLine[];
 }
 
+/** Whether a line of a file is no line of its table: an empty one, or the end of a Markdown code block. */
+function isFiller(row: string[]): boolean {
+  return /^`*$/.test(row.map(tidy).join(""));
+}
+
+/** Leaves out a spreadsheet's totals at the foot of a table. A curve that is called "sum" has several lines. */
+function withoutTotals(lines: CsvLine[], leftOut: string[]): CsvLine[] {
+  const labels = lines.map(({ cells }) => cells.values().find(Boolean) ?? "");
+  const isTotal = (label: string): boolean =>
+    SUMMARY_NAME.test(label) && labels.indexOf(label) === labels.lastIndexOf(label);
+  const count = labels.findLastIndex((label) => !isTotal(label)) + 1;
+  if (count === 0 || count === lines.length) return lines;
+  const numbers = lines.slice(count).map(({ number }) => number);
+  leftOut.push(`${someLines(numbers)} left out, as a summary of the others.`);
+  return lines.slice(0, count);
+}
+
 /** The table whose header has the `needed` names, whatever its delimiter, and whatever stands above it. */
-export function findTable(text: string, needed: string[]): Table | undefined {
+export function findTable(text: string, needed: string[], leftOut: string[]): Table | undefined {
   const isHeader = (row: string[]): boolean =>
     needed.every((name) => row.some((cell) => tidy(cell).toLowerCase() === name));
   for (const delimiter of DELIMITERS) {
@@ -33,7 +52,7 @@ export function findTable(text: string, needed: string[]): Table | undefined {
     const twice = names.find((name, i) => name !== "" && names.indexOf(name) < i);
     if (twice) throw new Error(`the column ${twice} is there twice`);
     const lines = rows.flatMap((row, i) => {
-      if (i <= start || isHeader(row) || row.every((cell) => tidy(cell) === "")) return [];
+      if (i <= start || isHeader(row) || isFiller(row)) return [];
       if (row.slice(names.length).some(tidy)) {
         throw new Error(`line ${i + 1} has more cells than the header`);
       }
@@ -43,7 +62,7 @@ export function findTable(text: string, needed: string[]): Table | undefined {
       };
     });
     const spellings = new Map(names.map((name, i) => [name, tidy(rows[start][i])]));
-    return { names: names.filter(Boolean), spellings, lines };
+    return { names: names.filter(Boolean), spellings, lines: withoutTotals(lines, leftOut) };
   }
 }
 

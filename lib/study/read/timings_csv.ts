@@ -24,6 +24,8 @@ interface Timing {
   peakBytes: number | undefined;
 }
 
+type Labelled = Pick<Timing, "labels" | "threads">;
+
 /** Gathers the timings by `parameters`, or says which line repeats a round. */
 function gather(timings: Timing[], parameters: string[]): Row[] | string {
   const rows = new Map<string, Row>();
@@ -47,11 +49,26 @@ function formsCurves(rows: Row[] | string): boolean {
   return groupsOf(rows).every((group) => group.length > 1);
 }
 
+/** Whether a column is mostly filled, and several of its values each go with several thread counts. */
+function namesCurves(name: string, timings: Labelled[]): boolean {
+  const filled = timings.filter(({ labels }) => labels[name] !== "");
+  const curves = [...Map.groupBy(filled, ({ labels }) => labels[name]).values()]
+    .filter((some) => some.some(({ threads }) => threads !== some[0].threads));
+  return 2 * filled.length > timings.length && curves.length > 1;
+}
+
 /** Without a column of rounds, merging rows cannot be seen to be wrong, so more evidence is needed. */
-function isRemark(name: string, timings: Timing[], parameters: string[]): boolean {
+function isRemark(
+  name: string,
+  timings: Timing[],
+  failed: Labelled[],
+  parameters: string[],
+): boolean {
   const without = gather(timings, parameters.filter((each) => each !== name));
   if (typeof without === "string") return false;
   if (REMARK_NAME.test(name)) return true;
+  // The lines of failed runs count here: without them, two curves can look like the halves of one.
+  if (namesCurves(name, [...timings, ...failed])) return false;
   const cells = timings.map(({ labels }) => labels[name]);
   if (cells.every((cell) => cell === "")) return true;
   const hasRounds = timings[0].round !== undefined;
@@ -62,24 +79,21 @@ function isRemark(name: string, timings: Timing[], parameters: string[]): boolea
 }
 
 export function readTimingsCsv(text: string, notes: string[], leftOut: string[] = []): Row[] {
-  const table = findTable(text, ["threads", "seconds"]);
+  const table = findTable(text, ["threads", "seconds"], leftOut);
   if (table === undefined) {
     throw new Error(
       "it is not from a tool that plot knows, and has no columns called threads and seconds",
     );
   }
   const { names } = table;
+  if (table.lines.length === 0) throw new Error("it has a header and no timings");
   let { lines } = table;
-  if (lines.length === 0) throw new Error("it has a header and no timings");
   for (const name of ["seconds", "threads", "round"].filter((name) => names.includes(name))) {
     const missing = lines.filter(({ cells }) => isMissing(cells.get(name)!));
     if (missing.length === lines.length) throw new Error(`its column ${name} has no figure`);
     if (missing.length > 0) {
-      leftOut.push(
-        `${
-          someLines(missing.map(({ number }) => number))
-        } left out, for want of a figure under ${name}.`,
-      );
+      const numbers = missing.map(({ number }) => number);
+      leftOut.push(`${someLines(numbers)} left out, for want of a figure under ${name}.`);
     }
     lines = lines.filter((line) => !isMissing(line.cells.get(name)!));
   }
@@ -139,8 +153,14 @@ export function readTimingsCsv(text: string, notes: string[], leftOut: string[] 
     );
     timings = others;
   }
+  const failed = table.lines
+    .filter(({ cells }) => isMissing(cells.get("seconds")!) && isWhole(cells.get("threads")!))
+    .map(({ cells }): Labelled => ({
+      labels: Object.fromEntries(readers.map(([name, read]) => [name, read(cells.get(name)!)])),
+      threads: Number(wholeNumber(cells.get("threads")!)),
+    }));
   for (const name of parameters.toReversed()) {
-    if (!isRemark(name, timings, parameters)) continue;
+    if (!isRemark(name, timings, failed, parameters)) continue;
     parameters = parameters.filter((each) => each !== name);
     notes.push(`The column ${name} is taken for remarks, and is no parameter.`);
   }
