@@ -12,6 +12,8 @@ const LIBC: Record<string, string> = { linux: "libc.so.6", darwin: "libSystem.B.
 const RUSAGE_CHILDREN = -1;
 const TICKS_A_SECOND = 100;
 const MEMORY_POLL_MS = 5;
+/** Each thread has its own list of children. Reading all at every poll would take a core from a program with many. */
+const POLLS_A_FULL_LOOK = 8;
 
 let getrusage: ((who: number, usage: BigInt64Array<ArrayBuffer>) => number) | null | undefined;
 
@@ -77,10 +79,24 @@ function busySeconds(): number[] {
 const sum = (values: number[]): number => values.reduce((total, each) => total + each, 0);
 const rounded = (seconds: number): number => Math.round(seconds * 1e6) / 1e6;
 
-function peakBytesOfTree(pid: number): number {
-  const children = readProc(`${pid}/task/${pid}/children`)?.match(/\d+/g) ?? [];
-  return children.reduce(
-    (sum, child) => sum + peakBytesOfTree(Number(child)),
+function threadIdsOf(pid: number): string[] {
+  try {
+    return [...Deno.readDirSync(`/proc/${pid}/task`)].map(({ name }) => name);
+  } catch {
+    return [];
+  }
+}
+
+/** The processes that its main thread has started, or with `ofEveryThread`, that any has. */
+export function childrenOf(pid: number, ofEveryThread: boolean): number[] {
+  return (ofEveryThread ? threadIdsOf(pid) : [pid]).flatMap((thread) =>
+    readProc(`${pid}/task/${thread}/children`)?.match(/\d+/g)?.map(Number) ?? []
+  );
+}
+
+function peakBytesOfTree(pid: number, ofEveryThread: boolean): number {
+  return childrenOf(pid, ofEveryThread).reduce(
+    (sum, child) => sum + peakBytesOfTree(child, ofEveryThread),
     peakBytesOf(pid) ?? 0,
   );
 }
@@ -97,8 +113,11 @@ export class UsageMeter implements Disposable {
   #timer: ReturnType<typeof setInterval> | undefined;
 
   watch(pid: number): void {
-    const poll = (): void =>
-      void (this.#peakBytes = Math.max(this.#peakBytes, peakBytesOfTree(pid)));
+    let polls = 0;
+    const poll = (): void => {
+      const bytes = peakBytesOfTree(pid, ++polls % POLLS_A_FULL_LOOK === 0);
+      this.#peakBytes = Math.max(this.#peakBytes, bytes);
+    };
     poll();
     this.#timer = setInterval(poll, MEMORY_POLL_MS);
   }
