@@ -3,7 +3,7 @@ import { conditionsOf, isUnitInDoubt, peakBytesOf } from "../stats/conditions.ts
 import type { Result } from "../stats/speedup.ts";
 import { type Analysis, groupsOf } from "../table.ts";
 import type { Block } from "./document.ts";
-import { lineSpec, type Point } from "./specs.ts";
+import { intervalsNote, lineSpec, type Point } from "./specs.ts";
 import { isTelling, nameOf, threadsOf } from "./wording.ts";
 
 type Chart = Extract<Block, { chart: string }>;
@@ -15,11 +15,12 @@ const WIDE_RANGE = 16;
 export const HOLLOW_NOTE = "A hollow mark means that fewer threads ran than were asked for";
 
 export function pointOf(
-  { speedup, low, high, threadsRan }: Result,
+  result: Result,
   series: string,
   x: number,
 ): Point {
-  const interval = isTelling({ speedup, low, high }) ? { low, high } : {};
+  const { speedup, low, high, threadsRan } = result;
+  const interval = isTelling(result) ? { low, high } : {};
   return {
     series,
     x,
@@ -40,7 +41,7 @@ function describeRatio(results: Result[], { weak, versus }: Analysis): string {
   const [{ threads }] = results;
   const own = threads === 0 ? "the sequential baseline" : threadsOf(threads);
   const against = versus === undefined ? own : `the fastest ${versus}'s baseline`;
-  const intervals = results.some(({ low }) => low !== undefined) ? ", with 95% intervals" : "";
+  const intervals = intervalsNote(results.filter(isTelling));
   return `${weak ? "Threads × mean" : "Mean"} time of ${against} over mean time${intervals}`;
 }
 
@@ -57,7 +58,13 @@ export function speedupCharts(results: Result[], options: ChartOptions): Chart[]
     ) => y !== undefined);
   const logX = spanOf(points.map(({ x }) => x)) >= WIDE_RANGE;
   const notes = points.some(({ hollow }) => hollow) ? [HOLLOW_NOTE] : [];
-  const common = { x: logX ? "Threads (log₂ scale)" : "Threads", legend, cores, logX };
+  const common = {
+    x: logX ? "Threads (log₂ scale)" : "Threads",
+    legend,
+    cores,
+    logX,
+    series: [...new Set(points.map(({ series }) => series))],
+  };
   const limit = groupsOf(results).some((curve) => conditionsOf(curve, cores, weak).outrunsCores)
     ? undefined
     : cores;

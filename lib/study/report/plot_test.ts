@@ -1,5 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "../../testing/harness.ts";
+import { summarise } from "../stats/speedup.ts";
+import { speedupCharts } from "./charts.ts";
 import { compareStudies } from "./compare.ts";
 import { renderPlot } from "./plot.ts";
 
@@ -70,4 +72,16 @@ test("a comparison marks only what changed beyond noise", () => {
     "slower",
     "only in the old",
   ]);
+});
+
+test("a curve keeps its colour and its name in a graph that lacks another", () => {
+  const rows = [0.001, 1].flatMap((seconds) =>
+    [1, 2].map((threads) => ({
+      labels: { size: `${seconds}` },
+      threads,
+      runs: [{ seconds, peakBytes: 1e6 }],
+    }))
+  );
+  const memory = speedupCharts(summarise(rows), { title: "", legend: "size" }).at(-1)!;
+  assert.match(JSON.stringify(memory.spec), /"domain":\["0.001","1"\].*"legend":\{"title":"size"/);
 });

@@ -19,6 +19,8 @@ export interface LineChart {
   y: string;
   legend: string;
   points: Point[];
+  /** All series of the report, so that each keeps its colour in a graph that lacks some. */
+  series?: string[];
   logX?: boolean;
   logY?: boolean;
   /** Marks a speedup of 1. */
@@ -32,6 +34,8 @@ export interface LineChart {
   isShare?: boolean;
   startsAtZero?: boolean;
   width?: number;
+  /** For `besideSpec`, whose legend stands clear of the labels by itself. */
+  isPanel?: boolean;
   /** The range of the y axis, where two graphs are to be compared. */
   yDomain?: [number, number];
 }
@@ -117,7 +121,7 @@ function idealLine(ticks: number[], cores: number, top: number, slope = 1): Spec
     {
       data: { values: values.slice(-1) },
       encoding,
-      mark: { type: "text", color: GREY, text: "ideal", align: "right", dy: -7 },
+      mark: { type: "text", color: GREY, text: "ideal", align: "right", dx: -14, dy: -7 },
     },
   ];
 }
@@ -171,9 +175,10 @@ export function stackSpec(
 
 export function lineSpec(chart: LineChart): Spec {
   const { points, cores } = chart;
-  const domain = [...new Set(points.map(({ series }) => series))];
+  const domain = chart.series ?? [...new Set(points.map(({ series }) => series))];
   const ticks = [...new Set(points.map(({ x }) => x))].sort((a, b) => a - b);
-  const offset = chart.parity || chart.isShare ? PARITY_LABEL_WIDTH : undefined;
+  const hasLabel = (chart.parity || chart.isShare) && !chart.isPanel;
+  const offset = hasLabel ? PARITY_LABEL_WIDTH : undefined;
   const legend = domain.length > 1 ? { title: chart.legend, symbolOpacity: 1, offset } : null;
   const series = (range: string[]): Spec => ({
     field: "series",
@@ -205,6 +210,9 @@ export function lineSpec(chart: LineChart): Spec {
       domain: chart.yDomain,
       ...isLogLog && { base: 2 },
       ...chart.startsAtZero && { zero: true, padding: undefined, nice: true },
+      // Room above 100%, where the ideal's line would otherwise cross the label of the cores.
+      ...chart.isShare &&
+        { nice: false, domainMax: 1.06 * Math.max(1, ...points.map(({ y }) => y)) },
     },
     axis: chart.isShare
       ? { format: ".0%" }
@@ -262,17 +270,22 @@ export function lineSpec(chart: LineChart): Spec {
   });
 }
 
-/** Panels of horizontal bars, one under another, each on its own scale unless `shared`. */
+/** The end of a subtitle, if any of the marks has an interval. */
+export function intervalsNote(marks: { low?: number }[]): string {
+  return marks.some(({ low }) => low !== undefined) ? ", with 95% intervals" : "";
+}
+
+/** Panels of horizontal bars, one under another, each on its own scale unless `shared`. With `parity`, a line marks 1. */
 export function barSpec(
   title: string,
   subtitle: string,
-  panels: { title: string; axis: string; bars: Bar[] }[],
+  panels: { title: string; axis: string; bars: Bar[]; parity?: boolean }[],
   shared = false,
 ): Spec {
   return framed(title, subtitle, {
     spacing: 22,
     resolve: { scale: { x: shared ? "shared" : "independent" } },
-    vconcat: panels.map(({ title, axis, bars }) => {
+    vconcat: panels.map(({ title, axis, bars, parity }) => {
       const y = {
         field: "name",
         type: "nominal",
@@ -301,11 +314,17 @@ export function barSpec(
           values: bars.map((bar) => ({
             ...bar,
             peer: bar.peer ?? false,
-            end: bar.high ?? bar.value,
+            end: Math.max(bar.high ?? bar.value, parity ? 1 : 0),
           })),
         },
         layer: [
           { mark: "bar", encoding: { y, x: x("value"), color } },
+          ...parity
+            ? [{
+              mark: { type: "rule", color: GREY, strokeDash: [5, 4] },
+              encoding: { x: { datum: 1 } },
+            }]
+            : [],
           ...bars.some(({ low }) => low !== undefined)
             ? [{ mark: "rule", encoding: { y, x: x("low"), x2: { field: "high" } } }]
             : [],
