@@ -7,6 +7,7 @@ import { statusesArgument } from "./support/study.ts";
 import { type ReadOptions, tidyLabel, type Timings } from "../lib/study/read/curves.ts";
 import { readTimings } from "../lib/study/read/read.ts";
 import { compareStudies, renderComparison, surelySlower } from "../lib/study/report/compare.ts";
+import { redrawStudy } from "../lib/study/report/redraw.ts";
 import { renderPlot } from "../lib/study/report/plot.ts";
 import { hasSamples, lockFolder, OutputFolder } from "../lib/study/run/folder.ts";
 import { readRecord, readSamples } from "../lib/study/run/record.ts";
@@ -78,8 +79,10 @@ async function read(path: string, options: ReadOptions): Promise<TimingsFile> {
     : unlessMissing(() => Deno.readFileSync(path));
   if (bytes === undefined) throw new Error(`there is no file ${path}`);
   const study = studyBeside(path);
+  const allowGaps = study !== undefined &&
+    (!study.isComplete || study.provenance.missingSamples! > 0);
   try {
-    const timings = readTimings(bytes, { ...options, allowGaps: study?.isComplete === false });
+    const timings = readTimings(bytes, { ...options, allowGaps });
     const stored = study?.tables.main;
     if (stored !== undefined && !addSamples(timings.rows, stored)) {
       (timings.leftOut ??= []).push(
@@ -106,6 +109,7 @@ async function write(out: string, files: Record<string, string>, paths: string[]
     folder.clearStudy();
   }
   folder.write(files);
+  console.log(`${out}/report.html`);
 }
 
 function printTable(table: string[][]): void {
@@ -156,6 +160,16 @@ export function main(args: string[]): Promise<number> {
       zero,
       okStatus: statusesArgument(flags["ok-status"]),
     };
+    const asksForOther = [flags.compare, given, flags.weak, flags.versus, flags.title].some(
+      Boolean,
+    );
+    // Only a folder stands for a whole study. Its timings.csv is one table of several.
+    const isFolder = positionals.length === 1 && paths[0] !== positionals[0];
+    const whole = isFolder && !asksForOther ? await redrawStudy(positionals[0], kindOf) : undefined;
+    if (whole !== undefined) {
+      await write(out!, whole, paths);
+      return 0;
+    }
     const sources = await Promise.all(paths.map((path) => read(path, options)));
     let files: Record<string, string>;
     let status = 0;
@@ -185,7 +199,6 @@ export function main(args: string[]): Promise<number> {
       });
     }
     await write(out!, files, paths);
-    console.log(`${out}/report.html`);
     return status;
   });
 }

@@ -307,3 +307,12 @@ systemTest("output goes to a pipe, is verified, and may come with another status
   const wrong = await here.sweep(...args, "--verify", "tail -c 2 | grep 1", "--", script);
   assert.match(wrong.stderr, /echo 2; exit 1' fails --verify/);
 });
+
+systemTest("plot says that a study is unfinished, and claims no runs that it lacks", async () => {
+  using here = project();
+  await here.sweep("--threads", "1,2", "--runs", "2", "--", "./prog", "{threads}");
+  const kept = here.lines("out/samples.jsonl").slice(0, 3);
+  Deno.writeTextFileSync(`${here.path}/out/samples.jsonl`, `${kept.join("\n")}\n`);
+  await finish(startCommand("plot", ["out", "--out", "again"], { cwd: here.path }));
+  assert.match(here.lines("again/report.md").join(), /it lacks 1 sample,.*has up to 2 runs/);
+});

@@ -40,6 +40,8 @@ export interface StudyKind {
     quick: boolean,
     plan: Plan,
   ): Record<string, (signal?: AbortSignal) => Promise<string | undefined>>;
+  /** The names of all files that `extras` may give, by which `plot` finds them in a folder. */
+  extraFiles?: string[];
   /** Writes the report, in place of the general one. `extras` has those that were taken. */
   report?(data: StudyData, extras: Record<string, string>): Promise<Report>;
 }

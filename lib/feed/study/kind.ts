@@ -55,6 +55,7 @@ export const FEED_STUDY: StudyKind = {
   checks: { ids: (stdout) => digestOf(sortedIds(stdout)) },
   checksOnce: true,
   warmsUpTogether: true,
+  extraFiles: [SERVING_FILE, LIBRARY_FILE],
   extras({ checkout }, quick, { studies }): ReturnType<NonNullable<StudyKind["extras"]>> {
     if (!studies.some(({ name }) => name === "scale")) return {};
     const library = quick ? ["--filter=Mutex [", "bench/sync_bench.ts"] : [
