@@ -188,6 +188,9 @@ export function hyperfineRows(
   notes: string[],
   leftOut: string[],
 ): Row[] {
+  if (given.some(({ command }) => typeof command !== "string")) {
+    throw new Error("one of hyperfine's results has no command");
+  }
   const isScan = given.some(({ parameters = {} }) => Object.keys(parameters).length > 0);
   const results = isScan
     ? given

@@ -261,3 +261,8 @@ test("a scan's names say which parameter counts the threads", () => {
   }, 2]);
   assert.deepEqual(curves(scan), { xz: "1:1 2:2" });
 });
+
+test("a column of further measurements is no parameter, though some of them are equal", () => {
+  const text = "threads,round,seconds,rss\n1,1,4,7\n2,1,2,7\n1,2,4,8\n2,2,2,8\n1,3,4,5\n2,3,2,6\n";
+  assert.deepEqual(curves(text), { "": "1:1 2:2" });
+});

@@ -49,12 +49,15 @@ function formsCurves(rows: Row[] | string): boolean {
   return groupsOf(rows).every((group) => group.length > 1);
 }
 
-/** Whether a column is mostly filled, and several of its values each go with several thread counts. */
+/** In a column of further measurements some values are equal by chance, but not this share of them. */
+const CURVE_SHARE = 0.75;
+
+/** Whether nearly all lines have one of several values that each go with several thread counts. */
 function namesCurves(name: string, timings: Labelled[]): boolean {
   const filled = timings.filter(({ labels }) => labels[name] !== "");
   const curves = [...Map.groupBy(filled, ({ labels }) => labels[name]).values()]
     .filter((some) => some.some(({ threads }) => threads !== some[0].threads));
-  return 2 * filled.length > timings.length && curves.length > 1;
+  return curves.length > 1 && curves.flat().length > CURVE_SHARE * timings.length;
 }
 
 /** Without a column of rounds, merging rows cannot be seen to be wrong, so more evidence is needed. */
