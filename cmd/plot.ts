@@ -20,7 +20,7 @@ const HELP = `Usage: plot FILE... --out DIR
 
 Draws graphs and a report from timings. A FILE is a timings.csv or its folder, or the output of
 hyperfine (JSON or CSV), deno bench --json, go test -bench or Google Benchmark (JSON).
-With - or none, stdin is read.
+With - or none, stdin is read. A finished folder of graph's gets its whole report again.
 
   --out DIR             where to write; what is replaced moves to DIR/previous
   --compare             print which settings changed beyond noise

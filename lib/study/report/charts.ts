@@ -41,7 +41,7 @@ function describeRatio(results: Result[], { weak, versus }: Analysis): string {
   const [{ threads }] = results;
   const own = threads === 0 ? "the sequential baseline" : threadsOf(threads);
   const against = versus === undefined ? own : `the fastest ${versus}'s baseline`;
-  const intervals = intervalsNote(results.filter(isTelling));
+  const intervals = intervalsNote(results.filter((each) => !each.baseline && isTelling(each)));
   return `${weak ? "Threads × mean" : "Mean"} time of ${against} over mean time${intervals}`;
 }
 

@@ -4,9 +4,16 @@ import type { StudyKind } from "../kind.ts";
 import { type Plan, roundsOf } from "../plan/plan.ts";
 import { readRecord, readSamples } from "../run/record.ts";
 import { missingSamples, studyData } from "../run/samples.ts";
+import { type Row, timingsCsv } from "../table.ts";
 import { renderStudy } from "./report.ts";
 
-/** The files of that report, or `undefined` if the study has none, or lacks samples that it would count on. */
+/** Whether the user has changed `timings.csv`, and so may want other figures than the samples give. */
+function isEdited(folder: string, rows: Row[]): boolean {
+  const text = unlessMissing(() => Deno.readTextFileSync(`${folder}/timings.csv`));
+  return text !== undefined && [false, true].every((memory) => text !== timingsCsv(rows, memory));
+}
+
+/** The files of that report, or `undefined` if the study has none, is edited, or lacks samples that it would count on. */
 export async function redrawStudy(
   folder: string,
   kindOf: (plan: Plan) => StudyKind,
@@ -19,7 +26,7 @@ export async function redrawStudy(
   const samples = readSamples(folder);
   if (missingSamples(plan, roundsOf(plan), samples).length > 0) return undefined;
   const data = studyData(record, samples, kind);
-  if (!data.isComplete) return undefined;
+  if (!data.isComplete || isEdited(folder, data.tables.main)) return undefined;
   const extras = (kind.extraFiles ?? []).flatMap((name) => {
     const text = unlessMissing(() => Deno.readTextFileSync(`${folder}/${name}`));
     return text !== undefined && record.files.includes(name) ? [[name, text]] : [];

@@ -108,6 +108,8 @@ function idealLine(ticks: number[], cores: number, top: number, slope = 1): Spec
     x,
     y: slope * Math.min(x, corner, cores),
   }));
+  // A line that leaves by the top may do so close to the y axis. One that reaches the end meets the last intervals.
+  const place = values.at(-1)!.x < last ? { align: "left", dx: 2 } : { align: "right", dx: -14 };
   const encoding = {
     x: { field: "x", type: "quantitative" },
     y: { field: "y", type: "quantitative" },
@@ -121,7 +123,7 @@ function idealLine(ticks: number[], cores: number, top: number, slope = 1): Spec
     {
       data: { values: values.slice(-1) },
       encoding,
-      mark: { type: "text", color: GREY, text: "ideal", align: "right", dx: -14, dy: -7 },
+      mark: { type: "text", color: GREY, text: "ideal", dy: -7, ...place },
     },
   ];
 }
