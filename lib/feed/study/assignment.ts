@@ -2,15 +2,18 @@
 import type { Block } from "../../study/report/document.ts";
 import { busyCoresOf, cpuSecondsOf } from "../../study/stats/conditions.ts";
 import { fastestOf, heading } from "../../study/report/sections.ts";
+import { loadWarning } from "../../study/report/warnings.ts";
 import {
+  countOf,
   formatInterval,
   formatLabel,
   formatPercent,
   formatSeconds,
+  isTelling,
   judge,
   listOf,
 } from "../../study/report/wording.ts";
-import { compareRuns, verdictOf } from "../../study/stats/interval.ts";
+import { compareRuns } from "../../study/stats/interval.ts";
 import { type Result, summarise } from "../../study/stats/speedup.ts";
 import { groupsOf, type StudyData } from "../../study/table.ts";
 import { PARTS } from "../textbook/posts.ts";
@@ -26,6 +29,7 @@ import {
   timeSplitChart,
   withThreads,
 } from "./assignment_charts.ts";
+import { isSlower, ranking, tally, threaded } from "./comparisons.ts";
 import { GRID_LOCKING, REQUESTS_A_FILLED_POST } from "./plan.ts";
 import { sizeOf } from "./threads.ts";
 import { tunedResults } from "./tuned.ts";
@@ -52,20 +56,16 @@ const percentOf = (result: Result, part: PartOfTime): string =>
   formatPercent(shareOf(result, part));
 
 function opening(main: Result[], { cores, provenance }: StudyData): Block {
-  const all = withThreads(main);
-  const best = fastestOf(all);
-  const count = (verdict: string): number =>
-    all.filter((each) => verdictOf(each) === verdict).length;
+  const best = fastestOf(withThreads(main));
+  const machine = cores === undefined
+    ? ""
+    : `, on a machine with ${countOf(cores, "core")}, each of which runs one thread at a time`;
   return text(
     "A feed server keeps posts, and answers requests to ADD one, to REMOVE one, or whether it CONTAINS one.",
-    `This report times it for P requests on N worker threads${
-      cores === undefined ? "" : `, on ${cores} ${cores === 1 ? "core" : "cores"}`
-    }.`,
-    "Speedup is the time of the sequential version, which has no thread and no lock, over the time with threads.",
-    `Of the ${all.length} settings, ${count("faster")} ran faster than the sequential version and ${
-      count("slower")
-    } slower.`,
-    `The best was N = ${best.threads} for ${requestsOf(best)}: ${judge(best)}.`,
+    `This report times it for P requests on N worker threads${machine}.`,
+    "Speedup is the time of the sequential version, which starts no thread, over the time with threads. Ideally it is N, up to the number of cores.",
+    tally(main),
+    `The highest speedup was at N = ${best.threads} for ${requestsOf(best)}: ${judge(best)}.`,
     provenance.quick && "This is a --quick run, so do not quote its figures.",
   );
 }
@@ -78,10 +78,10 @@ function code(command: string): Block[] {
     ),
     {
       list: [
-        "serve.ts has the producer. It reads the input, and puts blocks of B requests on a queue. In the first graph, B = ceil(P/N).",
+        "serve.ts has the producer. It reads the input, and puts blocks, of B requests each, on a queue. In the first graph, B = ceil(P/N).",
         "worker.ts is what each of the N workers runs: take a block, parse it, apply each request, and write the answers.",
         `posts.ts is the feed: ${PARTS} hash tables, called parts. A post's timestamp picks its part.`,
-        "locked_feed.ts has three lockings. mutex is one lock for the whole feed, rwlock is one that readers can share, and striped is a lock for each part.",
+        "locked_feed.ts has the locks, which make a thread wait while another uses the same data. mutex is one lock for the whole feed, rwlock is one that readers can share, and striped is a lock for each part.",
       ],
     },
     text(
@@ -101,56 +101,76 @@ function code(command: string): Block[] {
 
 function method({ provenance: { runs: [runs, , sideRuns], machines, date } }: StudyData): Block {
   return text(
-    `The last command takes all timings, and writes this report. A time is that of a whole process, and the mean of ${runs} runs`,
-    `(${sideRuns} for block sizes and lockings). Each round runs every setting once, the sequential ones too, in shuffled order.`,
+    `The last command takes all timings, and writes this report. A time is that of a whole process, and the mean of ${
+      countOf(runs, "run")
+    }${sideRuns === runs ? "" : ` (${sideRuns} for block sizes and lockings)`}.`,
+    `The answers go to /dev/null. Each round runs every setting once, the sequential ones too, in shuffled order.`,
     "A 95% interval is the range of speedups that fits the runs, and a setting is called faster or slower only if that excludes 1.",
-    "The grid's requests are half ADD, and a quarter each REMOVE and CONTAINS. One run of each setting was checked to answer every request once.",
+    "The first graph's requests are half ADD, and a quarter each REMOVE and CONTAINS. One run of each setting was checked to answer the same requests as the sequential one.",
     `Measured on ${date}: ${listOf(machines.map(({ description }) => description))}.`,
   );
 }
 
+/** Both are settings with the same N. */
+function sizeEffect(small: Result, large: Result): string {
+  return `Size. At N = ${large.threads}, the speedup is ${times(small)} for ${
+    requestsOf(small)
+  }, and ${times(large)} for ${formatLabel(large.labels.size)}. Starting takes ${
+    percentOf(small, "starting")
+  } of the workers' time in the first case, and ${percentOf(large, "starting")} in the second.`;
+}
+
+function oneWorker(one: Result): string {
+  return `One worker. For ${requestsOf(one)}, N = 1 gives ${
+    times(one)
+  }. With B = P it can begin only when the ` +
+    `producer has read everything, and it is idle for ${formatSeconds(secondsIn(one, "idle"))}.`;
+}
+
+/** Where the time of the setting with the highest speedup went. */
+function highestPoint(best: Result, base: Result, one: Result | undefined): string {
+  const [cpu, baseCpu] = [best, base].map(cpuSecondsOf);
+  const workOf = (result: Result): string => formatSeconds(secondsIn(result, "working"));
+  return [
+    `The highest point. At N = ${best.threads} the speedup is ${times(best)}.`,
+    `Workers are idle for ${percentOf(best, "idle")} of their time, and wait for locks for ${
+      percentOf(best, "locks")
+    }.`,
+    one !== undefined && one !== best &&
+    `Their work adds up to ${workOf(best)}, where one worker does it in ${workOf(one)}.`,
+    cpu !== undefined && baseCpu !== undefined &&
+    `The run uses ${formatSeconds(cpu)} of CPU time, against the sequential ${
+      formatSeconds(baseCpu)
+    }, and keeps ${busyCoresOf(best)!.toFixed(1)} cores busy.`,
+  ].filter(Boolean).join(" ");
+}
+
+function beyondCores(last: Result): string {
+  return `More workers than cores. At N = ${last.threads} the speedup is ${
+    times(last)
+  }. Waiting for locks takes ${percentOf(last, "locks")} of the time, and starting ${
+    percentOf(last, "starting")
+  }. A worker that has lost its core still counts as working or waiting.`;
+}
+
 function shape(main: Result[], cores: number | undefined): Block[] {
   const groups = bySize(main);
-  const [[smallBase, ...small], [base, ...large]] = [groups[0], groups.at(-1)!];
-  const [best, smallBest, last] = [fastestOf(large), fastestOf(small), large.at(-1)!];
+  const [base, ...large] = groups.at(-1)!;
+  const [best, last] = [fastestOf(large), large.at(-1)!];
+  const small = groups[0].find(({ threads }) => threads === best.threads)!;
   const one = large.find(({ threads }) => threads === 1);
-  const [cpu, baseCpu, busy] = [cpuSecondsOf(best), cpuSecondsOf(base), busyCoresOf(best)];
   return [
     heading("Why the graph looks as it does"),
     text(
-      "Each worker times itself: until it is ready, while it serves blocks, while it waits for a lock, and while it has no block.",
+      "Each worker times itself. It is starting until it is ready, working while it serves a block, unless it waits for a lock, and idle while it has no block.",
     ),
     timeSplitChart(large),
     {
       list: [
-        groups.length > 1 &&
-        `Size. For ${requestsOf(smallBase)}, the sequential run takes ${
-            formatSeconds(smallBase.mean)
-          }, and the best speedup is ${times(smallBest)}, ` +
-          `at N = ${smallBest.threads}. Its workers spend ${
-            percentOf(smallBest, "starting")
-          } of their time starting, against ${percentOf(best, "starting")} ` +
-          `at N = ${best.threads} for ${requestsOf(base)}.`,
-        one !== undefined &&
-        `One worker. For ${requestsOf(base)}, N = 1 gives ${
-            times(one)
-          }. With B = P it can start only when the producer has read everything, ` +
-          `and it is idle for ${formatSeconds(secondsIn(one, "idle"))}.`,
-        `The best point. At N = ${best.threads} the speedup is ${
-          times(best)
-        }. Workers are idle for ${percentOf(best, "idle")} of their time, ` +
-        `and wait for locks for ${percentOf(best, "locks")}.` +
-        (cpu === undefined || baseCpu === undefined
-          ? ""
-          : ` The run uses ${formatSeconds(cpu)} of CPU time, where the sequential one uses ${
-            formatSeconds(baseCpu)
-          }, and keeps ${busy!.toFixed(1)} cores busy.`),
-        cores !== undefined && last.threads > cores && last !== best &&
-        `More workers than cores. No N can give more than ${cores}× here, which is where the ideal line turns flat. At N = ${last.threads} ` +
-          `the speedup is ${times(last)}. Waiting for locks takes ${
-            percentOf(last, "locks")
-          } of the time, and starting ${percentOf(last, "starting")}. ` +
-          "A worker that has lost its core still counts as working or waiting.",
+        small !== best && sizeEffect(small, best),
+        one !== undefined && oneWorker(one),
+        highestPoint(best, base, one),
+        cores !== undefined && last.threads > cores && last !== best && beyondCores(last),
       ].filter((item) => item !== false),
     },
   ];
@@ -158,100 +178,121 @@ function shape(main: Result[], cores: number | undefined): Block[] {
 
 function speed(textbook: Result[], tuned: Result[], cores: number | undefined): Block[] {
   const best = fastestOf(textbook);
-  const ratio = compareRuns(best.runs, tuned[0].runs);
+  const tunedBest = threaded(tuned).length > 0 && fastestOf(threaded(tuned));
   return [
     heading("Speedup is not speed"),
     secondsChart(textbook, tuned, cores),
     text(
-      `Each speedup is over that server's own sequential run, so it does not say which server is faster. For ${
-        requestsOf(best)
-      },`,
-      `the textbook server takes ${formatSeconds(best.mean)} at its best, and the tuned one ${
-        formatSeconds(tuned[0].mean)
-      } on one thread: ${judge(ratio)}.`,
-      `The tuned server's own best speedup is ${times(fastestOf(tuned))}.`,
+      "Each speedup is over that server's own sequential run, so it does not say which server is faster.",
+      `For ${requestsOf(best)}, the textbook server's lowest time is ${formatSeconds(best.mean)},`,
+      best.baseline ? "with no worker." : `at N = ${best.threads}.`,
+      `Against that, the tuned one takes ${formatSeconds(tuned[0].mean)} on one thread: ${
+        judge(compareRuns(best.runs, tuned[0].runs))
+      }.`,
+      tunedBest && `Its own highest speedup is ${times(tunedBest)}, at N = ${tunedBest.threads}.`,
     ),
   ];
 }
 
+const blockOf = ({ labels }: Result): string => `B = ${formatLabel(labels.block)}`;
+
 function blockSize(results: Result[]): Block[] {
   const [smallest, largest, best] = [results[0], results.at(-1)!, fastestOf(results)];
-  const blockOf = ({ labels }: Result): string => `B = ${formatLabel(labels.block)}`;
+  const peers = results.filter((each) => each !== best && !isSlower(each, best));
+  // A loss is explained only once it is known to be one.
+  const loses = (result: Result): boolean => result !== best && !peers.includes(result);
   const against = (result: Result): string =>
     `${blockOf(result)} takes ${(result.mean / best.mean).toFixed(1)} times as long`;
+  const trips = formatLabel(`${Math.ceil(sizeOf(smallest) / Number(smallest.labels.block))}`);
   return [
     heading("The block size"),
     blocksChart(results),
     text(
-      `The best was ${blockOf(best)}, with a speedup of ${times(best)}.`,
-      smallest !== best &&
-        `${against(smallest)}: it makes ${
-            formatLabel(`${Math.ceil(sizeOf(smallest) / Number(smallest.labels.block))}`)
-          } trips through the queue, each with a write of its own, ` +
+      `${blockOf(best)} has the highest speedup, ${times(best)}.`,
+      peers.length > 0 && `The runs cannot tell it from ${listOf(peers.map(blockOf))}.`,
+      loses(smallest) &&
+        `${
+            against(smallest)
+          }. It makes ${trips} trips through the queue, each with a write of its own, ` +
           `and the workers wait for locks, the output's included, for ${
             percentOf(smallest, "locks")
           } of their time.`,
-      largest !== best &&
-        `${against(largest)}: one worker gets the only block, and the workers are idle for ${
+      loses(largest) && `${against(largest)}.`,
+      largest !== best && largest.threads > 1 &&
+        `With B = P, one worker gets the only block, and the workers are idle for ${
           percentOf(largest, "idle")
         } of their time, against ${percentOf(best, "idle")}.`,
     ),
   ];
 }
 
-function mixes(results: Result[]): Block[] {
+function settingOf(results: Result[], mix: string, locking: string, isBaseline = false): Result {
+  return results.find(({ labels, baseline }) =>
+    labels.mix === mix && labels.locking === locking && baseline === isBaseline
+  )!;
+}
+
+/** `all` has the baselines too. */
+function mixes(all: Result[]): Block[] {
+  const results = withThreads(all);
   const list = Object.entries(MIX_NAMES).map(([mix, name]) => {
-    const [best, ...others] = results.filter(({ labels }) => labels.mix === mix).sort((a, b) =>
-      a.mean - b.mean
+    const some = results.filter(({ labels }) => labels.mix === mix);
+    const waits = some.map((each, i) =>
+      `${percentOf(each, "locks")}${i === 0 ? " of their time" : ""} with ${each.labels.locking}`
     );
-    const isSlower = (each: Result): boolean =>
-      verdictOf(compareRuns(best.runs, each.runs)) === "slower";
-    const names = (some: Result[]): string => listOf(some.map(({ labels }) => labels.locking));
-    const [slower, unclear] = [others.filter(isSlower), others.filter((each) => !isSlower(each))];
-    const waits = [best, ...others].map((each) =>
-      `${percentOf(each, "locks")} with ${each.labels.locking}`
-    );
-    return `With ${name}, ${best.labels.locking} has the lowest mean. ` +
-      (slower.length > 0 ? `It is faster than ${names(slower)}. ` : "") +
-      (unclear.length > 0 ? `The runs cannot tell it from ${names(unclear)}. ` : "") +
-      `Of the workers' time, waiting for locks takes ${listOf(waits)}.`;
+    return `With ${name}, ${
+      ranking(some, ({ labels }) => labels.locking)
+    } Workers wait for locks for ${listOf(waits)}.`;
   });
-  const fill = formatLabel(`${Math.ceil(sizeOf(results[0]) / REQUESTS_A_FILLED_POST)}`);
+  const [first] = results;
+  const fill = formatLabel(`${Math.ceil(sizeOf(first) / REQUESTS_A_FILLED_POST)}`);
+  const [reads, writes] = ["reads", "writes"].map((mix) => settingOf(all, mix, GRID_LOCKING, true));
   return [
     heading("The mix of operations"),
     text(
-      `The first two mixes begin with ${fill} further ADDs, and then add as many posts as they remove. So both work on a feed of the same size.`,
+      `The first two mixes begin with ${fill} further ADDs, and then add as many posts as they remove, so that both work on a feed of that size.`,
+      first.details && `B is ${formatLabel(first.details.block)}.`,
+      `Sequentially, ${MIX_NAMES.reads} takes ${
+        formatSeconds(reads.mean)
+      }. Against that, ${MIX_NAMES.writes} takes ${formatSeconds(writes.mean)}: ${
+        judge(compareRuns(reads.runs, writes.runs))
+      }.`,
+      "Only CONTAINS can share an rwlock, so with writes it admits one thread at a time, as a mutex does.",
     ),
     lockingsChart(results),
     { list },
   ];
 }
 
-/** `fitting` is the grid's setting with the threads of the side studies. */
+/** `fitting` is the grid's setting with the size and the threads of the side studies. */
 function alternatives(fitting: Result, blocks: Result[], lockings: Result[]): Block[] {
-  const mutex = lockings.find(({ labels }) =>
-    labels.mix === "writes" && labels.locking === "mutex"
-  )!;
-  const best = fastestOf(blocks);
+  const [mutex, striped] = ["mutex", "striped"].map((locking) =>
+    settingOf(lockings, "writes", locking)
+  );
+  const leastIdle = blocks.reduce((least, each) =>
+    shareOf(each, "idle") < shareOf(least, "idle") ? each : least
+  );
   return [
     heading("Where other synchronisation or queues would help"),
-    text("A change can save at most the time that is now lost at that place."),
+    text(
+      `These are shares of the workers' time at N = ${fitting.threads}, for ${
+        requestsOf(fitting)
+      }. They show what a change could aim at; none was built.`,
+    ),
     {
       list: [
-        `The queue. With B = ceil(P/N) and N = ${fitting.threads}, workers are idle for ${
+        `The queue. With B = ceil(P/N), workers are idle for ${
           percentOf(fitting, "idle")
-        } of their time. With B = ${formatLabel(best.labels.block)} ` +
-        `it is ${
-          percentOf(best, "idle")
-        }, which is the most that a queue for each worker, with work stealing, could then save.`,
-        `The locks. One mutex costs ${
+        }. The least is ${percentOf(leastIdle, "idle")}, with ${
+          blockOf(leastIdle)
+        }. Only that rest is left to gain for work stealing, where an idle worker takes from another's queue.`,
+        `The locks. When nearly all requests write, waiting takes ${
           percentOf(mutex, "locks")
-        } of the workers' time in waiting when nearly all requests write. With striped locks the grid loses ` +
-        `${
-          percentOf(fitting, "locks")
-        } that way, which is all the waiting that a lock-free table could remove.`,
-        `The start. It takes ${percentOf(fitting, "starting")} of the workers' time for ${
-          requestsOf(fitting)
+        } with one mutex, and ${
+          percentOf(striped, "locks")
+        } with striped locks. A table that needs no locks could remove no more waiting than that.`,
+        `The start. It takes ${
+          percentOf(fitting, "starting")
         }. A server that stays up pays it once.`,
       ],
     },
@@ -278,16 +319,22 @@ function table(main: Result[]): Block {
 export function assignmentReport(data: StudyData, command: string): Block[] {
   const { tables, cores } = data;
   const [main, tuned] = [summarise(tables.main), tunedResults(tables.start)];
-  const [blocks, lockings] = [tables.blocks, tables.lockings].map((rows) =>
-    withThreads(summarise(rows))
-  );
+  const [blocks, lockings] = [withThreads(summarise(tables.blocks)), summarise(tables.lockings)];
   const largest = bySize(main).at(-1)!;
-  const fitting = largest.find(({ threads }) => threads === blocks[0].threads)!;
+  const fitting = main.find((each) =>
+    each.threads === blocks[0].threads && sizeOf(each) === sizeOf(blocks[0])
+  )!;
+  const load = loadWarning(main, cores);
   return [
     heading("How a feed server scales with its threads", 1),
     opening(main, data),
+    ...load === undefined ? [] : [text(load)],
     speedupChart(main, tuned, GRID_LOCKING, cores),
-    text("The textbook server's speedups, with their intervals:"),
+    text(
+      `The textbook server's speedups${
+        withThreads(main).some(isTelling) ? ", with their intervals" : ""
+      }:`,
+    ),
     table(main),
     ...code(command),
     method(data),

@@ -6,6 +6,7 @@ import { pointOf } from "../../study/report/charts.ts";
 import {
   barSpec,
   besideSpec,
+  intervalsNote,
   lineSpec,
   type Point,
   type Spec,
@@ -24,7 +25,7 @@ export const PARTS_OF_TIME = {
 export const MIX_NAMES: Record<string, string> = {
   reads: "99% CONTAINS",
   writes: "99% ADD and REMOVE",
-  mixed: "the grid's mix",
+  mixed: "the first graph's mix",
 };
 
 export function withThreads(results: Result[]): Result[] {
@@ -62,12 +63,15 @@ export function speedupChart(
     legend: "Requests, P",
     cores,
     width: 330,
+    isPanel: true,
     parity: true,
     hasIdeal: true,
   };
   const yDomain: [number, number] = [Math.min(1, ...ends), Math.max(1, top)];
   const subtitle =
-    "Mean time of each server's own sequential run, over its mean time with N threads. Bars are 95% intervals.";
+    `Mean time of each server's own sequential run, over its mean time with N threads${
+      intervalsNote([...left, ...right])
+    }`;
   return chart(
     "speedup",
     besideSpec("Speedup of the feed server by its number of threads", subtitle, [
@@ -108,24 +112,25 @@ export function secondsChart(
       legend: "Server",
       points,
       cores,
-      yDomain: [0, Math.max(...points.map(({ y }) => y))],
+      startsAtZero: true,
     }),
   );
 }
 
 export function blocksChart(results: Result[]): Block {
   const [first] = results;
+  const points = results.map((each) => pointOf(each, "", Number(each.labels.block)));
   return chart(
     "blocks",
     lineSpec({
       title: "Speedup by block size",
-      subtitle: `The textbook server, ${requestsOf(first)} on ${
-        threadsOf(first.threads)
-      }, with 95% intervals. The last point is B = P.`,
+      subtitle: `The textbook server, ${requestsOf(first)} on ${threadsOf(first.threads)}${
+        intervalsNote(points)
+      }. The last point is B = P.`,
       x: "Block size, B (log scale)",
       y: "Speedup",
       legend: "",
-      points: results.map((each) => pointOf(each, "", Number(each.labels.block))),
+      points,
       logX: true,
       parity: true,
     }),
@@ -136,6 +141,7 @@ export function lockingsChart(results: Result[]): Block {
   const panels = Object.entries(MIX_NAMES).map(([mix, title]) => ({
     title,
     axis: "Speedup over the sequential run of the same mix",
+    parity: true,
     bars: results.filter(({ labels }) => labels.mix === mix).map((each) => ({
       name: each.labels.locking,
       value: each.speedup,
@@ -143,9 +149,10 @@ export function lockingsChart(results: Result[]): Block {
       text: `${each.speedup.toFixed(2)}× (${formatSeconds(each.mean)})`,
     })),
   }));
-  const subtitle = `${requestsOf(results[0])} on ${
-    threadsOf(results[0].threads)
-  }, with 95% intervals`;
+  const [first] = results;
+  const subtitle = `${requestsOf(first)} on ${threadsOf(first.threads)}${
+    intervalsNote(results.filter(isTelling))
+  }`;
   return chart("lockings", barSpec("Speedup by mix and locking", subtitle, panels, true));
 }
 

@@ -33,6 +33,12 @@ export const STEADY_MIXES: Readonly<Record<string, string>> = {
 /** The feed is filled with one post for this many requests. */
 export const REQUESTS_A_FILLED_POST = 10;
 
+/**
+ * The block size of the study of lockings. With a block for each worker, the second would start in the middle of the
+ * input before the feed is filled. Its REMOVEs would miss, and the feed of one mix would outgrow the other's.
+ */
+const LOCKINGS_BLOCK = 1000;
+
 /** The plan that `graph` carries out. */
 export function feedPlan({ sizes, threads, runs, quick, isAssignmentOnly }: FeedGrid): Plan {
   const inputs: Record<string, Job> = {};
@@ -107,6 +113,7 @@ export function feedPlan({ sizes, threads, runs, quick, isAssignmentOnly }: Feed
     ),
   });
   const fill = Math.ceil(size / REQUESTS_A_FILLED_POST);
+  const lockingsBlock = Math.min(LOCKINGS_BLOCK, widest);
   const allBlocks = [
     ...new Set([
       ...(quick ? [1] : [1, 10, 100, 1000, 10_000, 100_000]).filter((block) => block < widest),
@@ -133,16 +140,16 @@ export function feedPlan({ sizes, threads, runs, quick, isAssignmentOnly }: Feed
       "ids",
       ["mixed", ...Object.keys(STEADY_MIXES)].flatMap((mix) =>
         LOCKINGS.flatMap((locking) =>
-          line({ size: `${size}`, mix, locking }, [fewest], (count) => {
-            const filled = mix === "mixed" ? 0 : fill;
-            const block = evenBlock(size + filled, count);
-            return job(size, count, {
+          line({ size: `${size}`, mix, locking }, [fewest], (count) =>
+            job(size, count, {
               mix,
-              block,
-              fill: filled || undefined,
+              block: lockingsBlock,
+              fill: mix === "mixed" ? undefined : fill,
               flags: textbook(count, locking),
-            });
-          })
+            })).map((setting) => ({
+              ...setting,
+              details: { block: `${setting.threads && lockingsBlock}` },
+            }))
         )
       ),
     ),

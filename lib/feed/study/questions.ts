@@ -2,7 +2,7 @@
 import type { Block } from "../../study/report/document.ts";
 import { HOLLOW_NOTE, pointOf } from "../../study/report/charts.ts";
 import { heading, threadsThatRan } from "../../study/report/sections.ts";
-import { barSpec, lineSpec } from "../../study/report/specs.ts";
+import { barSpec, intervalsNote, lineSpec } from "../../study/report/specs.ts";
 import {
   formatInterval,
   formatLabel,
@@ -39,7 +39,10 @@ function speedupOver(
   );
   const spec = lineSpec({
     title,
-    subtitle: points.some(({ hollow }) => hollow) ? [subtitle, HOLLOW_NOTE] : subtitle,
+    subtitle: [
+      subtitle + intervalsNote(points),
+      ...points.some(({ hollow }) => hollow) ? [HOLLOW_NOTE] : [],
+    ],
     x,
     y: "Speedup",
     legend: "Threads",
@@ -54,6 +57,7 @@ function speedupBars(label: string, title: string, results: Result[]): Block {
   const panels = byThreads(threaded(results)).map((group) => ({
     title: threadsOf(group[0].threads),
     axis: "Speedup over the sequential run",
+    parity: true,
     bars: group.map(({ labels, speedup, low, high, mean, threadsRan }) => (
       {
         name: labels[label],
@@ -68,7 +72,12 @@ function speedupBars(label: string, title: string, results: Result[]): Block {
   return {
     chart: label,
     caption: title,
-    spec: barSpec(title, `${requestsOf(results[0])}, with 95% intervals`, panels, true),
+    spec: barSpec(
+      title,
+      requestsOf(results[0]) + intervalsNote(threaded(results).filter(isTelling)),
+      panels,
+      true,
+    ),
   };
 }
 
@@ -172,7 +181,7 @@ export function syncQuestion(results: Result[], waiting: Block[]): Block[] {
     ? "The server with one lock for the whole feed is slower. The two differ in more than their locks, so this does not show how much is due to those."
     : verdicts.has("faster")
     ? "The server with one lock for the whole feed was faster in at least one setting, at the price of answers out of order."
-    : "These samples show no difference between the designs.";
+    : "These runs cannot tell the designs apart.";
   const list = pairs.map(([ordered, rwlock]) =>
     `On ${threadsOf(ordered.threads)}, rwlock against ordered: ${versus(rwlock, ordered)}.`
   );
@@ -222,7 +231,7 @@ export function scaleQuestion(results: Result[], even: Result[]): Block[] {
     speedupOver(
       "size",
       "Speedup by size of the input",
-      "With 95% intervals",
+      "The tuned server, left to itself",
       "Requests (log scale)",
       others,
     ),

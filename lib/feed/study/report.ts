@@ -10,6 +10,7 @@ import {
   fastestOf,
   findings,
   heading,
+  resultsLegend,
   resultsTable,
   speedupCsv,
   threadsThatRan,
@@ -22,32 +23,18 @@ import {
   judge,
   listOf,
 } from "../../study/report/wording.ts";
-import { verdictOf } from "../../study/stats/interval.ts";
+
 import { type Result, summarise } from "../../study/stats/speedup.ts";
 import { groupsOf, type StudyData } from "../../study/table.ts";
 import { assignmentReport } from "./assignment.ts";
+import { tally, threaded } from "./comparisons.ts";
 import { designSection } from "./design.ts";
 import { blockQuestion, mixQuestion, scaleQuestion, syncQuestion } from "./questions.ts";
 import { cpuSection, sizeOf, waitingBlocks } from "./threads.ts";
 import { tunedResults } from "./tuned.ts";
 
-const threaded = (results: Result[]): Result[] =>
-  results.filter(({ baseline, isBaselineAgain }) => !baseline && !isBaselineAgain);
-
 function requestsOf({ labels }: Result): string {
   return `${formatLabel(labels.size)} requests`;
-}
-
-/** Such as "Of the 20 settings, 2 are faster than the sequential run, 1 is slower, and ...". */
-function tally(results: Result[]): string {
-  const count = (verdict: string): number =>
-    threaded(results).filter((each) => verdictOf(each) === verdict).length;
-  const [faster, slower, all] = [count("faster"), count("slower"), threaded(results).length];
-  if (all === 0) return "In every setting one thread ran, so each is the sequential run again.";
-  return `Of the ${all} settings in which several threads ran, ${faster} ${
-    faster === 1 ? "is" : "are"
-  } faster than the sequential run, ${slower} slower, ` +
-    `and ${all - faster - slower} not measurably different.`;
 }
 
 function best(results: Result[]): string {
@@ -65,9 +52,9 @@ function gridSection(
   cores: number | undefined,
   hasAssignment: boolean,
 ): Block[] {
-  const ends = [...main, ...forced].flatMap((
-    each,
-  ) => isTelling(each) ? [each.low!, each.high!] : [each.speedup]);
+  const ends = [...main, ...forced].flatMap((each) =>
+    isTelling(each) ? [each.low!, each.high!] : [each.speedup]
+  );
   const options = {
     legend: "Requests",
     cores,
@@ -83,7 +70,7 @@ function gridSection(
     {
       text: `The grid is ${sizes} requests, each on ${
         listOf([...new Set(main.map(({ threads }) => threads).filter(Boolean))])
-      } threads. ${tally(main)} ${best(main)}`,
+      } threads. ${tally(main)} ${best(main)}`.trimEnd(),
     },
     { ...speedup, chart: hasAssignment ? "auto" : "speedup" },
   ];
@@ -98,7 +85,7 @@ function gridSection(
   if (forced.length === 0) return blocks;
   const [chart] = speedupCharts(forced, {
     ...options,
-    title: "The same, with every thread started",
+    title: "Speedup of the tuned server, with every thread started",
   });
   return [
     ...blocks,
@@ -109,13 +96,13 @@ function gridSection(
         } ${best(forced)}`,
     },
     { ...chart, chart: "start" },
-    findings(forced.filter(({ isBaselineAgain }) => !isBaselineAgain), {}, requestsOf),
+    findings(forced, {}, requestsOf),
   ];
 }
 
 function servingSection(csv: string | undefined, cores: number | undefined): Block[] {
   if (csv === undefined) return [];
-  const results = summarise(readTimingsCsv(csv, []));
+  const results = tunedResults(readTimingsCsv(csv, []));
   const [chart] = speedupCharts(results, {
     title: "Speedup of serving alone, on running threads",
     legend: "Requests",
@@ -145,8 +132,10 @@ function moreSpeed(main: Result[], scale: Result[]): Block[] {
     `number of cores can take that size past a speedup of ${
       Math.max(1, base.mean / startUp).toFixed(1)
     }. A server that stays up pays it once.`,
-    `At ${requestsOf(largest)} on ${threadsThatRan(largest)}, the efficiency is ${
-      formatPercent(largest.efficiency!)
+    `At ${requestsOf(largest)} on ${threadsThatRan(largest)}, ${
+      largest.isBaselineAgain
+        ? "the run is the sequential one again"
+        : `the efficiency is ${formatPercent(largest.efficiency!)}`
     }. ` +
     "The server has no permission here, and so cannot see the size of its input. With -A it can, and starts its threads at once for a large file.",
   ];
@@ -209,6 +198,7 @@ function tunedServerReport(data: StudyData, { library, serving }: Extras): Block
       chart: hasAssignment ? "auto-time" : "time",
     },
     resultsTable(main, { cores: data.cores }),
+    ...resultsLegend(main),
     ...forced.length > 0
       ? [heading("With every thread started", 3), resultsTable(forced, { cores: data.cores })]
       : [],

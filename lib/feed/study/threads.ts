@@ -4,7 +4,7 @@ import type { Block } from "../../study/report/document.ts";
 import { pointOf } from "../../study/report/charts.ts";
 import { busyCoresOf, cpuSecondsOf } from "../../study/stats/conditions.ts";
 import { heading } from "../../study/report/sections.ts";
-import { barSpec, lineSpec } from "../../study/report/specs.ts";
+import { barSpec, intervalsNote, lineSpec } from "../../study/report/specs.ts";
 import {
   formatLabel,
   formatPercent,
@@ -16,8 +16,6 @@ import { groupsOf, type Run } from "../../study/table.ts";
 
 const RESAMPLES = 2000;
 const STAGES = { read: "the read", lanes: "the lanes", write: "the write" };
-/** Below this share of the threads' time, removing a wait would not be seen in these samples. */
-const SMALL_WAIT = 0.03;
 
 export function sizeOf({ labels }: Result): number {
   return Number(labels.size);
@@ -76,7 +74,7 @@ export function breakEvenBlocks(results: Result[]): Block[] {
       "zero, and the interval is from resampling the rounds.";
   const title = "Speedup around the break-even point";
   const points = threaded.map((each) => pointOf(each, threads, sizeOf(each)));
-  const subtitle = `${threads}, started at once, with 95% intervals`;
+  const subtitle = `${threads}, started at once${intervalsNote(points)}`;
   const spec = lineSpec({
     title,
     subtitle,
@@ -165,9 +163,7 @@ export function waitingBlocks(fitting: Result | undefined, crowded: Result | und
   }));
   const list = Object.entries(STAGES).map(([stage, label]) => {
     const share = waitShare(settings[0], stage);
-    const verdict = share < SMALL_WAIT
-      ? "but that is not worth its cost"
-      : `which could make the run up to ${formatPercent(1 / (1 - share) - 1)} faster`;
+    const verdict = `which could make the run up to ${formatPercent(1 / (1 - share) - 1)} faster`;
     return `Waiting for ${label} takes ${formatPercent(share)} of the time on ${
       name(settings[0])
     }. ${ALTERNATIVES[stage]}, ${verdict}.`;
