@@ -28,6 +28,7 @@ export type * as lib_core_waiting_async_call from "../../lib/core/waiting/async_
 export type * as lib_core_waiting_awaited from "../../lib/core/waiting/awaited.ts";
 export type * as lib_core_waiting_call from "../../lib/core/waiting/call.ts";
 export type * as lib_core_waiting_holding from "../../lib/core/waiting/holding.ts";
+export type * as lib_core_waiting_open_guards from "../../lib/core/waiting/open_guards.ts";
 export type * as lib_core_waiting_pending from "../../lib/core/waiting/pending.ts";
 export type * as lib_core_waiting_permits from "../../lib/core/waiting/permits.ts";
 export type * as lib_core_waiting_site from "../../lib/core/waiting/site.ts";
@@ -39,9 +40,12 @@ export type * as lib_core_waiting_word_lock from "../../lib/core/waiting/word_lo
 export type * as lib_debug_deadlock_calls from "../../lib/debug/deadlock/calls.ts";
 export type * as lib_debug_deadlock_cycles from "../../lib/debug/deadlock/cycles.ts";
 export type * as lib_debug_deadlock_deadlock from "../../lib/debug/deadlock/deadlock.ts";
+export type * as lib_debug_deadlock_hand_overs from "../../lib/debug/deadlock/hand_overs.ts";
 export type * as lib_debug_deadlock_holders from "../../lib/debug/deadlock/holders.ts";
+export type * as lib_debug_deadlock_lost_guards from "../../lib/debug/deadlock/lost_guards.ts";
 export type * as lib_debug_deadlock_membership from "../../lib/debug/deadlock/membership.ts";
 export type * as lib_debug_deadlock_picture from "../../lib/debug/deadlock/picture.ts";
+export type * as lib_debug_deadlock_program_text from "../../lib/debug/deadlock/program_text.ts";
 export type * as lib_debug_deadlock_registry from "../../lib/debug/deadlock/registry.ts";
 export type * as lib_debug_deadlock_report from "../../lib/debug/deadlock/report.ts";
 export type * as lib_debug_deadlock_state from "../../lib/debug/deadlock/state.ts";
@@ -93,6 +97,7 @@ export type * as lib_feed_protocol_block_parser from "../../lib/feed/protocol/bl
 export type * as lib_feed_protocol_encoding from "../../lib/feed/protocol/encoding.ts";
 export type * as lib_feed_protocol_framer from "../../lib/feed/protocol/framer.ts";
 export type * as lib_feed_protocol_json_scan from "../../lib/feed/protocol/json_scan.ts";
+export type * as lib_feed_protocol_patience from "../../lib/feed/protocol/patience.ts";
 export type * as lib_feed_protocol_request from "../../lib/feed/protocol/request.ts";
 export type * as lib_feed_protocol_splitter from "../../lib/feed/protocol/splitter.ts";
 export type * as lib_feed_protocol_text from "../../lib/feed/protocol/text.ts";
@@ -120,6 +125,7 @@ export type * as lib_feed_store_kernel from "../../lib/feed/store/kernel.ts";
 export type * as lib_feed_store_store from "../../lib/feed/store/store.ts";
 export type * as lib_feed_study_assignment from "../../lib/feed/study/assignment.ts";
 export type * as lib_feed_study_assignment_charts from "../../lib/feed/study/assignment_charts.ts";
+export type * as lib_feed_study_comparisons from "../../lib/feed/study/comparisons.ts";
 export type * as lib_feed_study_design from "../../lib/feed/study/design.ts";
 export type * as lib_feed_study_kind from "../../lib/feed/study/kind.ts";
 export type * as lib_feed_study_plan from "../../lib/feed/study/plan.ts";
@@ -312,6 +318,7 @@ export type * as lib_study_report_compare from "../../lib/study/report/compare.t
 export type * as lib_study_report_document from "../../lib/study/report/document.ts";
 export type * as lib_study_report_method from "../../lib/study/report/method.ts";
 export type * as lib_study_report_plot from "../../lib/study/report/plot.ts";
+export type * as lib_study_report_redraw from "../../lib/study/report/redraw.ts";
 export type * as lib_study_report_report from "../../lib/study/report/report.ts";
 export type * as lib_study_report_scaling from "../../lib/study/report/scaling.ts";
 export type * as lib_study_report_sections from "../../lib/study/report/sections.ts";
