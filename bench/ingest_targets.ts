@@ -20,55 +20,107 @@ function prose(): string {
   return `"x${text.replaceAll('"', '""')}"`;
 }
 
-const SHAPES: Record<string, { rows: number; target?: number; row(i: number): unknown[] }> = {
+const grouped = (): string =>
+  `"${(1e7 * random()).toLocaleString("en-US", { maximumFractionDigits: 2 })}"`;
+
+interface Shape {
+  /** The file has so many rows, or else 30 MB. */
+  rows?: number;
+  flags?: string[];
+  row(i: number): unknown[];
+}
+
+export const SHAPES: Record<string, Shape> = {
   "short rows": {
     rows: 1_500_000,
-    target: 3,
     row: (i) => [i, day(), (1e4 * random()).toFixed(2), below(1000), `"${word()}, ${word()}"`],
   },
   "22 columns, long cells": {
     rows: 150_000,
-    target: 2,
     row: (i) => [i, ...several(10, () => below(10 ** below(9))), ...several(10, word), prose()],
   },
-  "reals of 17 digits": { rows: 700_000, row: () => several(4, random) },
+  "exponents": {
+    row: () => several(5, () => (random() * 10 ** (below(20) - 10)).toExponential(6)),
+  },
+  "grouped numbers": { row: (i) => [i, ...several(4, grouped)] },
+  "--dates": {
+    flags: ["--dates", "dmy"],
+    row: (i) => [i, ...several(3, () => day().split("-").reverse().join("/")), word()],
+  },
+  "padded numbers": { row: () => several(5, () => (1e4 * random()).toFixed(2).padStart(10)) },
+  "reals of 17 digits": { row: () => several(4, random) },
 };
 
-function run(folder: string, [program, ...args]: string[]): { seconds: number; said: string } {
+export function csvOf({ rows = Infinity, row }: Shape): string {
+  const lines = [`${row(0).map((_, i) => `c${i}`)}\n`];
+  for (let bytes = 0; rows < Infinity ? lines.length <= rows : bytes < 30e6;) {
+    bytes += lines[lines.push(`${row(lines.length)}\n`) - 1].length;
+  }
+  return lines.join("");
+}
+
+interface Timing {
+  seconds: number;
+  cpuSeconds: number;
+  said: string;
+}
+
+function run(folder: string, command: string[]): Timing {
   const began = performance.now();
-  const { success, stdout, stderr } = new Deno.Command(program, { args, cwd: folder }).outputSync();
+  // The shell's `times` ends with the CPU time of its children.
+  const { success, stdout, stderr } = new Deno.Command("bash", {
+    args: ["-c", '"$@" && times', "bash", ...command],
+    cwd: folder,
+  }).outputSync();
   const seconds = (performance.now() - began) / 1000;
   if (!success) throw new Error(new TextDecoder().decode(stderr));
   Deno.removeSync(`${folder}/out.db`);
-  return { seconds, said: new TextDecoder().decode(stdout) };
+  const said = new TextDecoder().decode(stdout);
+  const [, user, system] = /0m([\d.]+)s 0m([\d.]+)s\n$/.exec(said)!.map(Number);
+  return { seconds, cpuSeconds: user + system, said };
 }
 
 if (import.meta.main) {
   using folder = scratchFolder();
-  const ours = [Deno.execPath(), "run", "-A", V8_FLAGS, `${ROOT}/cmd/ingest.ts`, "t.csv"];
-  const commands = [
-    ["sqlite3", "out.db", ".import --csv t.csv t"],
-    [...ours, "--db", "out.db"],
-    [...ours, "--db", "out.db", "--strategy", "pipeline"],
-  ];
-  for (const [name, { rows, target, row }] of Object.entries(SHAPES)) {
-    const lines = Array.from({ length: rows }, (_, i) => `${row(i)}\n`);
-    Deno.writeTextFileSync(
-      `${folder.path}/t.csv`,
-      `${row(0).map((_, i) => `c${i}`)}\n${lines.join("")}`,
-    );
+  for (
+    const [name, shape] of Object.entries(SHAPES).filter(([name]) =>
+      name.includes(Deno.args[0] ?? "")
+    )
+  ) {
+    Deno.writeTextFileSync(`${folder.path}/t.csv`, csvOf(shape));
+    const ours = [
+      Deno.execPath(),
+      "run",
+      "-A",
+      V8_FLAGS,
+      `${ROOT}/cmd/ingest.ts`,
+      "t.csv",
+      "--db",
+      "out.db",
+      ...shape.flags ?? [],
+    ];
+    const commands = [["sqlite3", "out.db", ".import --csv t.csv t"], ours, [
+      ...ours,
+      "--strategy",
+      "pipeline",
+    ]];
     const rounds = several(ROUNDS, () => commands.map((command) => run(folder.path, command)));
-    const [shell, staged, pipeline] = commands.map((_, i) =>
-      rounds.map((round) => round[i].seconds).sort((a, b) => a - b)[ROUNDS >> 1]
-    );
+    const medians = (measure: "seconds" | "cpuSeconds"): number[] =>
+      commands.map((_, i) =>
+        rounds.map((round) => round[i][measure]).sort((a, b) => a - b)[ROUNDS >> 1]
+      );
+    const [[shell, staged, pipeline], [shellCpu, stagedCpu]] = [
+      medians("seconds"),
+      medians("cpuSeconds"),
+    ];
     console.log(
       `${name}: sqlite3 ${shell.toFixed(2)} s; staged ${
         (shell / staged).toFixed(2)
-      } times as fast` +
-        `${target ? ` (target ${target})` : ""}, ${
+      } times as fast, ` +
+        `${(stagedCpu / shellCpu).toFixed(2)} times the CPU time, ${
           /peak memory \d+ MB/.exec(rounds[0][1].said)
         }; ` +
-        `pipeline ${(shell / pipeline).toFixed(2)} times`,
+        `pipeline ${(shell / pipeline).toFixed(2)} times as fast`,
     );
   }
 }

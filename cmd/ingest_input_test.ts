@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { gzipSync } from "node:zlib";
-import { finish, startCommand, systemTest } from "../lib/testing/harness.ts";
+import { finish, ROOT, startCommand, startDeno, systemTest } from "../lib/testing/harness.ts";
 import { type TestFolder, testFolder } from "../lib/testing/ingest_folder.ts";
 
 /** Its last row makes text of the first column. */
@@ -76,4 +76,15 @@ systemTest("a dry run leaves a database as it was, and goes by its table", async
     /VARCHAR\(9\).*\n +"1" /,
   );
   assert.deepEqual(Deno.readFileSync(here.db), before);
+});
+
+systemTest("a load that cannot be staged for want of permissions says so", async () => {
+  using here = testFolder();
+  here.write("t.csv", "a,b\n1,x\n");
+  const said = async (permissions: string, db: string) => {
+    const args = [`${ROOT}/cmd/ingest.ts`, "t.csv", "--db", db, "--strategy", "staged"];
+    return (await finish(startDeno(["run", permissions, ...args], { cwd: here.path }))).stdout;
+  };
+  assert.match(await said("-RW", "a.db"), /1 row into "t", .*staged needs all permissions/);
+  assert.match(await said("-A", "b.db"), /1 row into "t"\n/);
 });

@@ -9,6 +9,7 @@ import { type Preview, PreviewSink } from "./preview.ts";
 import { copyOfPipe, STDIN, unpacked } from "./source.ts";
 import type { Database, Destination } from "./sqlite/database.ts";
 import { DatabaseError, explain } from "./sqlite/errors.ts";
+import { mayAttach } from "./stage/stages.ts";
 
 /** What became of one file. */
 export interface FileResult {
@@ -43,7 +44,9 @@ export interface FileJob extends Pick<Loading, "path" | "table" | "options"> {
 }
 
 /** Up to this size, threads would take longer to start than they save. */
-const SMALL_FILE_BYTES = 8 * 2 ** 20;
+const SMALL_FILE_BYTES = 1.5 * 2 ** 20;
+const SLOW_WITHOUT_PERMISSION =
+  "took about twice as long, by the strategy pipeline, since staged needs all permissions (deno run -A)";
 
 /** What changes when a file is written to or replaced. Its `ctime` also changes when it is archived. */
 function stampOf(info: Deno.FileInfo | undefined): string {
@@ -62,9 +65,12 @@ async function load(job: FileJob, file: Deno.FsFile, destination: Destination): 
   const wanted = strategy ??
     (transform !== undefined ? "pipeline" : isSmall ? "buffered" : "staged");
   const canStage = destination === database && database.canStage(existing);
-  const chosen = wanted === "staged" && !canStage ? "pipeline" : wanted;
+  const lacksPermission = wanted === "staged" && destination === database && !mayAttach();
+  const chosen = wanted === "staged" && (!canStage || lacksPermission) ? "pipeline" : wanted;
   const pool = chosen === "all" || chosen === "buffered" ? undefined : await job.startPool();
-  return await loadFile({ ...job, pool, file, destination, existing, strategy: chosen });
+  const loaded = await loadFile({ ...job, pool, file, destination, existing, strategy: chosen });
+  if (lacksPermission) loaded.notes.push(SLOW_WITHOUT_PERMISSION);
+  return loaded;
 }
 
 async function previewFile(job: FileJob, file: Deno.FsFile): Promise<Partial<FileResult>> {

@@ -26,7 +26,7 @@ export interface IngestOptions extends Hints {
   archive?: string;
   /** The path or URL of a module whose default export is a {@linkcode Transform}. */
   transform?: string | URL;
-  /** The default is `"staged"`; `"buffered"` for a file under 8 MiB; and `"pipeline"` with a transform. */
+  /** The default is `"staged"`; `"buffered"` for a file under 1.5 MiB; and `"pipeline"` with a transform. */
   strategy?: Strategy;
   /** Workers for `"pool"`, `"pipeline"` and `"staged"`. The default is from 1 to 3, by the cores. */
   threads?: number;

@@ -1,9 +1,10 @@
 /** The parsers for one cell at a time, which the host writes to `CELL`. */
-import { kindOfDate } from "./dates";
+import { ISO_BYTES, kindOfDate } from "./dates";
 import { MAX_NUMBER_BYTES } from "./layout";
 import { kindOfNumber, number, valueIn } from "./numbers";
 
 export const CELL = memory.data(3 * MAX_NUMBER_BYTES + 16);
+export const ISO_DATE = memory.data(<i32> ISO_BYTES);
 
 export function kindOfCell(length: u32): i32 {
   return kindOfNumber(CELL, CELL + length);
@@ -15,5 +16,5 @@ export function numberOfCell(length: u32, decimalMark: i32): f64 {
 }
 
 export function dateKindOfCell(length: u32, order: i32): i32 {
-  return kindOfDate(CELL, CELL + length, order);
+  return kindOfDate(CELL, CELL + length, order, ISO_DATE);
 }

@@ -8,8 +8,11 @@ const MONTHS =
   "january  february march    april    may      june     july     august   septemberoctober  november december ";
 const MONTH_LETTERS = 9;
 
-/** The last date, in ISO 8601. */
-export const ISO_DATE = memory.data(2 * <i32> MAX_DATE_BYTES);
+/** Room for any date in ISO 8601, and for its length. */
+export const ISO_BYTES: usize = 96;
+
+/** Where the last date was written, and its length. */
+let iso: usize = 0;
 export let isoBytes: u32 = 0;
 
 let at: usize = 0;
@@ -59,14 +62,14 @@ function readPart(): i32 {
 
 /** @inline */
 function putPair(before: u32, value: u32): void {
-  store<u8>(ISO_DATE + isoBytes, before);
-  store<u16>(ISO_DATE + isoBytes, value / 10 + ZERO | (value % 10 + ZERO) << 8, 1);
+  store<u8>(iso + isoBytes, before);
+  store<u16>(iso + isoBytes, value / 10 + ZERO | (value % 10 + ZERO) << 8, 1);
   isoBytes += 3;
 }
 
 /** @inline */
 function putSince(start: usize): void {
-  for (let from = start; from < at; from++) store<u8>(ISO_DATE + isoBytes++, load<u8>(from));
+  for (let from = start; from < at; from++) store<u8>(iso + isoBytes++, load<u8>(from));
 }
 
 /** Two digits after a colon, or -1. @inline */
@@ -92,7 +95,7 @@ function kindOfTime(isIso: bool): i32 {
   if (<u32> (hourDigits - 1) > 1 || minutes < 0 || seconds < 0) return TEXT;
   if (hasSeconds && isDigitAt(at + 1, end) && skip(0x2e)) { while (isDigitAt(at, end)) at++; }
   putPair(SPACE, hours);
-  const clock = ISO_DATE + isoBytes - 3;
+  const clock = iso + isoBytes - 3;
   putSince(rest);
   const isSpaced = skip(SPACE);
   const isEvening = skipLetter(0x70);
@@ -118,8 +121,9 @@ function daysIn(month: i32, year: i32): i32 {
   return year % 4 === 0 && (year % 100 !== 0 || year % 400 === 0) ? 29 : 28;
 }
 
-/** The kind of a cell that is no number. If that is a date, it sets `ISO_DATE`. */
-export function kindOfDate(start: usize, cellEnd: usize, order: i32): i32 {
+/** The kind of a cell that is no number. If that is a date, it is written to `target` in ISO 8601. */
+export function kindOfDate(start: usize, cellEnd: usize, order: i32, target: usize): i32 {
+  iso = target;
   for (at = start; at < cellEnd && load<u8>(at) <= <u8> SPACE;) at++;
   for (end = cellEnd; end > at && load<u8>(end - 1) <= <u8> SPACE;) end--;
   if (end - at > MAX_DATE_BYTES) return TEXT;
@@ -156,7 +160,7 @@ export function kindOfDate(start: usize, cellEnd: usize, order: i32): i32 {
   const month = own === MDY ? a : b;
   const day = own === YMD ? c : own === MDY ? b : a;
 
-  store<u8>(ISO_DATE, <u32> (year / 1000) + ZERO);
+  store<u8>(iso, <u32> (year / 1000) + ZERO);
   isoBytes = 1;
   putPair(<u32> (year / 100 % 10) + ZERO, year % 100);
   putPair(MINUS, month);

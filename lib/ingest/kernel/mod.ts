@@ -1,6 +1,6 @@
 /** The loader's kernel, in AssemblyScript: from CSV bytes to SQLite pages. `../kernel.ts` hosts it. */
-export { CELL, dateKindOfCell, kindOfCell, numberOfCell } from "./cell";
-export { ISO_DATE, isoBytes } from "./dates";
+export { CELL, dateKindOfCell, ISO_DATE, kindOfCell, numberOfCell } from "./cell";
+export { isoBytes } from "./dates";
 export { allocate, reset } from "./memory";
 export {
   beginPages,

@@ -2,9 +2,9 @@
  * From a block's bytes to pages. This is a shortcut for `parseBlock` and `convert`, which define the
  * result. It gives up on a block that has anything unusual, such as a bad row.
  */
-import { ISO_DATE, isoBytes, kindOfDate } from "./dates";
+import { ISO_BYTES, isoBytes, kindOfDate } from "./dates";
 import { addExample, isRow, putCell } from "./host";
-import { IMPOSSIBLE_DATE, TEXT } from "./kind_bits";
+import { DATE, IMPOSSIBLE_DATE, SHORT_DATE, TEXT } from "./kind_bits";
 import {
   CELL_DATE_ORDER,
   CELL_END,
@@ -28,6 +28,7 @@ import {
   HAS_SHORT_ROWS,
   IS_SPACED,
 } from "./layout";
+import { allocate } from "./memory";
 import { kindOfNumber, number, valueIn } from "./numbers";
 import { endRow, putNull, putNumber, putText } from "./pages";
 import { cellCount, LF, lineBreaks, QUOTE, splitRecord } from "./split";
@@ -38,6 +39,8 @@ let cells: usize = 0;
 let width: u32 = 0;
 let columns: usize = 0;
 let columnCount: u32 = 0;
+/** For each cell of the present row that is a date: its length in ISO 8601, in 4 bytes, and then its text. */
+let isoDates: usize = 0;
 let nulls: usize = 0;
 let secondName: usize = 0;
 
@@ -57,6 +60,7 @@ export function plan(
   width = cellsInRow;
   columns = columnTable;
   columnCount = columnsInRow;
+  isoDates = allocate(cellsInRow * ISO_BYTES);
   nulls = nullWords;
   secondName = secondNames;
 }
@@ -91,8 +95,8 @@ function isAmong(cell: usize, words: usize): bool {
 function hasText(): bool {
   for (let i: u32 = 0; i < width; i++) {
     const cell = cells + i * CELL_BYTES;
-    const first: u32 = endOf(cell) > startOf(cell) ? load<u8>(startOf(cell)) : 0;
-    if (i === 0 ? first > 0x20 : isVisible(first)) return true;
+    if (i === 0 && endOf(cell) > startOf(cell) && load<u8>(startOf(cell)) > 0x20) return true;
+    for (let at = startOf(cell); at < endOf(cell); at++) if (isVisible(load<u8>(at))) return true;
   }
   return false;
 }
@@ -117,19 +121,29 @@ function mightSwallowRows(delimiter: u32): bool {
   return width > 1 && (!isFilled || count === width);
 }
 
+/** Nothing is both a number and a date, so the likelier is tried first. @inline */
+function kindOf(cell: usize, index: u32, evidence: i32): i32 {
+  const order = load<i32>(cell, 4 * CELL_DATE_ORDER);
+  const hasDates = (evidence & (DATE | SHORT_DATE)) !== 0;
+  let kind = hasDates ? TEXT : kindOfNumber(startOf(cell), endOf(cell));
+  if (kind !== TEXT || order === 0) return kind;
+  const iso = isoDates + index * ISO_BYTES;
+  kind = kindOfDate(startOf(cell), endOf(cell), order, iso + 4);
+  store<u32>(iso, isoBytes);
+  return kind === TEXT && hasDates ? kindOfNumber(startOf(cell), endOf(cell)) : kind;
+}
+
 /** False if the row is bad. @inline */
 function findKinds(line: u32): bool {
   for (let i: u32 = 0; i < width; i++) {
     const cell = cells + i * CELL_BYTES;
     const isEmpty = endOf(cell) === startOf(cell) ||
       (load<i32>(cell, 4 * CELL_MAY_BE_NULL) !== 0 && isAmong(cell, nulls));
-    let kind = isEmpty ? 0 : kindOfNumber(startOf(cell), endOf(cell));
-    const order = load<i32>(cell, 4 * CELL_DATE_ORDER);
-    if (order !== 0 && kind === TEXT) kind = kindOfDate(startOf(cell), endOf(cell), order);
+    const evidence = load<i32>(cell, 4 * CELL_EVIDENCE);
+    const kind = isEmpty ? 0 : kindOf(cell, i, evidence);
     if (kind === IMPOSSIBLE_DATE) return false;
     store<f64>(cell, number, 4 * CELL_NUMBER);
     store<i32>(cell, kind, 4 * CELL_KIND);
-    const evidence = load<i32>(cell, 4 * CELL_EVIDENCE);
     if ((kind & ~evidence) === 0) continue;
     store<i32>(cell, evidence | kind, 4 * CELL_EVIDENCE);
     addExample(i, startOf(cell), endOf(cell), kind, line);
@@ -154,8 +168,8 @@ function putRow(): bool {
       const mark = load<i32>(column, 4 * COLUMN_MARK);
       putNumber(valueIn(value, kind, mark), load<i32>(column, 4 * COLUMN_STORAGE));
     } else if ((kind & load<i32>(column, 4 * COLUMN_DATES)) !== 0) {
-      kindOfDate(start, endOf(cell), load<i32>(cell, 4 * CELL_DATE_ORDER));
-      putText(ISO_DATE, isoBytes);
+      const iso = isoDates + load<u32>(column, 4 * COLUMN_SOURCE) * ISO_BYTES;
+      putText(iso + 4, load<u32>(iso));
     } else if (
       load<i32>(column, 4 * COLUMN_CHECKS) === 0 && (!isKey || isVisible(load<u8>(start)))
     ) {

@@ -15,7 +15,7 @@ const JOINTS: [RegExp, number][] = [
   [/\d \D|\D \d|" | "/g, 0.15],
   [/[,;|] |[:#@!$*&=/](?![ /])/g, 0.1],
 ];
-const DATE_AND_TIME = /([\d./-]{8,10} )?\d\d?:\d\d(:\d\d)?/g;
+const DATE_OR_TIME = /\d{1,4}([./-])\d\d?\1\d{2,4}( \d\d?:[\d:]+)?|\d\d?:\d\d(:\d\d)?/g;
 
 export const sum = (values: number[]): number => values.reduce((a, b) => a + b, 0);
 
@@ -27,8 +27,10 @@ function jointsIn({ text, cells, shapes }: Sampled, i: number, quote: string): n
   if (shapes[i] === "number") return /^\d+ \d/.test(cell) ? 0.3 : 0;
   const isQuoted = quote !== "" &&
     text.includes(quote + cell.slice(0, 20).replaceAll(quote, quote + quote));
-  if (isQuoted || shapes[i] === "address" || !/[^\w ]|\d | [ \d]/.test(cell)) return 0;
-  const rest = cell.slice(0, 400).replace(DATE_AND_TIME, "t");
+  if (
+    isQuoted || cell.includes("\n") || shapes[i] === "address" || !/[^\w ]|\d | [ \d]/.test(cell)
+  ) return 0;
+  const rest = cell.slice(0, 400).replace(DATE_OR_TIME, "t");
   return sum(JOINTS.map(([joint, weight]) => weight * (rest.match(joint)?.length ?? 0)));
 }
 

@@ -62,6 +62,8 @@ const CELLS = [
   fc.constantFrom("0,5", "12,25", "-3,125", "1.234,5", "7", "NA"),
   fc.constantFrom("9223372036854775807", "-9007199254740993", "5", "1e+18", "-0.0", "2.0"),
   fc.constantFrom("2024-02-03", "007", "-0", "1 234", " 5", "1.", "−4", "\u00a05", "é5", "NA", ""),
+  fc.constantFrom("2024/3/4", "2024-02-03 9:05 pm", "24.03.04", "4 Mar 2024", "12", "soon", ""),
+  fc.constantFrom("  1.5", "+2.25 ", "-3e-2", "   ", "$4.00", "(5)", "1.000000000000000056e-01"),
   fc.string({ unit: fc.constantFrom(...'ab 1,;\t"\né日😀'), maxLength: 30 }),
   fc.constantFrom(57, 16_330, 16_350, 32_740, 70_000).map((n) => 'long "é",\n'.padEnd(n, "x")),
 ];
@@ -79,6 +81,7 @@ const file = fc.record({
     { decimal: "point" },
     { decimal: "comma", rejects: "yes" },
     { nulls: ["NA"], rejects: "yes" },
+    { types: { c0: "real" }, rejects: "yes" },
     { shortRows: true, quote: '"', decimal: "point" },
     { dates: "ymd", decimal: "point", rejects: "yes" },
   ),

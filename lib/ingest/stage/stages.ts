@@ -1,5 +1,5 @@
 /** Decides whether a table can be loaded by staging, and keeps track of a connection's staging files. */
-import type { DatabaseSync } from "node:sqlite";
+import { DatabaseSync } from "node:sqlite";
 import { foldName } from "../dialect/names.ts";
 import type { Column } from "../load/schema.ts";
 import { insertInto } from "../sqlite/inserter.ts";
@@ -14,6 +14,19 @@ function typeFor({ name, type }: Column, existing: ExistingTable | undefined): s
   if (column === undefined) return type === "INTEGER" ? "INT" : type;
   if (column.affinity === "numeric") return /INT/i.test(column.declared) ? "INT" : "NUM";
   return column.affinity === "none" ? "" : column.affinity;
+}
+
+/** Deno allows `ATTACH`, which could reach any file, only to a program that has every permission. */
+export function mayAttach(): boolean {
+  const probe = new DatabaseSync(":memory:");
+  try {
+    probe.exec("ATTACH ':memory:' AS probe");
+    return true;
+  } catch {
+    return false;
+  } finally {
+    probe.close();
+  }
 }
 
 export class Stages {
