@@ -111,7 +111,7 @@ function* framesOf(records: Sampled[], hints: Hints): Generator<Frame> {
   const given = hints.header === false ? 0 : hints.headerRows;
   for (const start of starts) {
     const heights = given !== undefined ? [given] : [...Array(MAX_HEADER_ROWS + 1).keys()]
-      .filter((height) => height < 2 || contrasts[start + height] >= LEAST_CONTRAST);
+      .filter((height) => height < 2 || start === 0 || contrasts[start + height] >= LEAST_CONTRAST);
     // The end of a long file can be named only by the lines below it.
     const ends = isEndGiven ? [] : likeliest(contrasts, start + 1, MAX_ENDS)
       .filter((end) => records[end - 1].line < Infinity || records[end - 1].below !== undefined);
@@ -140,8 +140,9 @@ export function* readingsOf(
     const isEven = rows.every((width) => width === own);
     const usual = isEven ? own : commonest(rows)!;
     const widest = headerRows > 0 ? Math.max(own, usual) : Math.max(...rows);
-    const mark = records.slice(start + headerRows, end).find(({ mark }) => mark !== undefined)
-      ?.mark;
+    // Comments at the very end are notes below the table.
+    const mark = records.slice(start + headerRows, end - 1)
+      .find(({ mark, index }) => mark !== undefined && records[index + 1].mark === undefined)?.mark;
     const comments = hints.comment === "none"
       ? [undefined]
       : new Set([hints.comment, hints.comment ?? mark]);

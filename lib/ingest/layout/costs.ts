@@ -129,17 +129,25 @@ function valueCost(cell: string, column: number, { rows }: Profile): number {
   return isYear(number) ? next.some(isYear) ? 2.2 : 1.5 : /^(\d\d?|100)$/.test(cell) ? 2.2 : 5;
 }
 
-/** How much one row of a header looks like data. */
-function likenessCost(record: Sampled, profile: Profile, shift: number): number {
+/** How much one row of a header looks like data. `upper` is the row above it. */
+function likenessCost(
+  record: Sampled,
+  upper: Sampled | undefined,
+  profile: Profile,
+  shift: number,
+): number {
   const { rows, shapes: columns } = profile;
   const names = profile.namesIn(record, shift);
   const series = seriesIn(record, profile, shift);
+  // Under a question that spans columns, a survey names each by the answer that it holds.
+  const listsChoices = upper !== undefined && upper.filled > 1 &&
+    upper.filled < 0.7 * record.filled;
   let [ofValues, ofWords] = [0, 0];
   columns.forEach((column, i) => {
     const [cell, shape] = [record.cells[i - shift], record.shapes[i - shift]];
     if (isValue(shape) && (shape === column || rows.length === 0)) {
       if (shape !== "number" || series !== "evenly") ofValues += valueCost(cell, i, profile);
-    } else if (isText(shape) && names.length === 0) {
+    } else if (isText(shape) && names.length === 0 && !listsChoices) {
       // A name seldom comes again in its own column, and codes of one length are of one kind.
       const repeats = profile.repeatsOf(record, i, shift);
       const isAlike = shape === "code" && rows.length > 2 &&
@@ -194,7 +202,8 @@ export function headerCost(
     const isTitle = extent === 1 || mark !== undefined || cells.length < width / 2 ||
       (level === 0 && cells[0] !== "" && header[1]?.cells[0] !== "" && extent === filled &&
         2 * extent < width);
-    return likenessCost(record, profile, shift) + (isProse ? 3 : 0) + (hasBadQuote ? 5 : 0) +
+    return likenessCost(record, header[level - 1], profile, shift) + (isProse ? 3 : 0) +
+      (hasBadQuote ? 5 : 0) +
       (header.length > 1 && isTitle ? 4 : 0) +
       (level > 0 ? furtherRowCost(header[level - 1], record, profile) : 0);
   });

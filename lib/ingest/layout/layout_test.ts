@@ -146,6 +146,11 @@ const IN_DOUBT: [string, string, RegExp][] = [
     "answer,Age,\n,18 - 34,35 - 64\nyes,10,20\nno,30,45\n",
     /--header-rows 2 for/,
   ],
+  [
+    "a second row that repeats the first names",
+    `SHOW,NAME,OUT-1,OUT-2,OUT-3\nSHOW,ID,1,2,3\n${"Bake,Ann,,E,\n".repeat(9)}`,
+    /--header-rows 2 for/,
+  ],
   ["colons between words", "a:b\nx:y\nz:w\n", /--delimiter ':' for/],
   ["a row that is commented out", "t,a\n1,2\n#2,3\n3,4\n4,6\n", /--comment '#' for/],
   [
@@ -188,6 +193,11 @@ systemTest("what only a long file's middle or end shows is found, on every strat
     assert.match(result.notes.join(), /--comment '#'.*"Source: the stock book"/);
     assert.equal((await load(content, { strategy, lastLine: 100_001 })).result.rows, 100_000);
   }
+});
+
+systemTest("a note is found above any number of empty rows", async () => {
+  const { table } = await load(`${TABLE},,\n* Prices are net.,,\n${",,\n".repeat(5000)}`);
+  assert.deepEqual(table.rows, ROWS);
 });
 
 systemTest("a flag that is obeyed does not hide a doubt", async () => {

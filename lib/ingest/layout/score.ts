@@ -102,7 +102,13 @@ export class Table {
       : 5 + Math.min(bad - 1, 20 * share) + (share > 0.5 ? 4 : 0);
     const isHeaderShort = this.header.every(({ cells }) => cells.length < reading.width) &&
       this.header.length > 0;
-    const ofShortRows = keepsBadRows ? 30 : rows.length < 8 || isHeaderShort ? 10 : 6.5;
+    const areMostlyLone = reading.shortRows &&
+      2 * rows.filter(({ cells }) => cells.length === 1).length > rows.length;
+    const ofShortRows = keepsBadRows
+      ? 30
+      : rows.length < 8 || isHeaderShort || areMostlyLone
+      ? 10
+      : 6.5;
     return (bad > 0 ? ofBadRows : 0) + (reading.shortRows ? ofShortRows : 0) +
       Math.min(LEFT_TABLE, 2 * Math.max(0, Math.log2(leftOut)));
   }
@@ -157,6 +163,11 @@ export class Table {
         (i > 0 && rows[i - 1].filled === 1 && profile.filled > 1);
       if (i === 0 && header.length === 0) return this.#firstRowCost(row);
       if (row.after === "blank" && this.#echoesHeader(row)) return 8;
+      if (
+        i === 0 && row.text !== header[0].text && row.cells[0] === header[0].cells[0] &&
+        profile.repeatsOf(row, 0) === 0 &&
+        row.cells[0] !== "" && rows.length > 2
+      ) return 4;
       if (i > 0 && i >= notesFrom && profile.isNote(row)) return isSparse && !isApart ? 0.4 : 3;
       if (row.mark !== undefined && (profile.shapes[0] === "number" || !this.#isLikeRow(row))) {
         return 3;

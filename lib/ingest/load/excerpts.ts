@@ -25,6 +25,12 @@ function linesInsideQuotes(bytes: Uint8Array, end: number): number {
   return lines;
 }
 
+/** A spreadsheet may end in thousands of empty rows, which would be all of the sample. */
+function withoutBlankEnd(bytes: Uint8Array, delimiter: string): Uint8Array {
+  const last = bytes.findLastIndex((byte) => byte > 0x20 && byte !== delimiter.charCodeAt(0));
+  return bytes.subarray(0, nextLineEnd(bytes, last + 1));
+}
+
 function excerptFrom(reader: TextReader, line: number, lastLine = Infinity): Excerpt {
   reader.fill(EXCERPT_BYTES);
   const length = lastLine === Infinity
@@ -95,7 +101,12 @@ export function findLayout(
     }
     const excerpts = read.get(key)!;
     const last = excerpts.at(-1)!;
-    return excerpts.with(-1, { ...last, bytes: withoutFooter(last.bytes, footer, delimiter) });
+    return excerpts.with(-1, {
+      ...last,
+      bytes: last.isLast
+        ? withoutBlankEnd(withoutFooter(last.bytes, footer, delimiter), delimiter)
+        : last.bytes,
+    });
   };
   const [{ bytes }] = excerptsFor({ skip: given.skip }, ",");
   if (bytes.subarray(0, nextLineEnd(bytes, 0)).includes(0)) {

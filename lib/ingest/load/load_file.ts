@@ -83,6 +83,7 @@ class Pass {
   readonly #layout: Layout;
   #ignored = 0;
   readonly #examples: Example[] = [];
+  readonly #shownKinds: number[] = [];
 
   constructor(loading: Loading, layout: Layout) {
     const { options, table, existing, path } = loading;
@@ -237,7 +238,13 @@ class Pass {
 
   #account({ examples, bad, dropped, lineCount, fatal }: RowsSummary): void {
     const first = this.#linesBefore + 1;
-    for (const each of examples) this.#examples.push({ ...each, line: first + each.line });
+    for (const each of examples) {
+      // Blocks that were under way together each bring the first of a kind.
+      const shown = this.#shownKinds[each.column] ?? 0;
+      if ((each.kind & ~shown) === 0) continue;
+      this.#shownKinds[each.column] = shown | each.kind;
+      this.#examples.push({ ...each, line: first + each.line });
+    }
     this.loaded.dropped += dropped;
     const rows = bad.sort((a, b) => a.line - b.line).map((row) => ({
       ...row,
