@@ -160,6 +160,21 @@ systemTest(
   },
 );
 
+systemTest("an unlock in a module that only the import map leads to is a hand-over", async () => {
+  const { stdout, stderr } = await runProgram({
+    "session.ts": "export function end(lock) { lock.unlock(); }",
+    "main.ts": `import { Mutex, onDeadlock } from "@skein/skein";
+      import { end } from "@/session.ts";
+      onDeadlock(console.log);
+      const lock = new Mutex();
+      await (async () => void await lock.lock())();
+      setTimeout(() => end(lock), 3500);
+      await lock.lock();
+      console.log("done");`,
+  }, ["run", "-R"]);
+  assert.equal(stdout + stderr, "done\n");
+});
+
 systemTest("stalledMs reports each long wait once, as a suspicion", async () => {
   const { stdout } = await runProgram({
     "main.ts": `import { onDeadlock, Semaphore } from "@skein/skein";
