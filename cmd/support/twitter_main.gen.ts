@@ -23,7 +23,7 @@ var Es=Object.defineProperty;var wc=Object.getOwnPropertyDescriptor;var yc=Objec
   } catch (error) {
     self.postMessage({ failure: String(error), name: error?.name, stack: error?.stack });
   }
-};`;function Ni(r,t){let e=NA(vA);return new Promise((s,i)=>{e.onmessage=({data:n})=>{"failure"in n?n.name==="BrokenPipe"?i(new Deno.errors.BrokenPipe(n.failure)):i(new Error(n.failure,{cause:n.stack})):s(n.value)},e.onerror=n=>{n.preventDefault(),i(new Error(n.message))},e.postMessage({script:r,input:t})}).finally(()=>e.terminate())}o(Ni,"runOnNewThread");var vl=`Usage: twitter [N [B]] [options] < requests
+};`;function Ni(r,t){let e=NA(vA);return new Promise((s,i)=>{e.onmessage=({data:n})=>{"failure"in n?n.name==="BrokenPipe"?i(new Deno.errors.BrokenPipe(n.failure)):i(new Error(n.failure.replace(/^Error: /,""),{cause:n.stack})):s(n.value)},e.onerror=n=>{n.preventDefault(),i(new Error(n.message))},e.postMessage({script:r,input:t})}).finally(()=>e.terminate())}o(Ni,"runOnNewThread");var vl=`Usage: twitter [N [B]] [options] < requests
 
 Keeps one feed of posts, and answers each JSON request on stdin with a line on stdout.
 

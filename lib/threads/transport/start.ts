@@ -35,7 +35,7 @@ export function runOnNewThread<Result>(script: string, input: unknown): Promise<
     worker.onmessage = ({ data }) => {
       if (!("failure" in data)) resolve(data.value);
       else if (data.name === "BrokenPipe") reject(new Deno.errors.BrokenPipe(data.failure));
-      else reject(new Error(data.failure, { cause: data.stack }));
+      else reject(new Error(data.failure.replace(/^Error: /, ""), { cause: data.stack }));
     };
     worker.onerror = (event) => {
       event.preventDefault();
