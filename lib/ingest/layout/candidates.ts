@@ -24,7 +24,7 @@ const MAX_STARTS = 6;
 const MAX_ENDS = 4;
 const LEAST_CONTRAST = 0.25;
 
-/** One that is rare must split three lines in a row alike. */
+/** One that is rare must split three lines in a row alike, or three and most of all. */
 function mightDelimit(delimiter: string, lines: string[]): boolean {
   if (USUAL_DELIMITERS.includes(delimiter)) return lines.some((line) => line.includes(delimiter));
   const widths = lines.map((line) => line.replace(/"[^"]*"|(?<!\w)'.*?'(?!\w)/g, "q"))
@@ -32,9 +32,12 @@ function mightDelimit(delimiter: string, lines: string[]): boolean {
       (delimiter === "spaces" ? line.trim().split(/[ \t]+/) : line.split(delimiter)).length
     );
   const least = Math.min(3, lines.length);
-  return widths.some((width, i) =>
-    width > 1 && widths.slice(i, i + least).filter((each) => each === width).length === least
-  );
+  const usual = commonest(widths);
+  const alike = widths.filter((width) => width > 1 && width === usual).length;
+  return alike >= Math.max(3, 0.6 * widths.length) ||
+    widths.some((width, i) =>
+      width > 1 && widths.slice(i, i + least).filter((each) => each === width).length === least
+    );
 }
 
 export function* separatorsOf(excerpts: Excerpt[], hints: Hints): Generator<Separators> {
@@ -124,6 +127,14 @@ function* framesOf(records: Sampled[], hints: Hints): Generator<Frame> {
   }
 }
 
+/** In aligned columns, a short row that reaches the last column lacks an earlier cell, and the rest would shift. */
+function hasHoles(table: Sampled[], width: number): boolean {
+  const lastColumn = table.slice(1).find(({ extent }) => extent === width)?.text.trimEnd()
+    .lastIndexOf(" ");
+  return lastColumn !== undefined &&
+    table.some(({ extent, text }) => extent < width && text.trimEnd().length > lastColumn);
+}
+
 const either = (hint: boolean | undefined, isPossible: boolean): boolean[] =>
   hint ? [true] : isPossible && hint === undefined ? [false, true] : [false];
 
@@ -146,9 +157,11 @@ export function* readingsOf(
     const comments = hints.comment === "none"
       ? [undefined]
       : new Set([hints.comment, hints.comment ?? mark]);
+    const mayBeShort = !isEven &&
+      !(separators.aligned && hasHoles(records.slice(start, end), widest));
     for (const comment of comments) {
       for (const rowNames of either(hints.rowNames, headerRows > 0 && usual === own + 1)) {
-        for (const shortRows of either(hints.shortRows, !isEven && !rowNames)) {
+        for (const shortRows of either(hints.shortRows, mayBeShort && !rowNames)) {
           const width = rowNames ? own + 1 : shortRows ? widest : own;
           yield { separators, records, ...frame, width, comment, shortRows, rowNames };
         }

@@ -85,7 +85,11 @@ export function separatorsCost(
     ? 12 * dirty
     : Math.max(20 * dirty, Math.min(8, 2 * dirts.filter((each) => each > 0.7).length));
   const ofQuote = singleQuoted && !table[0].text.includes("'") ? 2.5 : 0;
-  return rarityOf(separators) + proseCost(delimiter, table, profile) + ofDirt + ofQuote;
+  // Between single spaces, a column that is empty throughout is padding.
+  const isPadded = delimiter === " " &&
+    table[0].cells.slice(0, profile.extent).some((_, i) => table.every(({ cells }) => !cells[i]));
+  return rarityOf(separators) + proseCost(delimiter, table, profile) + ofDirt + ofQuote +
+    (isPadded ? 4 : 0);
 }
 
 const isYear = (number: number): boolean =>
@@ -103,7 +107,14 @@ function orderOf(numbers: number[]): "evenly" | "steadily" | undefined {
     : "steadily";
 }
 
-/** Whether the numbers of a header are in an order that those of the rows are not in. */
+/** Whether three or more numbers go up by one. */
+const areCounted = (numbers: number[]): boolean =>
+  numbers.length > 2 && numbers.every((number, i) => number === numbers[0] + i);
+
+/**
+ * Whether the numbers of a header are in an order that those of the rows are not in. "evenly" is enough to make
+ * it a header, and "steadily" enough to ask.
+ */
 export function seriesIn(
   record: Sampled,
   { rows, shapes }: Profile,
@@ -116,7 +127,17 @@ export function seriesIn(
   const alike = own.every(isYear)
     ? below.filter((numbers) => numbers.some(isYear))
     : below.filter(orderOf);
-  return 2 * alike.length >= below.length ? undefined : orderOf(own);
+  const hasCorner = record.cells[0] === "";
+  if (2 * alike.length >= below.length) {
+    const standsOut = below.length > 0 && areCounted(own) && !below.some(areCounted);
+    return !standsOut ? undefined : hasCorner ? "evenly" : "steadily";
+  }
+  // Among whole numbers of their own size, a few may be in step by chance.
+  const others = below.flat();
+  const mightBeChance = !hasCorner && !own.every(isYear) && own.length < 6 &&
+    others.every(Number.isInteger) &&
+    others.some((each) => each >= Math.min(...own) && each <= Math.max(...own));
+  return orderOf(own) && (mightBeChance ? "steadily" : orderOf(own));
 }
 
 /** For a value in a header, above values of the same shape. A year or a small whole number may be a name. */
@@ -156,6 +177,7 @@ function likenessCost(
       else ofWords += 1.2 * Math.min(2, repeats) + (isAlike ? 1.5 : 0);
     }
   });
+  if (names.length > 0 && shift === 0 && profile.startsLikeRows(record)) return 5;
   // Beside a plain name, the others may be values, as in a grid. But a row may have a word too.
   const isGrid = names.length > 0 &&
     (series !== undefined || names.length > profile.valuesIn(record));

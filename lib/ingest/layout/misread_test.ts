@@ -118,3 +118,50 @@ systemTest("a dry run refuses more columns than SQLite takes", async () => {
   const header = Array.from({ length: 2001 }, (_, i) => `c${i}`);
   assert.match(`${await rowsOf(`${header}\n`, { dryRun: true })}`, /2001 columns.*takes 2000/);
 });
+
+systemTest("a first row that may be in step by chance is asked about", async () => {
+  const files = [
+    "1,2,3\n9,4,7\n5,8,2\n",
+    "Ann,10,20,30\nBob,15,12,33\nCy,25,8,21\n",
+    "land,2019,2020,2021\nA,1500,1600,1700\nB,2100,2200,2300\n",
+    "A1,pending\nA2,12.5\nA3,13.5\nA4,1.5\n",
+  ];
+  for (const content of files) {
+    assert.match(`${await rowsOf(content)}`, /(?=.*--no-header for).*--skip 0 for/, content);
+  }
+  const { table } = await load(",0,1,2\n0,0.5,0.25,0.1\n1,0.7,0.35,0.2\n");
+  assert.deepEqual([table.columns, table.rows.length], [
+    "column_1 INTEGER,0 REAL,1 REAL,2 REAL",
+    2,
+  ]);
+});
+
+systemTest("a narrow table above a wider one is no title, and a few details are", async () => {
+  const rivers = `\nriver,km,source\n${"Elbe,1094,CZ\n".repeat(60)}`;
+  const cities = `city,people\n${"York,200\n".repeat(9)}`;
+  assert.match(`${await rowsOf(cities + rivers)}`, /--skip 11 for .*"river".* for .*"city"/);
+  assert.equal((await rowsOf(`setting,value\ngain,2\nrate,100\n${rivers}`)).length, 60);
+});
+
+systemTest("the rules and counts that programs print around a table are no rows", async () => {
+  const files = [
+    "id  qty\n--  ---\n1   2\n2   4\n",
+    "id,qty\n--,---\n1,2\n2,4\n\n(2 rows affected)\n",
+    " id | qty\n----+----\n  1 |   2\n  2 |   4\n(2 rows)\n",
+    "id;qty\n1;2\n2;4\n__________\n(C) The office\n",
+    "```csv\nid,qty\n1,2\n2,4\n```\n",
+  ];
+  for (const content of files) assert.deepEqual(await rowsOf(content), [[1, 2], [2, 4]], content);
+});
+
+systemTest("columns between spaces survive even padding and an odd line", async () => {
+  const fixed = "  1.0E+00  2.5E-01\n  2.0E+00  3.5E-01\n  3.0E+00  4.5E-01\n";
+  assert.deepEqual(await rowsOf(fixed), [[1, 0.25], [2, 0.35], [3, 0.45]]);
+  assert.deepEqual((await rowsOf(fixed.replaceAll("E", "D")))[0], ["1.0D+00", "2.5D-01"]);
+  assert.deepEqual(await rowsOf("t a\n1 2\n% paused here\n2 4\n3 5\n"), [[1, 2], [2, 4], [3, 5]]);
+  const holed = `${await rowsOf(
+    "id  a    b\n1   2.5  3.5\n2        4.5\n3   1.5  2.5\n4   1.5  2.5\n",
+  )}`;
+  assert.match(holed, /^line 3: it has 2 cells/);
+  assert.doesNotMatch(holed, /--short-rows/);
+});

@@ -5,7 +5,7 @@ import { isText, isValue, type Shape } from "../dialect/shapes.ts";
 /** Further columns add time, and nothing else. */
 const MAX_COLUMNS = 100;
 const NOTE_LABEL =
-  /^((data )?sources?|(foot)?notes?|quellen?|anmerkung(en)?|fuentes?|notas?|fonte|bron)\b[^:]{0,12}:|^(\*+|[†‡©#]|\(\w\)|\[\w+\])\s*\S+\s/i;
+  /^((data )?sources?|(foot)?notes?|quellen?|anmerkung(en)?|fuentes?|notas?|fonte|bron)\b[^:]{0,12}:|^(\*+|[†‡©#]|\(\w\)|\[\w+\])\s*\S+\s|^(_{4,}|`{3}|\(\d+ rows?\))$/i;
 
 function shapeOfColumn(rows: Sampled[], column: number): Shape {
   const shapes = rows.map(({ shapes }) => shapes[column] ?? "missing").filter((each) =>
@@ -55,6 +55,13 @@ export class Profile {
   /** In how many columns of values a record has one of their shape. */
   valuesIn({ shapes }: Sampled): number {
     return this.#valueColumns.filter((i) => shapes[i] === this.shapes[i]).length;
+  }
+
+  /** Whether a record starts with a code that differs from those of all the rows in its digits alone. */
+  startsLikeRows({ cells, shapes }: Sampled): boolean {
+    const lettersOf = (cell: string): string => cell.replace(/\d+/g, "0");
+    return shapes[0] === "code" && this.rows.length > 1 &&
+      this.rows.every((row) => lettersOf(row.cells[0]) === lettersOf(cells[0]));
   }
 
   /** Whether a record has a plain word above codes, a number above words, or a whole number above nothing but fractions. */

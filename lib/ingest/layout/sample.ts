@@ -43,7 +43,7 @@ const FIRST_RECORDS = 200;
 const LAST_RECORDS = 60;
 const MAX_COMMENTS = 3000;
 const MARK = /^(#(?!N\/A|[A-Z/0]+[!?])|\/\/|%|!|--(?= )|\*(?= )|;(?= ))/;
-const RULE = /^[\s|+:,;]*([-=]{3,}[\s|+:,;]+)+[-=]*$/;
+const RULE = /^(?=.*[-=]{3})[\s|+:,;]*([-=]{2,}[\s|+:,;]+)+[-=]*$/;
 const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 
 export function textOf(bytes: Uint8Array, start = 0, end: number = bytes.length): string {

@@ -20,6 +20,9 @@ const PROFILE_ROWS = 40;
 /** However long a table is, leaving it out costs no more. So two tables are rivals, whichever is the longer. */
 const LEFT_TABLE = 8;
 
+/** How many lines such as `Gain,2` may be the details of a table of so many rows. More are a table too. */
+const mostDetails = (rows: number): number => rows < 200 ? Math.max(1, Math.min(4, rows - 1)) : 20;
+
 /** It stops once the sum is over `limit`. */
 function sumUpTo(
   records: Sampled[],
@@ -40,6 +43,17 @@ function holdsTable(records: Sampled[], leastCells: number): boolean {
     run = !isRow ? 0 : record.cells.length === records[i - 1]?.cells.length ? run + 1 : 1;
     return run >= 3 ||
       (record.after === "gap" && records[i - 1]?.filled >= Math.min(2, leastCells));
+  });
+}
+
+/** Whether some names stand above `leastRows` rows as wide, which have a column of numbers. */
+function holdsHeadedTable(records: Sampled[], leastRows: number): boolean {
+  return records.some(({ cells, shapes, filled, extent, mark }, at) => {
+    if (filled < 2 || filled < extent || mark !== undefined || cells[0].endsWith(":")) return false;
+    const rows = records.slice(at + 1, at + 1 + leastRows);
+    return rows.length === leastRows && !shapes.some(isValue) &&
+      rows.every((row) => row.extent === extent && row.after === "row") &&
+      shapes.some((_, i) => rows.every((row) => row.shapes[i] === "number"));
   });
 }
 
@@ -187,6 +201,7 @@ export class Table {
     if (row.mark !== undefined || (row.filled === 1 && profile.extent > 1)) return 4;
     if (seriesIn(row, profile, 0) === "evenly") return 4;
     if (profile.namesIn(row).length === 0) return profile.isOdd(row) ? 1.5 : 0;
+    if (profile.startsLikeRows(row)) return 3;
     return (profile.valuesIn(row) > 0 ? 3 : 4) + 4 * profile.strangeness(row);
   }
 
@@ -212,6 +227,7 @@ export class Table {
     const isMarked = isApart ||
       header.some((each) => profile.namesIn(each, Number(this.reading.rowNames)).length > 0);
     const isTable = holdsTable(above, Math.min(3, extent)) ||
+      holdsHeadedTable(above, mostDetails(this.rows.length) + 1) ||
       above.some(({ text }) => text === header[0]?.text) ||
       above.slice(-10).filter((record) =>
           record.mark === undefined &&
