@@ -17,7 +17,12 @@ export function excerpt(text: string): string {
 }
 
 /** A flag's value, as a shell must be given it. */
-export function shellWord(text: string): string {
+function shellWord(text: string): string {
   if (text.includes("'") && !/["$`\\!]/.test(text)) return `"${text}"`;
   return /^[\w.,=-]+$/.test(text) ? text : `'${text.replaceAll("'", `'\\''`)}'`;
+}
+
+/** A flag with its value, ready to paste. A value that starts with a dash would pass for another flag. */
+export function flagWith(flag: string, value: string): string {
+  return `${flag}${value.startsWith("-") ? "=" : " "}${shellWord(value)}`;
 }

@@ -1,5 +1,5 @@
 /** Says a reading in flags and in words. */
-import { shellWord } from "../errors.ts";
+import { excerpt, flagWith } from "../errors.ts";
 import type { Reading } from "./candidates.ts";
 import { delimiterHint, type Hints, quoteHint } from "../dialect/dialect.ts";
 import { joinHeader } from "../dialect/names.ts";
@@ -29,6 +29,7 @@ const FLAGS = [
   "footer",
   "lastLine",
 ] as const;
+const CHARACTER_NAMES = new Map<unknown, string>([["\t", "tab"], [" ", "space"], ["\x01", "soh"]]);
 
 export const plural = (count: number, noun: string): string =>
   `${count} ${noun}${count === 1 ? "" : "s"}`;
@@ -73,15 +74,7 @@ export function flagsOf(hints: Hints): string {
     if (name === "header") return value === false ? "--no-header" : [];
     const flag = `--${name.replace(/[A-Z]/, (letter) => `-${letter.toLowerCase()}`)}`;
     if (value === undefined || typeof value === "boolean") return value ? flag : [];
-    return `${flag} ${
-      value === "\t"
-        ? "tab"
-        : value === " "
-        ? "space"
-        : value === "\x01"
-        ? "soh"
-        : shellWord(`${value}`)
-    }`;
+    return flagWith(flag, CHARACTER_NAMES.get(value) ?? `${value}`);
   }).join(" ");
 }
 
@@ -95,20 +88,28 @@ function cellsText(cells: string[]): string {
 }
 
 function describe(
-  { records, start, headerRows, end, width, rowNames }: Reading,
+  { records, start, headerRows, end, width, rowNames, comment, leavesTable }: Reading & Score,
   showsEnd: boolean,
 ): string {
   const header = records.slice(start, start + headerRows).map(({ cells }) =>
     rowNames ? ["", ...cells] : cells
   );
-  const [first, last] = [records[start + headerRows], records[end - 1]];
+  const body = records.slice(start + headerRows, end);
+  const isComment = ({ mark }: Sampled): boolean => comment !== undefined && mark === comment;
+  const [first, last] = [body.find((each) => !isComment(each)), records[end - 1]];
+  const dropped = body.find(isComment);
+  const loss = dropped !== undefined
+    ? `, without lines such as ${excerpt(dropped.text)}`
+    : leavesTable && !showsEnd && start > 0
+    ? `, without the ${plural(records[start].line - 1, "line")} above`
+    : "";
   const columns = headerRows === 0
     ? plural(width, "unnamed column")
     : `the columns ${cellsText(joinHeader(header, width))}`;
-  if (start + headerRows === end) return `${columns} and no rows`;
+  if (first === undefined) return `${columns} and no rows`;
   return `${columns} and rows from ${cellsText(first.cells)}${
     showsEnd && last !== first ? ` to ${cellsText(last.cells)}` : ""
-  }`;
+  }${loss}`;
 }
 
 /** The fewest flags that `select` a reading, and how it reads. `rival` is the one to tell it from. */

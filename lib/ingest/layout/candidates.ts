@@ -147,6 +147,9 @@ export function* readingsOf(
   for (const frame of records.length > 0 ? framesOf(records, hints) : []) {
     const { start, headerRows, end } = frame;
     const own = Math.max(...widths.slice(start, start + (headerRows || 1)));
+    // Runs of spaces leave no gaps for a cell of a header to span.
+    const isRagged = widths.slice(start, start + headerRows).some((width) => width !== own);
+    if (separators.aligned && isRagged && hints.headerRows === undefined) continue;
     const rows = widths.slice(start + headerRows, end);
     const isEven = rows.every((width) => width === own);
     const usual = isEven ? own : commonest(rows)!;

@@ -2,7 +2,7 @@
 import { FileError } from "../errors.ts";
 import { adviceFor, flagsOf, hintsOf } from "./advice.ts";
 import type { Reading } from "./candidates.ts";
-import type { Dialect, Hints } from "../dialect/dialect.ts";
+import { type Dialect, type Hints, NO_DELIMITER } from "../dialect/dialect.ts";
 import { joinHeader, uniqueNames } from "../dialect/names.ts";
 import { notesOn } from "./notes.ts";
 import {
@@ -80,7 +80,25 @@ function offers(readings: Scored[], best: Scored, question: Question): string[] 
   }).take(MAX_OFFERS).toArray();
 }
 
-/** The best two, and a third that is nearly as good. Beside one of several tables, another comes second. */
+const firstRowOf = ({ records, start, headerRows }: Reading): number =>
+  records[start + headerRows]?.line ?? Infinity;
+
+/** The reading that takes for names the most of what `best` skips, in a header that is as wide as its rows. */
+function fullestOf(readings: Scored[], best: Scored): Scored | undefined {
+  const isUnderOneCell = best.records[best.start - 1]?.cells.length === 1;
+  return readings.filter((each) => {
+    const { cells, mark } = each.records[each.start];
+    const isWhole = each.headerRows > 0 && new Set(cells.filter(Boolean)).size === each.width &&
+      mark === undefined && !each.leavesTable && !each.shortRows;
+    return isWhole && firstLineOf(each) < firstLineOf(best) &&
+      (each.width === 1 ? isUnderOneCell : firstRowOf(each) === firstRowOf(best));
+  }).sort((a, b) => firstLineOf(a) - firstLineOf(b))[0];
+}
+
+/**
+ * The best two, and a third that is nearly as good. Beside one of several tables, another comes second. If the best
+ * skips what may be names, a reading that keeps them comes last.
+ */
 function refusal(ranked: Scored[], question: Question): FileError {
   const [best] = ranked;
   const sound = ranked.filter(({ badRows, cost }) =>
@@ -95,7 +113,9 @@ function refusal(ranked: Scored[], question: Question): FileError {
     );
   const likely = sound.filter(({ cost }, i) => i < 2 || cost < sound[1].cost + CLEAR_LEAD);
   const advice = offers(other ? likely.toSpliced(1, 0, other) : likely, best, question);
-  return new FileError(`it can be read in more than one way; use ${advice.join("; or ")}`);
+  const fullest = one === undefined ? fullestOf(sound, best) : undefined;
+  const all = new Set([...advice, ...fullest ? offers([fullest], best, question) : []]);
+  return new FileError(`it can be read in more than one way; use ${[...all].join("; or ")}`);
 }
 
 /** For a bad row of the winner: readings that keep what came before it, and others that are about as likely. */
@@ -112,12 +132,32 @@ function remedies(winner: Scored, line: number, question: Question): string[] {
   return [...offers(sound, winner, question), ...offers([winner], winner, question)];
 }
 
+/** Whether wide gaps cut a table evenly where single spaces do not. No separators read such a table. */
+function hasSpacesInCells({ separators: { delimiter }, records, start, end }: Reading): boolean {
+  if (delimiter !== " " && delimiter !== NO_DELIMITER) return false;
+  return [Math.max(0, start - 1), start].some((from) => {
+    const lines = records.slice(from, end).filter(({ mark }) => mark === undefined)
+      .map(({ text }) => text.trim().replace(/"[^"]*"|(?<!\w)'.*?'(?!\w)/g, "q"));
+    const widthsBy = (gap: RegExp): Set<number> =>
+      new Set(lines.map((line) => line.split(gap).length));
+    const wide = widthsBy(/  +/);
+    return lines.length > 2 && wide.size === 1 && !wide.has(1) && widthsBy(/ +/).size > 1;
+  });
+}
+
 /** @throws {FileError} If no reading leads clearly. */
 export function chooseLayout(question: Question): Layout {
   const { hints, keepsBadRows } = question;
   const ranked = rank(question, 2 * CLEAR_LEAD);
   if (!ranked.some((each) => agrees(each, hints))) {
     throw new FileError("it is empty, or its header has no end");
+  }
+  if (hints.delimiter === undefined && hasSpacesInCells(ranked[0])) {
+    throw new FileError(
+      "its columns are aligned, and some cells have spaces in them; " +
+        "pass it through sed -E 's/^ +| +$//g; s/  +/\\t/g' to put tabs between the columns, " +
+        "or use --delimiter none to load each line as one cell",
+    );
   }
   const clear = winnerOf(ranked, question);
   const all = clear ? [] : rank(question, HOPELESS);

@@ -165,3 +165,41 @@ systemTest("columns between spaces survive even padding and an odd line", async 
   assert.match(holed, /^line 3: it has 2 cells/);
   assert.doesNotMatch(holed, /--short-rows/);
 });
+
+systemTest(
+  "a reading that keeps the first lines is offered beside one that skips them",
+  async () => {
+    const prices = "price\n1,5\n2,25\n3,75\n";
+    for (const content of [prices, "name\nLee, Ann\nRay, Bob\nDoe, Cy\n"]) {
+      assert.match(`${await rowsOf(content)}`, /--delimiter none for/);
+    }
+    assert.deepEqual(await rowsOf(prices, { delimiter: "none" }), [[1.5], [2.25], [3.75]]);
+    const logger =
+      "TOA5,Roof,CR1000,12,Std,a.CR1\nTIME,RECORD,Batt,Temp\nTS,RN,Volts,Deg C\n,,Min,Avg\n" +
+      "2024-01-01 01:00,1,12.1,1.5\n2024-01-01 02:00,2,12.2,2.5\n2024-01-01 03:00,3,12.3,3.5\n";
+    assert.match(`${await rowsOf(logger)}`, /--skip 1 --header-rows 3 for the columns \["TIME TS"/);
+  },
+);
+
+systemTest("advice says what it would leave out, and can be pasted", async () => {
+  assert.match(
+    `${await rowsOf("t,a\n1,2\n#2,3\n3,4\n4,6\n")}`,
+    /--comment '#' for [^;]*without lines such as "#2,3"/,
+  );
+  const twice = `id,n\n${"7,1\n".repeat(9)}`.repeat(2);
+  assert.match(`${await rowsOf(twice)}`, /--skip 10 for [^;]*without the 10 lines above/);
+  assert.match(await notesOf("t,a\n1,2\n-- page 2\n2,4\n3,5\n"), /--comment=--$/);
+  assert.match(await notesOf("k,-log\na,$1\nb,$2\n"), /--type=-log=integer /);
+  const padded = "k\tv\na\t1.5 \nb\t: \nc\t2.5 \n";
+  assert.match(await notesOf(padded), /--null ': ' reads/);
+  assert.deepEqual(await rowsOf(padded, { nulls: [": "] }), [["a", 1.5], ["b", null], ["c", 2.5]]);
+});
+
+systemTest("aligned cells with spaces in them are not cut apart", async () => {
+  const times = "when               temp\n2024-01-01 10:00   1.5\n2024-01-02 10:00   2.5\n";
+  const names = "name      age\nAnn Lee    31\nBob        42\nCy Doe     27\n";
+  for (const content of [times, names]) assert.match(`${await rowsOf(content)}`, /through sed -E/);
+  const people = [["Ann Lee", 31], ["Bob", 42], ["Cy Doe", 27]];
+  assert.deepEqual(await rowsOf(names.replace(/  +/g, "\t")), people);
+  assert.deepEqual(await rowsOf(names.replace(/\w+ \w+/g, '"$&"')), people);
+});

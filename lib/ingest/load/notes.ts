@@ -18,7 +18,8 @@ import {
   ON_REQUEST,
   PLAIN,
 } from "../dialect/numbers.ts";
-import { excerpt, shellWord } from "../errors.ts";
+import { shapeOf } from "../dialect/shapes.ts";
+import { excerpt, flagWith } from "../errors.ts";
 import {
   type Column,
   type Evidence,
@@ -47,8 +48,12 @@ function textNote({ name }: Column, kinds: number, examples: Example[]): string 
         : "is no plain number"
     }`;
   const isWhole = !(kinds & (fractionsOf(PLAIN) | COMMA | COMMA_OR_GROUP | LOSSY));
-  const type = `--type ${shellWord(`${name}=${isWhole ? "integer" : "real"}`)}`;
-  const advice = kinds & NO_NUMBERS_AT_ALL
+  const type = flagWith("--type", `${name}=${isWhole ? "integer" : "real"}`);
+  // `--null` takes a cell as it is written, and nobody would think of typing its padding.
+  const cell: string = JSON.parse(cause?.text ?? '""');
+  const advice = cause?.kind === TEXT && cell !== cell.trim() && shapeOf(cell.trim()) === "missing"
+    ? `${flagWith("--null", cell)} reads it as empty`
+    : kinds & NO_NUMBERS_AT_ALL
     ? "--null WORD reads one such as NA as empty"
     : `${type} reads it as one`;
   return `kept ${excerpt(name)} as text since ${reason} (${advice})`;
