@@ -132,6 +132,24 @@ function remedies(winner: Scored, line: number, question: Question): string[] {
   return [...offers(sound, winner, question), ...offers([winner], winner, question)];
 }
 
+/** An existing table may settle a doubt, or show that its earlier files were read in another way. */
+function winnerForTable(ranked: Scored[], question: Question): Scored | undefined {
+  const { hasColumn, hints } = question;
+  const winner = winnerOf(ranked, question);
+  if (hasColumn === undefined) return winner;
+  const fits = (each: Scored): boolean => {
+    const { names, header } = dialectOf(each, hints);
+    return names.every((name, i) => hasColumn(name) || header?.[i] === "");
+  };
+  if (winner !== undefined && fits(winner)) return winner;
+  // That is no reason to take a title or a header for a row.
+  const firstRow = firstRowOf(ranked.find((each) => agrees(each, hints))!);
+  const fitting = rank(question, HOPELESS).filter((each) =>
+    each.headerRows > 0 && firstRowOf(each) >= firstRow && fits(each)
+  );
+  return winnerOf(fitting, question) ?? winner;
+}
+
 /** Whether wide gaps cut a table evenly where single spaces do not. No separators read such a table. */
 function hasSpacesInCells({ separators: { delimiter }, records, start, end }: Reading): boolean {
   if (delimiter !== " " && delimiter !== NO_DELIMITER) return false;
@@ -159,7 +177,7 @@ export function chooseLayout(question: Question): Layout {
         "or use --delimiter none to load each line as one cell",
     );
   }
-  const clear = winnerOf(ranked, question);
+  const clear = winnerForTable(ranked, question);
   const all = clear ? [] : rank(question, HOPELESS);
   // Where a first bad row lies in a gap, loading finds it, and the next sample shows what is there.
   const winner = clear ??

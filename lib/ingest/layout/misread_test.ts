@@ -203,3 +203,17 @@ systemTest("aligned cells with spaces in them are not cut apart", async () => {
   assert.deepEqual(await rowsOf(names.replace(/  +/g, "\t")), people);
   assert.deepEqual(await rowsOf(names.replace(/\w+ \w+/g, '"$&"')), people);
 });
+
+systemTest("the names of an existing table choose among the readings", async () => {
+  const into = async (columns: string, content: string): Promise<unknown> => {
+    const { table, error } = await load(content, {}, `CREATE TABLE t (${columns})`);
+    return error ?? table.rows;
+  };
+  assert.deepEqual(await into(`"'id'", "'name'"`, "'id','name'\n3,'Cy'\n"), [[3, "'Cy'"]]);
+  assert.deepEqual(await into("id, name", "'id','name'\n3,'Cy'\n"), [[3, "Cy"]]);
+  assert.deepEqual(await into("price", "price\n1,5\n2,25\n3,75\n"), [[1.5], [2.25], [3.75]]);
+  assert.match(
+    `${await into("name, share, price", "name,share,price\n,%,$\nbolt,1,2\n")}`,
+    /no column/,
+  );
+});

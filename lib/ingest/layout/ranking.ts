@@ -14,6 +14,8 @@ export interface Question {
   readonly hints: Hints;
   /** Whether bad rows have somewhere to go, and so count for less. */
   readonly keepsBadRows: boolean;
+  /** Whether the table that is to take the rows has a column, if there is such a table. */
+  readonly hasColumn?: (name: string) => boolean;
 }
 
 /** How much more than the best reading any other must cost. */

@@ -82,6 +82,7 @@ export function findLayout(
   given: Hints,
   keepsBadRows: boolean,
   lines: number[],
+  hasColumn?: (name: string) => boolean,
 ): Layout {
   const reader = new TextReader(file, given.encoding);
   const declared = /^"?sep=(.)"?\1*[\r\n]*$/i.exec(
@@ -116,5 +117,6 @@ export function findLayout(
     excerptsFor,
     hints: { ...given, delimiter: given.delimiter ?? declared },
     keepsBadRows,
+    hasColumn,
   });
 }

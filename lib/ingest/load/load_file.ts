@@ -12,6 +12,7 @@ import type { Dialect } from "../dialect/dialect.ts";
 import { guessEncoding, NotUtf8Error } from "../dialect/encoding.ts";
 import type { Layout } from "../layout/layout.ts";
 import { TEXT } from "../dialect/kinds.ts";
+import { foldName } from "../dialect/names.ts";
 import { type BadRow, FileError } from "../errors.ts";
 import type { IngestSettings } from "../options.ts";
 import { Rejects } from "../rejects.ts";
@@ -263,9 +264,13 @@ class Pass {
 }
 
 async function loadInPasses(loading: Loading): Promise<Loaded> {
-  const { file, options: { hints, rejects } } = loading;
+  const { file, existing, options: { hints, rejects, transform } } = loading;
   const troubled: number[] = [];
-  let layout = findLayout(file, hints, rejects !== undefined, troubled);
+  const hasColumn = existing && transform === undefined
+    ? (name: string): boolean => existing.columns.has(foldName(name))
+    : undefined;
+  const find = (): Layout => findLayout(file, hints, rejects !== undefined, troubled, hasColumn);
+  let layout = find();
   let layouts = 1;
   let schema = await new Pass(loading, layout).guess();
   const orphans = new Set<number>();
@@ -280,7 +285,7 @@ async function loadInPasses(loading: Loading): Promise<Loaded> {
     if (lines.length > 0 && layouts++ < MAX_LAYOUTS) {
       const { dialect } = layout;
       troubled.push(...lines);
-      layout = findLayout(file, hints, rejects !== undefined, troubled);
+      layout = find();
       if (!same(dialect, layout.dialect)) {
         loading.destination.abandonAttempt();
         [schema, count] = [await new Pass(loading, layout).guess(), 1];
