@@ -122,7 +122,8 @@ function decimalInDoubt(own: number, others: number, hints: NumberHints): Decima
     // Semicolons suggest decimal commas, and another column's `1.5` might be a version.
     return saysPoint && (!hasSemicolons || others & kind.COMMA_GROUPS) ? "point" : undefined;
   }
-  if (hasSemicolons) return saysPoint ? "point" : undefined;
+  // Prices seldom have three decimals.
+  if (hasSemicolons || own & kind.MONEY) return saysPoint ? "point" : undefined;
   // No way of writing fractions gives both 950 and 12.500.
   const isUneven = own & kind.INTEGER && (own & kind.PADDED || hints.delimiter !== ",");
   return isUneven && !saysPoint ? undefined : "point";
@@ -151,14 +152,18 @@ function mightBeCodes(kinds: number): boolean {
   return (kinds & (kind.INTEGER | kind.POINT | kind.COMMA)) === 0;
 }
 
-function doubtAbout(name: string, own: number): FileError {
+function doubtAbout(name: string, own: number, isDemanded: boolean): FileError {
   const column = `column ${excerpt(name)}`;
   if (own & (kind.COMMA | kind.COMMA_OR_GROUP)) {
-    const grouping = own & kind.COMMA ? "" : "--thousands , if they group digits, ";
-    return new FileError(
-      `the commas in ${column} may or may not be decimal; use --decimal comma if they are, ${grouping}` +
-        "or --decimal point to keep them as text",
+    const ways = [
+      "--decimal comma if they are",
+      ...own & kind.COMMA ? [] : ["--thousands , if they group digits"],
+      ...isDemanded ? [] : ["--decimal point to keep them as text"],
+    ];
+    const advice = ways.map((way, i) => i > 0 && i === ways.length - 1 ? `or ${way}` : way).join(
+      ", ",
     );
+    return new FileError(`the commas in ${column} may or may not be decimal; use ${advice}`);
   }
   return new FileError(
     `the points in ${column} may or may not be decimal; use --decimal point if they are, ` +
@@ -185,7 +190,7 @@ export function notationsOf(
     const free = isDemanded && own & SURELY_COMMA ? { ...hints, decimal: undefined } : hints;
     const decimal = decimalOf(own, all, free);
     const restsOnCodes = decimal !== decimalOf(own, sure, free);
-    if (decimal === undefined || restsOnCodes) return doubtAbout(names[i], own);
+    if (decimal === undefined || restsOnCodes) return doubtAbout(names[i], own, isDemanded);
     const groups = groupsOf(isDemanded ? own | kind.COMMA_GROUPS : own, hints);
     notations.push(widened(notationWith(decimal, groups), own, isDemanded));
   }

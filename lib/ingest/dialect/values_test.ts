@@ -45,6 +45,19 @@ const CASES: [string, string, unknown[] | RegExp, Options?][] = [
   ["signs", fileOf(",", ["+10.50", "-3.25", "+7"]), [10.5, -3.25, 7]],
   ["a plus among whole numbers", fileOf(",", ["+4", "-2", "0"]), [4, -2, 0]],
   ["telephone numbers with a plus", fileOf(",", ["+441234", "5512"]), ["+441234", "5512"]],
+  ["telephone numbers beside a -1", fileOf(",", ["+14155550100", "-1"]), ["+14155550100", "-1"]],
+  ["long signed numbers by --type", fileOf(",", ["+14155550100", "-1"]), [14155550100, -1], {
+    types: { v: "integer" },
+  }],
+  ["money with three digits after a point", fileOf(",", ["€1.200", "€2.500"]), /--thousands \./, {
+    types: { v: "real" },
+  }],
+  [
+    "money with a comma in doubt",
+    fileOf(",", ["$1,200", "$12"]),
+    /or --thousands , if they group digits$/,
+    { types: { v: "real" } },
+  ],
   ["a negative zero", fileOf(",", ["9.5", "-0", "12."]), [9.5, 0, 12]],
   ["padding", fileOf(",", ["  7", "1.5 ", "\t2"]), [7, 1.5, 2]],
   ["bare exponents among fractions", fileOf(",", ["1E3", "2.5"]), [1000, 2.5]],

@@ -22,6 +22,8 @@ const OPENING: u32 = 0x28;
 const CLOSING: u32 = 0x29;
 /** With a plus sign, an integer from here on may be a telephone number. */
 const MIN_PLUS_CODE: u64 = 100000;
+/** From here on it is as long as one, and a `-1` for a missing one shows nothing. */
+const MIN_TELEPHONE: u64 = 1000000000;
 
 /** The value of the last number. A mark that may be decimal is taken as such. */
 export let number: f64 = 0;
@@ -86,6 +88,7 @@ function readSuffix(end: usize): bool {
 /** For a whole number that has no other kind. @inline */
 function kindOfInteger(isNegative: bool): i32 {
   if (dropped === 0 && digits <= MAX_SAFE_INTEGER) {
+    if (sign === PLUS_SIGN && digits >= MIN_TELEPHONE) return kind.PLUS_CODE | kind.ZEROS;
     if (sign === PLUS_SIGN) return digits < MIN_PLUS_CODE ? kind.PLUS : kind.PLUS_CODE;
     return isNegative ? kind.INTEGER | kind.NEGATIVE : kind.INTEGER;
   }
