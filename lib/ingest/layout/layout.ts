@@ -2,7 +2,7 @@
 import { FileError } from "../errors.ts";
 import { adviceFor, flagsOf, hintsOf } from "./advice.ts";
 import type { Reading } from "./candidates.ts";
-import { type Dialect, type Hints, NO_DELIMITER } from "../dialect/dialect.ts";
+import type { Dialect, Hints } from "../dialect/dialect.ts";
 import { joinHeader, uniqueNames } from "../dialect/names.ts";
 import { notesOn } from "./notes.ts";
 import {
@@ -138,8 +138,10 @@ function winnerForTable(ranked: Scored[], question: Question): Scored | undefine
   const winner = winnerOf(ranked, question);
   if (hasColumn === undefined) return winner;
   const fits = (each: Scored): boolean => {
-    const { names, header } = dialectOf(each, hints);
-    return names.every((name, i) => hasColumn(name) || header?.[i] === "");
+    const table = each.records.slice(each.start, each.end);
+    return dialectOf(each, hints).names.every((name, i) =>
+      hasColumn(name) || table.every(({ cells }) => !cells[i])
+    );
   };
   if (winner !== undefined && fits(winner)) return winner;
   // That is no reason to take a title or a header for a row.
@@ -151,15 +153,17 @@ function winnerForTable(ranked: Scored[], question: Question): Scored | undefine
 }
 
 /** Whether wide gaps cut a table evenly where single spaces do not. No separators read such a table. */
-function hasSpacesInCells({ separators: { delimiter }, records, start, end }: Reading): boolean {
-  if (delimiter !== " " && delimiter !== NO_DELIMITER) return false;
+function hasSpacesInCells({ separators, width, records, start, end }: Reading): boolean {
+  if (separators.delimiter !== " " && width > 1) return false;
   return [Math.max(0, start - 1), start].some((from) => {
     const lines = records.slice(from, end).filter(({ mark }) => mark === undefined)
       .map(({ text }) => text.trim().replace(/"[^"]*"|(?<!\w)'.*?'(?!\w)/g, "q"));
     const widthsBy = (gap: RegExp): Set<number> =>
       new Set(lines.map((line) => line.split(gap).length));
     const wide = widthsBy(/  +/);
-    return lines.length > 2 && wide.size === 1 && !wide.has(1) && widthsBy(/ +/).size > 1;
+    // If each name would have a space in it, single spaces part columns too.
+    return lines.length > 2 && wide.size === 1 && !wide.has(1) && widthsBy(/ +/).size > 1 &&
+      lines[0].split(/  +/).some((name) => !name.includes(" "));
   });
 }
 
