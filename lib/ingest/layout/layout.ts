@@ -80,7 +80,25 @@ function offers(readings: Scored[], best: Scored, question: Question): string[] 
   }).take(MAX_OFFERS).toArray();
 }
 
-/** The best two, and a third that is nearly as good. Beside one of several tables, another comes second. */
+const firstRowOf = ({ records, start, headerRows }: Reading): number =>
+  records[start + headerRows]?.line ?? Infinity;
+
+/** The reading that takes for names the most of what `best` skips, in a header that is as wide as its rows. */
+function fullestOf(readings: Scored[], best: Scored): Scored | undefined {
+  const isUnderOneCell = best.records[best.start - 1]?.cells.length === 1;
+  return readings.filter((each) => {
+    const { cells, mark } = each.records[each.start];
+    const isWhole = each.headerRows > 0 && new Set(cells.filter(Boolean)).size === each.width &&
+      mark === undefined && !each.leavesTable && !each.shortRows;
+    return isWhole && firstLineOf(each) < firstLineOf(best) &&
+      (each.width === 1 ? isUnderOneCell : firstRowOf(each) === firstRowOf(best));
+  }).sort((a, b) => firstLineOf(a) - firstLineOf(b))[0];
+}
+
+/**
+ * The best two, and a third that is nearly as good. Beside one of several tables, another comes second. If the best
+ * skips what may be names, a reading that keeps them comes last.
+ */
 function refusal(ranked: Scored[], question: Question): FileError {
   const [best] = ranked;
   const sound = ranked.filter(({ badRows, cost }) =>
@@ -95,7 +113,9 @@ function refusal(ranked: Scored[], question: Question): FileError {
     );
   const likely = sound.filter(({ cost }, i) => i < 2 || cost < sound[1].cost + CLEAR_LEAD);
   const advice = offers(other ? likely.toSpliced(1, 0, other) : likely, best, question);
-  return new FileError(`it can be read in more than one way; use ${advice.join("; or ")}`);
+  const fullest = one === undefined ? fullestOf(sound, best) : undefined;
+  const all = new Set([...advice, ...fullest ? offers([fullest], best, question) : []]);
+  return new FileError(`it can be read in more than one way; use ${[...all].join("; or ")}`);
 }
 
 /** For a bad row of the winner: readings that keep what came before it, and others that are about as likely. */
@@ -112,6 +132,41 @@ function remedies(winner: Scored, line: number, question: Question): string[] {
   return [...offers(sound, winner, question), ...offers([winner], winner, question)];
 }
 
+/** An existing table may settle a doubt, or show that its earlier files were read in another way. */
+function winnerForTable(ranked: Scored[], question: Question): Scored | undefined {
+  const { hasColumn, hints } = question;
+  const winner = winnerOf(ranked, question);
+  if (hasColumn === undefined) return winner;
+  const fits = (each: Scored): boolean => {
+    const table = each.records.slice(each.start, each.end);
+    return dialectOf(each, hints).names.every((name, i) =>
+      hasColumn(name) || table.every(({ cells }) => !cells[i])
+    );
+  };
+  if (winner !== undefined && fits(winner)) return winner;
+  // That is no reason to take a title or a header for a row.
+  const firstRow = firstRowOf(ranked.find((each) => agrees(each, hints))!);
+  const fitting = rank(question, HOPELESS).filter((each) =>
+    each.headerRows > 0 && firstRowOf(each) >= firstRow && fits(each)
+  );
+  return winnerOf(fitting, question) ?? winner;
+}
+
+/** Whether wide gaps cut a table evenly where single spaces do not. No separators read such a table. */
+function hasSpacesInCells({ separators, width, records, start, end }: Reading): boolean {
+  if (separators.delimiter !== " " && width > 1) return false;
+  return [Math.max(0, start - 1), start].some((from) => {
+    const lines = records.slice(from, end).filter(({ mark }) => mark === undefined)
+      .map(({ text }) => text.trim().replace(/"[^"]*"|(?<!\w)'.*?'(?!\w)/g, "q"));
+    const widthsBy = (gap: RegExp): Set<number> =>
+      new Set(lines.map((line) => line.split(gap).length));
+    const wide = widthsBy(/  +/);
+    // If each name would have a space in it, single spaces part columns too.
+    return lines.length > 2 && wide.size === 1 && !wide.has(1) && widthsBy(/ +/).size > 1 &&
+      lines[0].split(/  +/).some((name) => !name.includes(" "));
+  });
+}
+
 /** @throws {FileError} If no reading leads clearly. */
 export function chooseLayout(question: Question): Layout {
   const { hints, keepsBadRows } = question;
@@ -119,7 +174,14 @@ export function chooseLayout(question: Question): Layout {
   if (!ranked.some((each) => agrees(each, hints))) {
     throw new FileError("it is empty, or its header has no end");
   }
-  const clear = winnerOf(ranked, question);
+  if (hints.delimiter === undefined && hasSpacesInCells(ranked[0])) {
+    throw new FileError(
+      "its columns are aligned, and some cells have spaces in them; " +
+        "pass it through sed -E 's/^ +| +$//g; s/  +/\\t/g' to put tabs between the columns, " +
+        "or use --delimiter none to load each line as one cell",
+    );
+  }
+  const clear = winnerForTable(ranked, question);
   const all = clear ? [] : rank(question, HOPELESS);
   // Where a first bad row lies in a gap, loading finds it, and the next sample shows what is there.
   const winner = clear ??
