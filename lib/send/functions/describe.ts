@@ -28,6 +28,7 @@ import {
   isSkeinExport,
 } from "./binder.ts";
 import { calleeBefore, keyOfCaller } from "./call_site.ts";
+import { closureWithOutcomes, withoutLostParts } from "./class_parts.ts";
 import { ModuleView, readVariable, referenceToExport } from "./modules.ts";
 import { originOf, resolveSpecifier, scriptWithId } from "./origins.ts";
 import { builtInReference, isNamespace } from "./references.ts";
@@ -183,7 +184,7 @@ export function describeFunction(
   const site = entry && keyOfCaller(entry);
   const literal = site && literals.get(source)?.get(site);
   if (literal) return literal;
-  const closure = closureOf(fn);
+  const closure = closureWithOutcomes(fn);
   // This is common, and needs no module's source.
   const binder = new Binder(source, true);
   const usesOnlyGlobals = !isClass(source) && !hasProperties(fn) &&
@@ -198,7 +199,7 @@ export function describeFunction(
   }
   const result = usesOnlyGlobals
     ? { ...binder.result, isSameEachTime: true }
-    : bindFromClosure(source, closure);
+    : bindFromClosure(withoutLostParts(fn, source, closure), closure);
   if (!result.mayChange) constantClosures.set(fn, result);
   // Not the first time, since most calls are made once.
   const sites = literals.get(source);

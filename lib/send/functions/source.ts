@@ -34,6 +34,9 @@ export interface Bindings {
   readonly omitsStatics: boolean;
 }
 
+/** In the name of a variable that stands for a part of a class's text: see `class_parts.ts`. */
+export const OUTCOME_SUFFIX = "$skeinOutcome";
+
 const texts = new Map<string, FunctionText>();
 const textsByUrl = new Map<string, FunctionText>();
 
@@ -76,6 +79,11 @@ export function labelOf({ name, caller }: FunctionText): string {
     : "the function";
 }
 
+/** A variable's name as the user wrote it. */
+export function writtenName(name: string): string {
+  return name.split(OUTCOME_SUFFIX)[0];
+}
+
 export function isClass({ text, syntax }: FunctionText): boolean {
   return /^class\b/.test(text) && syntax?.method === undefined;
 }
@@ -98,8 +106,10 @@ function rewritten(source: FunctionText, { rewrites, omitsStatics }: Bindings): 
   let result = "";
   let at = source.syntax!.method?.start ?? 0;
   for (const { name, start, end, isShorthand } of usesOf(source, omitsStatics)) {
-    if (!rewrites.has(name)) continue;
-    result += text.slice(at, start) + (isShorthand ? `${name}:` : "") + rewrites.get(name);
+    const replacement = rewrites.get(name) ?? (name.includes(OUTCOME_SUFFIX) ? name : undefined);
+    if (replacement === undefined) continue;
+    result += text.slice(at, start) + (isShorthand ? `${name}:` : "") + replacement +
+      text.slice(start, end).replace(/[^\n]/g, "");
     at = end;
   }
   return result + text.slice(at);

@@ -2,7 +2,6 @@
 import {
   canInspect,
   type Closure,
-  closureOf,
   IS_REPL,
   loadedModules,
   type LoadedScript,
@@ -18,12 +17,13 @@ import {
   isGlobal,
   isSkeinExport,
 } from "../functions/binder.ts";
+import { closureWithOutcomes, withoutLostParts } from "../functions/class_parts.ts";
 import { definitionOf } from "../functions/imports.ts";
 import { readVariable } from "../functions/modules.ts";
 import { originOf, scriptWithId, syntaxOf } from "../functions/origins.ts";
 import { builtInReference, isNamespace } from "../functions/references.ts";
 import type { Reference } from "../functions/registry.ts";
-import { type FunctionText, isClass, labelOf, textOf } from "../functions/source.ts";
+import { type FunctionText, isClass, labelOf, textOf, writtenName } from "../functions/source.ts";
 import type { NameUse } from "../syntax/scopes.ts";
 import { Doubt, isChanged, type Variable } from "./doubt.ts";
 import { nameOf, noteImport } from "./names.ts";
@@ -75,7 +75,7 @@ function readSlots(closure: Closure, slots: Slot[]): unknown[] {
 
 /** The present values of a function's variables. Call it inside `withInspector`. */
 export function variablesOf(fn: object, slots: Slot[]): unknown[] {
-  return slots.length === 0 ? [] : readSlots(closureOf(fn), slots);
+  return slots.length === 0 ? [] : readSlots(closureWithOutcomes(fn), slots);
 }
 
 export function watchVariables(fn: object, slots: Slot[]): Watch {
@@ -120,8 +120,9 @@ function placeIn(
 /** A variable, with the line that declares it. That of an import is in the module which defines it. */
 export function variableIn(
   closure: Closure | undefined,
-  { name, member }: Omit<Slot, "isAssigned">,
+  { name: slotName, member }: Omit<Slot, "isAssigned">,
 ): Variable {
+  const name = writtenName(slotName);
   if (closure === undefined) return { name: member ?? name, place: undefined };
   const script = scriptWithId(closure.scriptId);
   const isTopLevel = closure.scopes.find(({ variables }) => name in variables)?.isModule;
@@ -298,7 +299,7 @@ export function factsOfFunction(fn: object): FunctionFacts | "package" | "deno" 
     checkText(source);
     facts = assumedFacts(source);
   } else {
-    const closure = closureOf(fn);
+    const closure = closureWithOutcomes(fn);
     const script = loadedModules().size === 0 && isPlainCode(fn)
       ? UNLISTED
       : scriptWithId(closure.scriptId);
@@ -307,7 +308,7 @@ export function factsOfFunction(fn: object): FunctionFacts | "package" | "deno" 
     const origin = isMadeFromText ? "package" : originOf(script.url);
     if (origin !== "user") return origin === "package" ? origin : "deno";
     checkText(source);
-    facts = inspectedFacts(source, closure, script);
+    facts = inspectedFacts(withoutLostParts(fn, source, closure), closure, script);
   }
   if (!facts.mayChange) knownFacts.set(fn, facts);
   return facts;

@@ -30,6 +30,15 @@ export interface StaticMember {
   readonly isPrivate: boolean;
 }
 
+/** An expression that defining a class evaluates: what it extends, or the computed key of a method. */
+export interface ClassPart {
+  readonly start: number;
+  readonly end: number;
+  readonly scope: LexicalScope;
+  /** For a key. */
+  readonly methodEnd?: number;
+}
+
 export interface Parameters {
   count: number;
   hasRest: boolean;
@@ -43,11 +52,15 @@ export abstract class ExpressionParser extends Scanner {
   hasPrivateMembers = false;
   /** The static fields and blocks of classes that are made at once, and not inside a function. */
   readonly statics: StaticMember[] = [];
+  /** Those of the class that the text starts with. */
+  readonly classParts: ClassPart[] = [];
   /** Those of the outermost function, with defaults or without. */
   parameters: Parameters | undefined;
   protected scope: LexicalScope = new LexicalScope(undefined, true);
   /** Where a "(" was found to start no arrow function. Trying again could take exponential time. */
   readonly #notArrows = new Set<number>();
+  /** The expression in the last key, if that was computed. */
+  #computedKey: ClassPart | undefined;
 
   /** Parses statements up to and including a "}". */
   protected abstract statementsUntilBrace(): void;
@@ -140,14 +153,15 @@ export abstract class ExpressionParser extends Scanner {
 
   /** From `class` on. Returns the class's name, which is bound inside it. */
   protected classLiteral(): string | undefined {
+    const parts = this.start === 0 ? this.classParts : [];
     this.expect("class");
     const name = this.kind === "word" && !this.is("extends") ? this.next() : undefined;
     this.inScope(() => {
       if (name !== undefined) this.scope.declare(name);
-      if (this.eat("extends")) this.#operand();
+      if (this.eat("extends")) parts.push(this.#part(() => this.#operand()));
       this.expect("{");
       while (!this.eat("}")) {
-        if (!this.eat(";")) this.#classMember();
+        if (!this.eat(";")) this.#classMember(parts);
       }
     });
     return name;
@@ -170,11 +184,22 @@ export abstract class ExpressionParser extends Scanner {
     return modifiers;
   }
 
-  #classMember(): void {
+  #part(parse: () => void): ClassPart {
+    const { start, scope } = this;
+    parse();
+    return { start, end: this.previousEnd, scope };
+  }
+
+  #classMember(parts: ClassPart[]): void {
     const { start } = this;
     const isPrivate = this.is("static") && this.peek().kind === "private";
     const isStatic = this.memberHead().includes("static");
-    if (this.is("(")) return this.functionRest(["super"]);
+    if (this.is("(")) {
+      const key = this.#computedKey;
+      this.functionRest(["super"]);
+      if (key !== undefined) parts.push({ ...key, methodEnd: this.previousEnd });
+      return;
+    }
     // A static block or a field's initialiser, each of which is like a method with no parameters.
     this.inScope(() => {
       this.scope.runsLater ||= !isStatic;
@@ -188,8 +213,9 @@ export abstract class ExpressionParser extends Scanner {
   }
 
   #key(): void {
+    this.#computedKey = undefined;
     if (this.eat("[")) {
-      this.assignment();
+      this.#computedKey = this.#part(() => this.assignment());
       this.expect("]");
     } else if (this.kind === "punctuator" || this.kind === "end") throw UNEXPECTED;
     else this.next();

@@ -1,5 +1,5 @@
 /** What the source of a function says about it: above all, which names it takes from outside. */
-import type { Parameters, StaticMember } from "./expressions.ts";
+import type { ClassPart, Parameters, StaticMember } from "./expressions.ts";
 import { UNEXPECTED } from "./scanner.ts";
 import type { NameUse } from "./scopes.ts";
 import { StatementParser } from "./statements.ts";
@@ -13,6 +13,7 @@ export interface FunctionSyntax {
   readonly hasPrivateMembers: boolean;
   /** For a class: its static fields and blocks. */
   readonly statics: StaticMember[];
+  readonly classParts: ClassPart[];
   readonly parameters: Parameters | undefined;
 }
 
@@ -36,8 +37,8 @@ function parseAs(form: "expression" | "method", text: string): FunctionSyntax | 
   }
   if (parser.kind !== "end") return undefined;
   const freeUses = parser.uses.filter(({ name, scope }) => !scope.resolves(name));
-  const { hasPrivateMembers, statics, parameters } = parser;
-  return { freeUses, method, hasPrivateMembers, statics, parameters };
+  const { hasPrivateMembers, statics, classParts, parameters } = parser;
+  return { freeUses, method, hasPrivateMembers, statics, classParts, parameters };
 }
 
 /** Parses what `toString` returns for a function. A built-in or bound one has no source. */

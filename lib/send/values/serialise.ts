@@ -22,7 +22,7 @@ import type { ModuleReference } from "../functions/imports.ts";
 import { referenceToExport } from "../functions/modules.ts";
 import { builtInReference, requestKey } from "../functions/references.ts";
 import { registry } from "../functions/registry.ts";
-import { isClass, labelOf, textOf } from "../functions/source.ts";
+import { isClass, labelOf, textOf, writtenName } from "../functions/source.ts";
 import { isThreadLocal, partsOfLocal } from "../state/thread_local.ts";
 import { type ClassFacts, factsOf, type LostClass } from "./classes.ts";
 import { stepTo } from "./containers.ts";
@@ -300,7 +300,7 @@ class Serialiser {
       (value) =>
         isMadeByPackage(fn)
           ? `a part of ${pathOf(visit)}`
-          : `in ${label}, ${names[values.indexOf(value)]}`,
+          : `in ${label}, ${writtenName(names[values.indexOf(value)] ?? "")}`,
     );
     for (const [key, descriptor] of [...parts.properties, ...parts.methods]) {
       this.#graph.enter(descriptor, visit, true, () => `${source.name}.${String(key)}`);

@@ -259,3 +259,39 @@ program(
   render(0, true);
   await warns(render, /\`marked\` is not the same/);`,
 );
+
+program(
+  "a class goes to helpers and to spawn, though no closure has kept its parent or its computed keys",
+  `
+  import { failure, Square } from "./shapes.ts";
+  class Base { static rate = 2; kind() { return "base"; } }
+  class Order extends Base {}
+  class Event { own() { return "mine"; } }
+  class Click extends Event {}
+  const withTax = (Parent) => class extends Parent { kind() { return super.kind() + " with tax"; } };
+  class Taxed extends withTax(
+    Order,
+  ) {}
+  const KEY = "total", name = "label";
+  class Keyed { [KEY]() { return 7; } static get [name]() { return "keyed"; } }
+  const describe = () => [new Order().kind(), Order.rate, new Click().own(), new Taxed().kind(), new Keyed().total(), Keyed.label];
+  const expected = ["base", 2, "mine", "base with tax", 7, "keyed"];
+  assert.deepEqual((await shares(describe))[5], expected);
+  assert.deepEqual(await spawn(describe), expected);
+  assert.deepEqual(await spawn(() => spawn(describe)), expected);
+  await shares(() => parallel([0, 1], { verify: true }).map(describe).toArray());
+  assert.ok((await shares((n) => new Square(n))).every((each, n) => each instanceof Square && each.twice === 2 * n));
+  await shares((n) => failure(n).status);
+  const TAG = Symbol("tag");
+  class Tagged { [TAG]() { return 1; } }
+  await shares(() => new Tagged()[TAG]());`,
+  {
+    "shapes.ts":
+      `abstract class Shape { constructor(public side: number) {} get twice() { return 2 * this.side; } }
+    export class Square extends Shape {}
+    class AppError extends Error { status = 500; }
+    class NotFound extends AppError {}
+    export const failure = (n: number) => new NotFound(String(n));`,
+  },
+  "-RS",
+);
