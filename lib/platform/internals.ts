@@ -38,6 +38,12 @@ export const setAsyncContext: Core["setAsyncContext"] = core.setAsyncContext ??
 export const isProxy: Core["isProxy"] = core.isProxy ??
   ((value) => globalThis.process.getBuiltinModule("node:util/types").isProxy(value));
 
+/** The URL whose `searchParams` these are, if they are any's. */
+export function urlOfSearchParams(parameters: object): URL | undefined {
+  return Object.getOwnPropertySymbols(parameters).map((key) => Reflect.get(parameters, key))
+    .find((value) => value?.searchParams === parameters);
+}
+
 const FULFILLED = 1;
 
 /** The value of a promise that has been fulfilled already, without the turn that `await` would give to other code. */

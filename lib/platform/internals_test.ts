@@ -18,6 +18,7 @@ import {
   redeemTicket,
   setAsyncContext,
   startSystemTimer,
+  urlOfSearchParams,
 } from "./internals.ts";
 
 test("the async context follows an await, a timer and an AsyncLocalStorage", async () => {
@@ -105,4 +106,10 @@ test("a clone's bytes can be read more than once", () => {
     new Map([[1n, "a"]]),
     new Map([[1n, "a"]]),
   ]);
+});
+
+test("search parameters lead to their URL", () => {
+  const url = new URL("http://example.test/?a=1");
+  assert.equal(urlOfSearchParams(url.searchParams), url);
+  assert.equal(urlOfSearchParams(new URLSearchParams("a=1")), undefined);
 });

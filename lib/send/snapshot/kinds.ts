@@ -4,7 +4,7 @@ import { plainHandle } from "../../core/handle.ts";
 import { hooks } from "../../core/hooks.ts";
 import { isSharedMemory } from "../../core/memory.ts";
 import { canInspect } from "../../platform/inspector.ts";
-import { isProxy } from "../../platform/internals.ts";
+import { isProxy, urlOfSearchParams } from "../../platform/internals.ts";
 import type { AnyFunction } from "../../support/check.ts";
 import { classify, lineageOf } from "../classify.ts";
 import { referenceToExport } from "../functions/modules.ts";
@@ -166,9 +166,14 @@ function builtInEntry(object: object): Entry {
   const name = path.join(".");
   const recipe = isBuiltIn && Object.keys(object).length === 0 ? recipeFor(path) : undefined;
   if (recipe !== undefined) {
-    const data = recipe.take(object);
+    const url = name === "URLSearchParams" ? urlOfSearchParams(object) : undefined;
+    if (url !== undefined) return { kind: "member", contents: [url, "searchParams"] };
+    const data = recipe.take(object, true);
+    if (data === undefined) throw new Uncopyable(`a ${facts.name}`);
     const text = MAY_CHANGE.includes(name) && JSON.stringify(data);
-    const watch = text ? () => JSON.stringify(recipe.take(object)) === text ? -1 : 0 : undefined;
+    const watch = text
+      ? () => JSON.stringify(recipe.take(object, true)) === text ? -1 : 0
+      : undefined;
     return { kind: "platform", detail: { path, data }, watch };
   }
   const isFixed = NEVER_CHANGE.includes(name) || isSharedMemory(Reflect.get(object, "buffer"));

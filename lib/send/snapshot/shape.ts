@@ -112,6 +112,8 @@ function keysOf(object: object, kind: EntryKind): (string | symbol)[] {
 
 function lockOf(object: object): Shape["lock"] {
   if (Object.isExtensible(object)) return "open";
+  // Freezing or sealing a typed array throws, once it has made it inextensible.
+  if (ArrayBuffer.isView(object) && !(object instanceof DataView)) return "closed";
   return Object.isFrozen(object) ? "frozen" : Object.isSealed(object) ? "sealed" : "closed";
 }
 

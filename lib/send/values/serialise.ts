@@ -425,7 +425,9 @@ class Serialiser {
   #builtInInstance(visit: Visit, object: object, facts: ClassFacts): void {
     const recipe = recipeFor(facts.builtIn);
     if (recipe) {
-      this.#place(visit, { kind: "platform", path: facts.builtIn, data: recipe.take(object) });
+      const data = recipe.take(object, false);
+      if (data === undefined) refuse(visit, `a ${facts.name} that does not tell its options`);
+      this.#place(visit, { kind: "platform", path: facts.builtIn, data });
     } else if (!isCloneable(object, facts)) this.#unclonable.push([visit, `a ${facts.name}`]);
     else if (
       visit.isExact && ArrayBuffer.isView(object) &&

@@ -295,3 +295,29 @@ program(
   },
   "-RS",
 );
+
+program(
+  "a date format, a duration and a URL's parameters behave on other threads as they do here",
+  `
+  const long = { year: "numeric", month: "long", day: "numeric" };
+  const formats = [new Intl.DateTimeFormat("ja", long), new Intl.DateTimeFormat("zh", long),
+    new Intl.DateTimeFormat("en", { hour: "numeric", hourCycle: "h24" }), new Intl.DateTimeFormat("en")];
+  const format = (n) => formats.flatMap((each) => [each.format(n * 864e5), each.format(new Temporal.PlainDateTime(2020, 1, 2, n))]);
+  await shares(format);
+  assert.deepEqual(await spawn(format, 3), format(3));
+  const odd = new Intl.DateTimeFormat("en", { month: "2-digit", weekday: "short" });
+  await warns((n) => odd.format(n), /\`odd\` .* cannot be copied/);
+  await assert.rejects(spawn(() => odd.format(0)), /odd is a DateTimeFormat that does not tell its options/);
+  const pause = Temporal.Duration.from({ milliseconds: 1500 });
+  await shares(() => pause.milliseconds);
+  assert.equal((await spawn((each) => each, pause)).milliseconds, 1500);
+  const links = await shares((n) => { const url = new URL("http://example.test/" + n); return { url, query: url.searchParams }; });
+  links[5].query.set("page", "2");
+  assert.equal(links[5].url.href, "http://example.test/5?page=2");
+  const urls = links.map(({ url }) => url);
+  assert.equal((await shares((n) => urls[n].searchParams))[5], links[5].query);
+  const { url, query } = links[0];
+  await warns((n) => (n > 3 && query.set("n", n), url.href), /changes while the loop runs/, () => query.delete("n"));
+  const closed = await shares((n) => Object.preventExtensions(Uint8Array.of(n)));
+  assert.equal(Object.isExtensible(closed[5]), false);`,
+);
