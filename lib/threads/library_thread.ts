@@ -2,11 +2,13 @@
  * The first part of the script of every thread of a pool, of `spawn` and of the parallel loops. It loads the other
  * parts as they are needed, so what it imports itself is what every start pays for.
  */
-import { library } from "../core/brand.ts";
+import { library, standIns } from "../core/brand.ts";
 import { joinSharedMemoryCount } from "../core/collection.ts";
+import { hooks } from "../core/hooks.ts";
 import { thisThread } from "../core/thread.ts";
 import { joinRegistry } from "../debug/deadlock/membership.ts";
 import { registry } from "../send/functions/registry.ts";
+import { REAL_ORIGIN, realNow } from "../support/clock.ts";
 import type { StartMessage } from "./transport/library_worker.ts";
 import { type Port, timedAsCopying } from "./transport/port.ts";
 import { relay, type SchedulerMessage } from "./transport/protocol.ts";
@@ -47,8 +49,18 @@ function provideLazyExports(load: Load): void {
   }
 }
 
+/** A function may compare `performance.now()` with a deadline that its caller has set. */
+function countTimeFrom(timeOrigin: number): void {
+  const { prototype } = Performance;
+  const now = (): number => realNow() + (REAL_ORIGIN - timeOrigin);
+  standIns.set(now, prototype.now);
+  prototype.now = now;
+  Object.defineProperty(prototype, "timeOrigin", { get: () => timeOrigin });
+}
+
 export function main(start: StartMessage, port: Port, load: Load): void {
   const { role, memory, hub, cores, mainModule, inherited } = start;
+  if (!role?.module && !hooks.isSimulated?.()) countTimeFrom(start.timeOrigin);
   joinRegistry(inherited.registry, () => load("debug/deadlock/watcher.ts"));
   if (inherited.trace !== undefined) {
     load("debug/trace/recorder.ts").startRecording(inherited.trace as recorder.RecordingStart);
@@ -60,7 +72,9 @@ export function main(start: StartMessage, port: Port, load: Load): void {
   registry.mainModule = mainModule;
   relay.toParent = (forScheduler, transfer) =>
     port.post({ forScheduler, transfer } satisfies SchedulerMessage, transfer);
-  if (role === undefined) return void new (load("threads/helpers/helper.ts").Helper)(port);
+  if (role === undefined) {
+    return void new (load("threads/helpers/helper.ts").Helper)(port);
+  }
   const { TaskRunner } = load("threads/transport/runner.ts");
   new TaskRunner(
     role,

@@ -13,7 +13,7 @@ import {
   OPS_OF_A_WORKER,
   type OwnTimers,
 } from "../../platform/event_sources.ts";
-import { realNow } from "../../support/clock.ts";
+import { REAL_ORIGIN, realNow } from "../../support/clock.ts";
 import { describeError } from "../../support/errors.ts";
 import { captureSite } from "../../support/stack.ts";
 import { loopCounts } from "../../threads/helpers/counts.ts";
@@ -107,7 +107,7 @@ export function waitState(call: PendingCall): WaitState {
       ...identity,
       name: identity.name?.slice(0, 200),
     })),
-    since: performance.timeOrigin + began,
+    since: REAL_ORIGIN + began,
     frames: userFrames(site).length > 0 ? userFrames(site) : framesOf(call.awaited),
     isTimed: limits.timeoutMs !== Infinity || deadline !== Infinity ||
       (!lock && call.willRetry === true),
@@ -229,7 +229,7 @@ export function stateOfThisThread(
   const isActive = hasOps || (blocked ? waits.pending.size > 0 : loopCounts.computing > 0) ||
     (isSuspected && (hasActiveResources() || hasTimers(OWN_TIMERS, waits.count)));
   return {
-    at: performance.timeOrigin + realNow(),
+    at: REAL_ORIGIN + realNow(),
     isBlocked: blocked !== undefined,
     waits: listed.map(waitState),
     waitsLeftOut: count - listed.length,

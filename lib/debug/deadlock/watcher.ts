@@ -12,7 +12,7 @@ import { TICK_MS } from "../../core/waiting/pending.ts";
 import { refillSites } from "../../core/waiting/site.ts";
 import { mapPlace } from "../../send/functions/stack.ts";
 import { checkFunction, checkOptions, checkPositive } from "../../support/check.ts";
-import { realNow } from "../../support/clock.ts";
+import { REAL_ORIGIN, realNow } from "../../support/clock.ts";
 import { captureSite } from "../../support/stack.ts";
 import { userFrames } from "../frames.ts";
 import { type Deadlock, findDeadlocks, type StuckWait } from "./deadlock.ts";
@@ -53,7 +53,7 @@ const MAX_DUMP_WAIT_MS = 100;
 const { notify, wait: sleep } = Atomics;
 
 function wallClock(): number {
-  return performance.timeOrigin + realNow();
+  return REAL_ORIGIN + realNow();
 }
 
 function hashOf(text: string): number {

@@ -9,7 +9,7 @@ import { type Activity, addHooks } from "../../core/hooks.ts";
 import { describeIdentity } from "../../core/subject.ts";
 import type { PendingCall } from "../../core/waiting/call.ts";
 import { sampleSite } from "../../core/waiting/site.ts";
-import { realNow } from "../../support/clock.ts";
+import { REAL_ORIGIN, realNow } from "../../support/clock.ts";
 import { userFrames } from "../frames.ts";
 import type { LoopTotal, Span, SpoolState, WaitTotal } from "./spool.ts";
 
@@ -54,7 +54,7 @@ function keyOf({ subjects, what }: PendingCall): string {
 
 class Recorder {
   readonly #start: RecordingStart;
-  readonly #origin = performance.timeOrigin;
+  readonly #origin = REAL_ORIGIN;
   readonly #spans: Deno.FsFile;
   readonly #state: Deno.FsFile;
   /** Each open wait, and the thread's CPU time when it began. */

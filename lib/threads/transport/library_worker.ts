@@ -18,6 +18,8 @@ export interface StartMessage {
   readonly memoryCount: Int32Array;
   readonly cores: number | undefined;
   readonly mainModule: string | undefined;
+  /** That of the thread which starts it. */
+  readonly timeOrigin: number;
   readonly inherited: ChildThread["inherited"];
 }
 
@@ -81,6 +83,7 @@ export function startLibraryWorker(
     memoryCount: sharedMemoryCount(),
     cores: thisThread.cores,
     mainModule: registry.mainModule,
+    timeOrigin: performance.timeOrigin,
     inherited: child.inherited,
   };
   let link;
