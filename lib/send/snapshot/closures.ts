@@ -146,6 +146,12 @@ function checkText(source: FunctionText): void {
         : "Read what it needs into a constant before the loop: const value = ...",
     );
   }
+  if (source.syntax!.freeUses.some(({ name, use }) => name === "eval" && use === "call")) {
+    throw new Doubt(
+      `${labelOf(source)} calls eval(), whose text may use any variable around it`,
+      'Pass the text what it needs: new Function("x", `return ${text}`)(x).',
+    );
+  }
   if (source.syntax!.statics.some(({ isPrivate }) => isPrivate)) {
     throw new Doubt(
       `the class \`${source.name}\` has a private static field, which cannot be copied to another thread`,

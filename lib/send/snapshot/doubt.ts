@@ -1,3 +1,4 @@
+import { isProxy } from "../../platform/internals.ts";
 import { isObject } from "../../support/check.ts";
 import { describeError } from "../../support/errors.ts";
 
@@ -25,30 +26,53 @@ function threadLocalFor(name: string): string {
 const NOT_FOR_SEQUENCES =
   " A random generator would repeat itself on each, so seed one for each item instead.";
 
-export function cannotCopy(variable: Variable): Doubt {
-  const mayBeRandom = /rand|rng|seed|fake|chance/i.test(variable.name);
+/** One for each thread would give another answer where the value is a sequence, or has listeners or a context. */
+function cureForCopy(name: string, value: unknown): string {
+  const has = (method: string): boolean => isObject(value) && !isProxy(value) && method in value;
+  if (name.startsWith("bound ")) {
+    return `Call it from an arrow function: (item) => object.${
+      name.replaceAll("bound ", "")
+    }(item).`;
+  }
+  if (has("next") && (has("return") || value instanceof Iterator)) {
+    return `Take its values before the loop: items.map((item) => [item, ${name}.next().value]).`;
+  }
+  if (has("getStore")) return `Read it before the loop: const store = ${name}.getStore().`;
+  if (has("emit") || has("dispatchEvent")) {
+    return `Use it with the results: for await (const result of parallel(items).map(...)) ${name}.${
+      has("emit") ? "emit" : "dispatchEvent"
+    }(...).`;
+  }
+  const mayBeRandom = /rand|rng|seed|fake|chance/i.test(name);
+  return `Make one on each thread: ${threadLocalFor(name)}${mayBeRandom ? NOT_FOR_SEQUENCES : ""}`;
+}
+
+/** `value` is what the variable holds. */
+export function cannotCopy(variable: Variable, value: unknown): Doubt {
   return new Doubt(
     `${labelOfVariable(variable)} cannot be copied to another thread`,
-    `Make one on each thread: ${threadLocalFor(variable.name)}${
-      mayBeRandom ? NOT_FOR_SEQUENCES : ""
-    }`,
+    cureForCopy(variable.name, value),
   );
 }
 
 /** What gives the same answer as changing a variable that holds `value`. */
 function cureForChange(name: string, value: unknown): string {
+  if (value === null) {
+    return "If it is filled on first use, fill it before the loop. If it keeps a result, use find or fold: " +
+      `${name} = await parallel(items).find(...).`;
+  }
   if (!isObject(value)) {
     return "Count with parallel(items, { onProgress }), and add up with fold. If it is the state of a random " +
       "generator, seed one for each item: (item, index) => simulate(item, generator(index)).";
   }
-  const forResults = ArrayBuffer.isView(value)
+  const forResults = ArrayBuffer.isView(value) && !(value instanceof DataView)
     ? `keep it in shared memory: const ${name} = sharedArray(${value.constructor.name}, length).`
     : "return them instead: const results = await parallel(items).map(...), or use fold.";
   return `If it collects results, ${forResults} If it is only a cache or scratch space, make one on each thread: ` +
     threadLocalFor(name);
 }
 
-/** `value` is the object that has changed, or what the variable held. */
+/** `value` is the object that has changed, or what the variable held. It is `null` for one that was empty. */
 export function isChanged(variable: Variable, value?: unknown): Doubt {
   return new Doubt(
     `${
@@ -63,6 +87,14 @@ export function isSetUpHereOnly(subject: string, example: string): Doubt {
   return new Doubt(
     `${subject} is not the same on a new thread`,
     `Set it up on each thread: onEveryThread(() => ${example}).`,
+  );
+}
+
+/** `seeding` is as "faker.seed". */
+export function isSeededOnce(subject: string, seeding: string): Doubt {
+  return new Doubt(
+    `${subject} is seeded once, so an item may depend on those before it`,
+    `Seed it for each item: (item, index) => { ${seeding}(index); ... }.`,
   );
 }
 

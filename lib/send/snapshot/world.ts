@@ -192,7 +192,10 @@ export class World {
         ? importableIn(steps)
         : undefined;
       if (importable === undefined || this.mirrored.has(importable[0])) {
-        throw cannotCopy(steps.length > 0 ? variableOf(steps[0]) : layer.nameOfRoot(root));
+        throw cannotCopy(
+          steps.length > 0 ? variableOf(steps[0]) : layer.nameOfRoot(root),
+          steps[0]?.value ?? root,
+        );
       }
       checkImportIsQuiet(packageKeyOf(importable[1].request));
       this.mirrored.set(...importable);

@@ -6,10 +6,11 @@ import { refreshModules, resolveSpecifier, userModulesBehind } from "../function
 import { resolveReference } from "../functions/references.ts";
 import type { ModuleRequest, Reference } from "../functions/registry.ts";
 import type { Capture } from "../snapshot/capture.ts";
-import { isChanged, isSetUpHereOnly } from "../snapshot/doubt.ts";
+import { isChanged, isSeededOnce, isSetUpHereOnly } from "../snapshot/doubt.ts";
 import { type Expectation, expectationOf, isMet, type Probe } from "./expectation.ts";
 import {
   addedGlobals,
+  checkActsAnywhere,
   differingBuiltIn,
   isGlobalObject,
   probeOfGlobal,
@@ -92,6 +93,9 @@ export function environmentOf(
     const name = isGlobalObject(written.name) ? written.member ?? written.name : written.name;
     throw isChanged({ name, place: "a global" });
   }
+  for (const { facts } of functions.filter(({ isSetUp }) => !isSetUp)) {
+    for (const { name, member } of facts.globals) checkActsAnywhere(name, member);
+  }
   // What a set-up has imported, the work may use under the same numbers.
   const imports = new Map([...importsIn([...setUps, ...captures]), ...mirrored]);
   const hasPackages = imports.values().some(({ request }) =>
@@ -124,6 +128,7 @@ export function environmentOf(
   const expectations = new Set<Expectation>();
   const expect = (probe: Probe | undefined, read: (probe: Probe) => unknown): void => {
     if (probe === undefined) return;
+    if (probe.seeding !== undefined) throw isSeededOnce(probe.subject, probe.seeding);
     if (probe.isKnownToDiffer) throw isSetUpHereOnly(probe.subject, probe.example);
     const key = JSON.stringify(probe.reference);
     if (!known.has(key)) known.set(key, expectationOf(probe, read(probe)));

@@ -15,6 +15,8 @@ export interface Probe {
   readonly example: string;
   /** Whether the top level of a module has plainly set it, as by `marked.use(...);`. Then no thread need be asked. */
   readonly isKnownToDiffer?: boolean;
+  /** As "faker.seed", if that is called once for all items. Then no set-up can give a thread the caller's sequence. */
+  readonly seeding?: string;
 }
 
 export interface Expectation extends Probe {

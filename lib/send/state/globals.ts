@@ -1,6 +1,7 @@
 /** Globals that the program has set, and built-ins that it has replaced. A new thread has neither. */
 import { GLOBAL_NAMES } from "../classify.ts";
 import { isGlobal, isSkeinExport, isWorkerGlobal } from "../functions/binder.ts";
+import { Doubt } from "../snapshot/doubt.ts";
 import type { Probe } from "./expectation.ts";
 import { PROPERTIES_ONLY, TEXT_OF_FUNCTIONS } from "./fingerprint.ts";
 
@@ -23,6 +24,13 @@ const NAMED_OTHERWISE = "constructor prototype __proto__ trimLeft trimRight keys
   " ",
 );
 const GLOBAL_OBJECTS = ["globalThis", "self", "global"];
+/** These reach the listeners or the records of the thread that calls them. */
+const ACTS_ON_ITS_THREAD = [
+  "dispatchEvent",
+  "process.emit",
+  "performance.mark",
+  "performance.measure",
+];
 
 /** Each function's name if it is the engine's own, and otherwise its text. */
 const marks = new WeakMap<object, string>();
@@ -65,6 +73,21 @@ export function isGlobalObject(name: string): boolean {
   return GLOBAL_OBJECTS.includes(name);
 }
 
+function pathOf(name: string, member: string | undefined): string[] {
+  const names = member === undefined ? [name] : [name, member];
+  return isGlobalObject(name) ? names.slice(1) : names;
+}
+
+/** @throws {Doubt} If what the global does would be lost on a helper. */
+export function checkActsAnywhere(name: string, member: string | undefined): void {
+  const text = pathOf(name, member).join(".");
+  if (!ACTS_ON_ITS_THREAD.includes(text)) return;
+  throw new Doubt(
+    `\`${text}\` reaches only the thread that calls it`,
+    `Call it with the results: for await (const result of parallel(items).map(...)) ${text}(...).`,
+  );
+}
+
 /** The globals that the program has added since Skein was loaded. */
 export function addedGlobals(): string[] {
   return Object.getOwnPropertyNames(globalThis).filter((name) =>
@@ -74,8 +97,7 @@ export function addedGlobals(): string[] {
 
 /** For a free name that is no variable. There is none where the name says nothing, or is meant to differ. */
 export function probeOfGlobal(name: string, member?: string): Probe | undefined {
-  const names = member === undefined ? [name] : [name, member];
-  const path = isGlobalObject(name) ? names.slice(1) : names;
+  const path = pathOf(name, member);
   if (path.length === 0 || isWorkerGlobal(path[0]) || EVERYWHERE.includes(path[0])) {
     return undefined;
   }

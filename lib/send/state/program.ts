@@ -49,6 +49,9 @@ interface ImportUse {
 const TAKES_A_VALUE = /(?:[^=!<>]=|[(,[:?+*/-]|\breturn|\$\{|\.\.\.)\s*(?:await\s+|new\s+)*$/;
 const SETTER =
   /^(set|use|extend|config|register|add|locale|default|mixin|init|seed|load|enable|update)/i;
+/** For a function that is imported by name, where `set` or `extend` alone is more likely a utility. */
+const NAMED_SETTER = /^(set|enable|disable|register)[A-Z]/;
+const SEEDER = /^(set)?seed$/i;
 
 const usesByModule = new WeakMap<LoadedScript, Map<string, ImportUse[]>>();
 
@@ -91,10 +94,19 @@ function isValueTaken({ module, use }: Pick<ImportUse, "module" | "use">): boole
   return TAKES_A_VALUE.test(module.source!.slice(Math.max(0, use.start - 40), use.start));
 }
 
-/** As `marked.use(...);` or `_.templateSettings.escape = ...`. */
+/** As `marked.use(...);`, `setAutoFreeze(false);` or `_.templateSettings.escape = ...`. */
 function isSetting({ module, use }: ImportUse): boolean {
-  return use.setsMember === true ||
-    (SETTER.test(use.member ?? "") && !isValueTaken({ module, use }));
+  const isSetter = use.use === "call" ? NAMED_SETTER.test(use.name) : SETTER.test(use.member ?? "");
+  return use.setsMember === true || (isSetter && !isValueTaken({ module, use }));
+}
+
+function isSeeding({ use }: ImportUse): boolean {
+  return SEEDER.test(use.member ?? use.name);
+}
+
+/** As `error instanceof z.ZodError`, which sets no state and fills no cache. */
+function isTypeTest({ module, use }: ImportUse): boolean {
+  return /\binstanceof\s+$/.test(module.source!.slice(Math.max(0, use.start - 40), use.start));
 }
 
 /** Whether top-level code has surely run: it is in a module of its own, or stands before the work. */
@@ -116,11 +128,17 @@ export function probeOfImport(
   code: CodeOnThreads,
 ): Probe | undefined {
   const key = packageKeyOf(reference.request);
-  if (key.startsWith("node:")) return undefined;
   const keys = isUsersModule(key) ? [...userModulesBehind(key)] : [key];
   const uses = usersModules().flatMap((module) =>
     keys.flatMap((each) => importUsesOf(module).get(each) ?? [])
   );
+  const seedsEachItem = uses.some((each) => isSeeding(each) && isInside(each, code.work));
+  const isUsedByItems = code.passed.includes(value) ||
+    uses.some((each) => isInside(each, code.work));
+  const seeding = seedsEachItem || !isUsedByItems || isUsersModule(key)
+    ? undefined
+    : uses.find((each) => isSeeding(each) && (hasRun(each, code) || isInside(each, code.setUps)))
+      ?.use;
   const ordinary = new Set(
     uses.filter((each) => isInside(each, code.work)).map(({ form }) => form),
   );
@@ -130,18 +148,25 @@ export function probeOfImport(
   }
   const others = uses.filter((each) =>
     (!ordinary.has(each.form) || isSetting(each)) && !isInside(each, code.setUps) &&
-    (each.use.scope.runsLater || !code.modules.has(each.module.url))
+    (each.use.scope.runsLater || !code.modules.has(each.module.url)) &&
+    !isTypeTest(each) && !(seedsEachItem && isSeeding(each))
   );
   const setting = others.filter(maySetState);
-  const plainSetting = setting.find((each) => isSetting(each) && hasRun(each, code));
+  const isBuiltIn = key.startsWith("node:");
+  const plainSetting = setting.find((each) =>
+    (isBuiltIn ? each.use.setsMember : isSetting(each)) && hasRun(each, code)
+  );
+  // Deno's own modules differ between threads in any case.
+  if (isBuiltIn && plainSetting === undefined) return undefined;
   const { name, member, setsMember } =
-    (plainSetting ?? setting.find(isSetting) ?? setting[0] ?? others[0])?.use ?? {};
+    (plainSetting ?? setting.find(isSetting) ?? setting[0] ?? others[0])?.use ?? seeding ?? {};
   // With no use in sight, it came by `import()`, and nothing is known.
   if (name === undefined && uses.length > 0) return undefined;
   const label = isUsersModule(key) ? reference.path[0] : name;
   return {
     reference,
     isKnownToDiffer: plainSetting !== undefined,
+    seeding: seeding && [seeding.name, seeding.member].filter(Boolean).join("."),
     members: [...new Set(setting.flatMap(({ use }) => use.member ?? []))],
     reach: setting.length > 0 || uses.length === 0 ? DEEP : PROPERTIES_ONLY,
     subject: `\`${label ?? reference.path[0] ?? reference.request.specifier}\``,

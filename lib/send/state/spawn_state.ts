@@ -23,6 +23,7 @@ export function expectationsOf({ imports, functions }: Message, passed: unknown[
     unseen.flatMap(([value, reference]) => {
       seen.add(value);
       const key = packageKeyOf(reference.request);
+      if (key.startsWith("node:")) return [];
       const modules = isUsersModule(key) ? userModulesBehind(key) : new Set<string>();
       const work = [
         ...functions.values().map(({ source }) => source.text),

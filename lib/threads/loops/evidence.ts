@@ -173,16 +173,21 @@ export class Evidence {
     return number < base + objects.length;
   }
 
+  /** For `isChanged`. */
+  #valueAt({ number, slot }: Change): unknown {
+    const layer = this.world.top.layerOf(number);
+    if (slot < 0 || typeof layer.at(number) !== "function") return layer.at(number);
+    const before = layer.contentsOf(number - layer.base)[slot];
+    return before === undefined || before === null ? null : undefined;
+  }
+
   doubtFor(trouble: Trouble): Doubt {
     // A message keeps no class.
     if ("doubt" in trouble) return new Doubt(trouble.doubt.cause, trouble.doubt.cure);
     if ("change" in trouble) {
       const { change } = trouble;
       if (!this.#isInWorld(change)) return ITEMS_SHARE_A_CHANGE;
-      return isChanged(
-        this.world.variableAt(change),
-        change.slot < 0 ? this.world.top.at(change.number) : undefined,
-      );
+      return isChanged(this.world.variableAt(change), this.#valueAt(change));
     }
     return isSetUpHereOnly(labelOfVariable(this.world.variableAt(trouble.loadsDifferently)), "...");
   }

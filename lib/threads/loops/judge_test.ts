@@ -321,3 +321,68 @@ program(
   const closed = await shares((n) => Object.preventExtensions(Uint8Array.of(n)));
   assert.equal(Object.isExtensible(closed[5]), false);`,
 );
+
+program(
+  "helpers and spawned functions have the calling thread's clock, and what reaches only one thread is a doubt",
+  `
+  import process from "node:process";
+  await shares(() => performance.timeOrigin);
+  const deadline = performance.now();
+  assert.deepEqual(await shares(() => performance.now() > deadline - 1), Array(6).fill(true));
+  assert.ok(await spawn(() => performance.now()) > deadline - 1);
+  addEventListener("tick", (event) => event.preventDefault());
+  await warns(() => dispatchEvent(new Event("tick", { cancelable: true })), /\`dispatchEvent\` reaches only the thread/);
+  process.on("tick", () => {});
+  await warns(() => process.emit("tick"), /\`process.emit\` reaches only the thread/);
+  const rate = 3;
+  await warns(() => eval("typeof rate"), /calls eval/);
+  await shares((n) => new Function("x", "return 2 * x")(n));`,
+);
+
+program(
+  "a setter that is imported by name, a seed and a setting of a node: module are doubts, and a type test is none",
+  `
+  import util from "node:util";
+  import { label, setPrefix } from "./node_modules/ids/mod.js";
+  import { dice } from "./node_modules/dice/mod.js";
+  import { lazy } from "./node_modules/lazy/mod.js";
+  assert.equal(new Error() instanceof lazy.Failure, false);
+  await shares((n) => lazy.check(n));
+  util.inspect.defaultOptions.depth = 0;
+  setPrefix("#");
+  onEveryThread(() => dice.seed(4));
+  await warns((n) => util.inspect({ a: { n } }), /onEveryThread\\(\\(\\) => util.inspect/);
+  await warns((n) => label(n), /onEveryThread\\(\\(\\) => setPrefix/);
+  await assert.rejects(parallel([0], { background: true, fallback: "throw" }).map(() => dice.roll()).toArray(),
+    /\`dice\` is seeded once.*dice.seed\\(index\\)/s);
+  await shares((n) => { dice.seed(n); return dice.roll(); });`,
+  {
+    "node_modules/ids/mod.js": `export const { label, setPrefix } = new class {
+      prefix = ""; label = (n) => this.prefix + n; setPrefix = (text) => { this.prefix = text; };
+    }();`,
+    "node_modules/ids/package.json": `{ "type": "module" }`,
+    "node_modules/dice/mod.js":
+      `export const dice = { state: 1, seed(n) { this.state = n; }, roll() { return this.state = (5 * this.state + 1) % 64; } };`,
+    "node_modules/lazy/mod.js":
+      `export const lazy = { Failure: class {}, check(n) { return n < (this.limit ??= 3); } };`,
+    "node_modules/lazy/package.json": `{ "type": "module" }`,
+    "node_modules/dice/package.json": `{ "type": "module" }`,
+  },
+);
+
+program(
+  "a warning names threadLocal only where one for each thread gives the same answer",
+  `
+  import { EventEmitter } from "node:events";
+  function* count() { for (let n = 0;;) yield n++; }
+  let ids = count();
+  await warns(() => ids.next().value, /Take its values before the loop/, () => ids = count());
+  const events = new EventEmitter();
+  await warns((n) => events.emit("done", n), /for await .* events.emit/);
+  const scaler = { by: 2, scale(n) { return this.by * n; } };
+  await warns(scaler.scale.bind(scaler), /\\(item\\) => object.scale\\(item\\)/);
+  let table;
+  const lookUp = (n) => (table ??= [5, 6, 7, 8, 9, 10])[n];
+  await warns((n) => n > 3 && lookUp(n), /fill it before the loop/, () => table = undefined);
+  await shares(lookUp);`,
+);
