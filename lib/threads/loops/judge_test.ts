@@ -259,3 +259,130 @@ program(
   render(0, true);
   await warns(render, /\`marked\` is not the same/);`,
 );
+
+program(
+  "a class goes to helpers and to spawn, though no closure has kept its parent or its computed keys",
+  `
+  import { failure, Square } from "./shapes.ts";
+  class Base { static rate = 2; kind() { return "base"; } }
+  class Order extends Base {}
+  class Event { own() { return "mine"; } }
+  class Click extends Event {}
+  const withTax = (Parent) => class extends Parent { kind() { return super.kind() + " with tax"; } };
+  class Taxed extends withTax(
+    Order,
+  ) {}
+  const KEY = "total", name = "label";
+  class Keyed { [KEY]() { return 7; } static get [name]() { return "keyed"; } }
+  const describe = () => [new Order().kind(), Order.rate, new Click().own(), new Taxed().kind(), new Keyed().total(), Keyed.label];
+  const expected = ["base", 2, "mine", "base with tax", 7, "keyed"];
+  assert.deepEqual((await shares(describe))[5], expected);
+  assert.deepEqual(await spawn(describe), expected);
+  assert.deepEqual(await spawn(() => spawn(describe)), expected);
+  await shares(() => parallel([0, 1], { verify: true }).map(describe).toArray());
+  assert.ok((await shares((n) => new Square(n))).every((each, n) => each instanceof Square && each.twice === 2 * n));
+  await shares((n) => failure(n).status);
+  const TAG = Symbol("tag");
+  class Tagged { [TAG]() { return 1; } }
+  await shares(() => new Tagged()[TAG]());`,
+  {
+    "shapes.ts":
+      `abstract class Shape { constructor(public side: number) {} get twice() { return 2 * this.side; } }
+    export class Square extends Shape {}
+    class AppError extends Error { status = 500; }
+    class NotFound extends AppError {}
+    export const failure = (n: number) => new NotFound(String(n));`,
+  },
+  "-RS",
+);
+
+program(
+  "a date format, a duration and a URL's parameters behave on other threads as they do here",
+  `
+  const long = { year: "numeric", month: "long", day: "numeric" };
+  const formats = [new Intl.DateTimeFormat("ja", long), new Intl.DateTimeFormat("zh", long),
+    new Intl.DateTimeFormat("en", { hour: "numeric", hourCycle: "h24" }), new Intl.DateTimeFormat("en")];
+  const format = (n) => formats.flatMap((each) => [each.format(n * 864e5), each.format(new Temporal.PlainDateTime(2020, 1, 2, n))]);
+  await shares(format);
+  assert.deepEqual(await spawn(format, 3), format(3));
+  const odd = new Intl.DateTimeFormat("en", { month: "2-digit", weekday: "short" });
+  await warns((n) => odd.format(n), /\`odd\` .* cannot be copied/);
+  await assert.rejects(spawn(() => odd.format(0)), /odd is a DateTimeFormat that does not tell its options/);
+  const pause = Temporal.Duration.from({ milliseconds: 1500 });
+  await shares(() => pause.milliseconds);
+  assert.equal((await spawn((each) => each, pause)).milliseconds, 1500);
+  const links = await shares((n) => { const url = new URL("http://example.test/" + n); return { url, query: url.searchParams }; });
+  links[5].query.set("page", "2");
+  assert.equal(links[5].url.href, "http://example.test/5?page=2");
+  const urls = links.map(({ url }) => url);
+  assert.equal((await shares((n) => urls[n].searchParams))[5], links[5].query);
+  const { url, query } = links[0];
+  await warns((n) => (n > 3 && query.set("n", n), url.href), /changes while the loop runs/, () => query.delete("n"));
+  const closed = await shares((n) => Object.preventExtensions(Uint8Array.of(n)));
+  assert.equal(Object.isExtensible(closed[5]), false);`,
+);
+
+program(
+  "helpers and spawned functions have the calling thread's clock, and what reaches only one thread is a doubt",
+  `
+  import process from "node:process";
+  await shares(() => performance.timeOrigin);
+  const deadline = performance.now();
+  assert.deepEqual(await shares(() => performance.now() > deadline - 1), Array(6).fill(true));
+  assert.ok(await spawn(() => performance.now()) > deadline - 1);
+  addEventListener("tick", (event) => event.preventDefault());
+  await warns(() => dispatchEvent(new Event("tick", { cancelable: true })), /\`dispatchEvent\` reaches only the thread/);
+  process.on("tick", () => {});
+  await warns(() => process.emit("tick"), /\`process.emit\` reaches only the thread/);
+  const rate = 3;
+  await warns(() => eval("typeof rate"), /calls eval/);
+  await shares((n) => new Function("x", "return 2 * x")(n));`,
+);
+
+program(
+  "a setter that is imported by name, a seed and a setting of a node: module are doubts, and a type test is none",
+  `
+  import util from "node:util";
+  import { label, setPrefix } from "./node_modules/ids/mod.js";
+  import { dice } from "./node_modules/dice/mod.js";
+  import { lazy } from "./node_modules/lazy/mod.js";
+  assert.equal(new Error() instanceof lazy.Failure, false);
+  await shares((n) => lazy.check(n));
+  util.inspect.defaultOptions.depth = 0;
+  setPrefix("#");
+  onEveryThread(() => dice.seed(4));
+  await warns((n) => util.inspect({ a: { n } }), /onEveryThread\\(\\(\\) => util.inspect/);
+  await warns((n) => label(n), /onEveryThread\\(\\(\\) => setPrefix/);
+  await assert.rejects(parallel([0], { background: true, fallback: "throw" }).map(() => dice.roll()).toArray(),
+    /\`dice\` is seeded once.*dice.seed\\(index\\)/s);
+  await shares((n) => { dice.seed(n); return dice.roll(); });`,
+  {
+    "node_modules/ids/mod.js": `export const { label, setPrefix } = new class {
+      prefix = ""; label = (n) => this.prefix + n; setPrefix = (text) => { this.prefix = text; };
+    }();`,
+    "node_modules/ids/package.json": `{ "type": "module" }`,
+    "node_modules/dice/mod.js":
+      `export const dice = { state: 1, seed(n) { this.state = n; }, roll() { return this.state = (5 * this.state + 1) % 64; } };`,
+    "node_modules/lazy/mod.js":
+      `export const lazy = { Failure: class {}, check(n) { return n < (this.limit ??= 3); } };`,
+    "node_modules/lazy/package.json": `{ "type": "module" }`,
+    "node_modules/dice/package.json": `{ "type": "module" }`,
+  },
+);
+
+program(
+  "a warning names threadLocal only where one for each thread gives the same answer",
+  `
+  import { EventEmitter } from "node:events";
+  function* count() { for (let n = 0;;) yield n++; }
+  let ids = count();
+  await warns(() => ids.next().value, /Take its values before the loop/, () => ids = count());
+  const events = new EventEmitter();
+  await warns((n) => events.emit("done", n), /for await .* events.emit/);
+  const scaler = { by: 2, scale(n) { return this.by * n; } };
+  await warns(scaler.scale.bind(scaler), /\\(item\\) => object.scale\\(item\\)/);
+  let table;
+  const lookUp = (n) => (table ??= [5, 6, 7, 8, 9, 10])[n];
+  await warns((n) => n > 3 && lookUp(n), /fill it before the loop/, () => table = undefined);
+  await shares(lookUp);`,
+);
