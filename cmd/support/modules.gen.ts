@@ -246,6 +246,7 @@ export type * as lib_send_codec_json_fallback from "../../lib/send/codec/json_fa
 export type * as lib_send_functions_assume from "../../lib/send/functions/assume.ts";
 export type * as lib_send_functions_binder from "../../lib/send/functions/binder.ts";
 export type * as lib_send_functions_call_site from "../../lib/send/functions/call_site.ts";
+export type * as lib_send_functions_class_parts from "../../lib/send/functions/class_parts.ts";
 export type * as lib_send_functions_compile from "../../lib/send/functions/compile.ts";
 export type * as lib_send_functions_describe from "../../lib/send/functions/describe.ts";
 export type * as lib_send_functions_imports from "../../lib/send/functions/imports.ts";
@@ -289,6 +290,7 @@ export type * as lib_send_syntax_statements from "../../lib/send/syntax/statemen
 export type * as lib_send_values_abort_signal from "../../lib/send/values/abort_signal.ts";
 export type * as lib_send_values_classes from "../../lib/send/values/classes.ts";
 export type * as lib_send_values_containers from "../../lib/send/values/containers.ts";
+export type * as lib_send_values_date_format from "../../lib/send/values/date_format.ts";
 export type * as lib_send_values_deserialise from "../../lib/send/values/deserialise.ts";
 export type * as lib_send_values_errors from "../../lib/send/values/errors.ts";
 export type * as lib_send_values_graph from "../../lib/send/values/graph.ts";
