@@ -116,7 +116,7 @@ export function hasTimers(own: OwnTimers, state: number): boolean {
   return lastCount.hasTimers;
 }
 
-/** Whether a timer is pending that keeps the process alive. */
+/** Whether a timer is seen to be pending that keeps the process alive. The oldest supported Deno shows none. */
 export function hasReferencedTimer(): boolean {
-  return globalThis.process.getActiveResourcesInfo().includes("Timeout");
+  return globalThis.process.getActiveResourcesInfo?.().includes("Timeout") === true;
 }

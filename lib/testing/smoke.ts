@@ -36,6 +36,14 @@ const numbers = Float64Array.from({ length: 3_000_000 }, (_, i) => 3_000_000 - i
 const roots = await skein.parallelSort(await skein.parallelMap(numbers, (n) => Math.sqrt(n)));
 assert.deepEqual([roots[0], roots[3]], [1, 2]);
 
+const ROUNDS = 2_000_000;
+function churn(seed: number, index: number): { hash: number } {
+  for (let i = 0; i < ROUNDS; i++) seed = Math.imul(seed, 31) + index | 0;
+  return { hash: seed };
+}
+const seeds = Array.from({ length: 200 }, (_, i) => i);
+assert.deepEqual(await skein.parallel(seeds).map(churn), seeds.map(churn));
+
 await using pool = new skein.WorkerPool("data:text/javascript,export default (n) => n + 1");
 assert.equal(await pool.run(1, { timeoutMs: 10_000 }), 2);
 assert.equal(await skein.spawn((feed) => feed.size, new skein.Feed()), 0);
