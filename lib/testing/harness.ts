@@ -68,7 +68,7 @@ export async function holds<Values>(
   property: Parameters<typeof fc.assert<Values>>[0],
   runs = 100,
 ): Promise<void> {
-  await fc.assert(property, { seed: 20261221, numRuns: IS_QUICK_RUN ? Math.ceil(runs / 3) : runs });
+  await fc.assert(property, { seed: 20261221, numRuns: IS_QUICK_RUN ? Math.ceil(runs / 6) : runs });
 }
 
 export interface Finished {

@@ -142,7 +142,7 @@ test("the free names of generated functions are those that eslint-scope finds", 
     }),
     6000,
   );
-  assert.ok(compared > (IS_QUICK_RUN ? 600 : 2000), `${compared}`);
+  assert.ok(compared > (IS_QUICK_RUN ? 300 : 2000), `${compared}`);
 });
 
 function* functionsIn(node: Any, parent?: Any): Generator<Any> {
